@@ -1,0 +1,86 @@
+"""The Kronecker product of two precisions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.effects._structure import Structure
+from spdefem.linalg import Pattern
+from spdefem.priors import Values
+
+
+class KroneckerStructure(Structure):
+    """Q = Q_outer ⊗ Q_inner, so node (i, j) is number i · n_inner + j. The factors share no hyperparameter name.
+
+    log|Q| = rank(inner) log|Q_outer| + rank(outer) log|Q_inner|. With constrained factors this holds when the
+    product is constrained to the tensor product of their subspaces.
+    """
+
+    def __init__(self, outer: Structure, inner: Structure, *spaces: Any) -> None:
+        self.outer, self.inner = outer, inner
+        a, b = outer.pattern, inner.pattern
+        # The lower triangle holds whole inner blocks below the diagonal, so both of the inner triangles are needed.
+        strict = np.flatnonzero(b.rows != b.columns)
+        sources = np.r_[np.arange(b.nnz), strict]
+        inner_rows, inner_columns = np.r_[b.rows, b.columns[strict]], np.r_[b.columns, b.rows[strict]]
+        rows = (a.rows[:, None].astype(np.int64) * b.n + inner_rows).ravel()
+        columns = (a.columns[:, None].astype(np.int64) * b.n + inner_columns).ravel()
+        pattern = Pattern.from_entries(a.n * b.n, rows, columns)
+        positions = pattern.locate(rows, columns)
+        self._from_outer, self._from_inner = np.empty((2, pattern.nnz), np.int32)
+        self._from_outer[positions] = np.repeat(np.arange(a.nnz), len(sources))
+        self._from_inner[positions] = np.tile(sources, a.nnz)
+        super().__init__(pattern, {**outer.hyperparameters, **inner.hyperparameters}, *spaces)
+
+    def entries(self, values: Values) -> Array:
+        return self._product(self.outer.entries(_own(self.outer, values)), self.inner.entries(_own(self.inner, values)))
+
+    def derivative(self, values: Values, name: str) -> Array:
+        outer, inner = _own(self.outer, values), _own(self.inner, values)
+        if name in outer:
+            return self._product(self.outer.derivative(outer, name), self.inner.entries(inner))
+        return self._product(self.outer.entries(outer), self.inner.derivative(inner, name))
+
+    def log_determinant(self, values: Values, names: Sequence[str] = ()) -> tuple[float, dict[str, float]]:
+        total, gradient = 0.0, {}
+        for factor, copies in ((self.outer, self.inner.rank), (self.inner, self.outer.rank)):
+            own = _own(factor, values)
+            value, slopes = factor.log_determinant(own, [name for name in names if name in own])
+            total += copies * value
+            gradient |= {name: copies * slope for name, slope in slopes.items()}
+        return total, gradient
+
+    @property
+    def rank(self) -> int:
+        return self.outer.rank * self.inner.rank
+
+    def _product(self, outer: Array, inner: Array) -> Array:
+        return outer[self._from_outer] * inner[self._from_inner]
+
+
+class HeldStructure(Structure):
+    """Another structure with some hyperparameters held at given values, and so hidden."""
+
+    def __init__(self, base: Structure, **held: float) -> None:
+        rest = {name: each for name, each in base.hyperparameters.items() if name not in held}
+        super().__init__(base.pattern, rest, base.constraints, base.null_space)
+        self._base, self._held = base, held
+
+    def entries(self, values: Values) -> Array:
+        return self._base.entries({**values, **self._held})
+
+    def derivative(self, values: Values, name: str) -> Array:
+        return self._base.derivative({**values, **self._held}, name)
+
+    def log_determinant(self, values: Values, names: Sequence[str] = ()) -> tuple[float, dict[str, float]]:
+        return self._base.log_determinant({**values, **self._held}, names)
+
+    @property
+    def rank(self) -> int:
+        return self._base.rank
+
+
+def _own(factor: Structure, values: Values) -> dict[str, Any]:
+    return {name: values[name] for name in factor.hyperparameters}

@@ -1,0 +1,74 @@
+"""Independent copies of an effect that share their hyperparameters."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spdefem.effects._base import Effect
+from spdefem.effects._iid import IID
+from spdefem.effects._kronecker import HeldStructure, KroneckerStructure
+from spdefem.effects._levels import row_kronecker
+from spdefem.effects._structure import Structure
+from spdefem.priors import Hyperparameter, Values
+
+
+@dataclass(frozen=True, eq=False)
+class Replicated(Effect):
+    """What ``replicate=`` makes of an effect: Q = I ⊗ Q_effect. The last column says which copy a row belongs to."""
+
+    effect: Effect
+    copies: IID = IID()
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return self.effect.hyperparameters(scale)
+
+    def bind(self, columns: pd.DataFrame) -> Effect:
+        return replace(
+            self, effect=self.effect.bind(columns.iloc[:, :-1]), copies=self.copies.bind(columns.iloc[:, -1:])
+        )
+
+    def extend(self, columns: pd.DataFrame) -> Effect:
+        effect, copies = self.effect.extend(columns.iloc[:, :-1]), self.copies.extend(columns.iloc[:, -1:])
+        return self if effect is self.effect and copies is self.copies else Replicated(effect, copies)
+
+    def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
+        inner = sparse.csr_array(self.effect.projector(columns.iloc[:, :-1]))
+        return row_kronecker(self.copies.projector(columns.iloc[:, -1:]), inner)
+
+    def constraints(self) -> Any:
+        return self._for_each_copy(self.effect.constraints())
+
+    def null_space(self) -> Any:
+        return self._for_each_copy(self.effect.null_space())
+
+    def _readout(self) -> sparse.csr_array | None:
+        return self._for_each_copy(self.effect._readout())
+
+    def _labels(self) -> pd.Index:
+        return product_labels(self.copies._labels(), self.effect._labels())
+
+    def _report(self, values: Values) -> dict[str, Any]:
+        return self.effect._report(values)
+
+    def _doubts(self, values: Values) -> list[str]:
+        return self.effect._doubts(values)
+
+    def _build_structure(self) -> Structure:
+        identity = HeldStructure(self.copies._structure, sigma=1.0)
+        return KroneckerStructure(identity, self.effect._structure, self.constraints(), self.null_space())
+
+    def _for_each_copy(self, matrix: Any) -> Any:
+        if matrix is None:
+            return None
+        return sparse.csr_array(sparse.kron(sparse.eye_array(self.copies.size), sparse.csr_array(matrix), format="csr"))
+
+
+def product_labels(outer: pd.Index, inner: pd.Index) -> pd.MultiIndex:
+    """The labels of a Kronecker product's nodes."""
+    slow, fast = outer.repeat(len(inner)), inner.take(np.tile(np.arange(len(inner)), len(outer)))
+    return pd.MultiIndex.from_arrays(
+        [index.get_level_values(k) for index in (slow, fast) for k in range(index.nlevels)]
+    )

@@ -1,0 +1,3 @@
+"""Effects on lines, lattices and graphs."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Fields beyond the stationary Matérn."""
+
+__all__: list[str] = []

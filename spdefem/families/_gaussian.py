@@ -1,0 +1,82 @@
+"""Gaussian observations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from spdefem._errors import InputError, name_rows
+from spdefem._types import Array
+from spdefem.families._base import Family
+from spdefem.priors import Hyperparameter, PCSigma, Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian(Family, name="gaussian"):
+    """y ~ N(η, σ²).
+
+    Parameters
+    ----------
+    sigma
+        The noise's standard deviation: a number, a prior, or None for P(σ > 3 sd(y)) = 0.05.
+    variance
+        The name of a column of known variances vᵢ. Alone, they are the whole noise; with `sigma` it is vᵢ + σ².
+    """
+
+    sigma: Setting = None
+    variance: str | None = None
+    quadratic = True
+    coefficient_spread = 100.0
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        if self.variance is not None and self.sigma is None:
+            return {}
+        return {"sigma": Hyperparameter(self.sigma, PCSigma(3 * scale, 0.05), start=0.4 * scale)}
+
+    def columns(self) -> dict[str, str]:
+        return {} if self.variance is None else {"variance": self.variance}
+
+    def check(self, y: Array, rows: Any, variance: Array | None = None) -> None:
+        if variance is not None and (bad := variance <= 0 if self.sigma is None else variance < 0).any():
+            raise InputError(
+                f"Column {self.variance!r} holds known variances, which must be positive, "
+                f"but are not in {name_rows(bad, rows)}. Correct or drop those rows."
+            )
+
+    def initial_predictor(self, y: Array, **columns: Any) -> Array:
+        return y
+
+    def predictor_scale(self, rough: Array) -> float:
+        spread, size = float(np.std(rough)), float(np.abs(rough).max())
+        return spread if spread > 1e-13 * size else size or 1.0
+
+    def noise_variance(self, sigma: Any = 0.0, variance: Any = 0.0) -> Any:
+        return variance + sigma**2
+
+    def log_density(self, y: Array, eta: Array, **given: Any) -> Array:
+        noise = self.noise_variance(**given)
+        return -0.5 * ((y - eta) ** 2 / noise + np.log(2 * np.pi * noise))
+
+    def derivatives(self, y: Array, eta: Array, **given: Any) -> tuple[Array, Array, Array]:
+        noise = self.noise_variance(**given)
+        first = (y - eta) / noise
+        return first, np.broadcast_to(-1 / noise, first.shape), np.zeros(first.shape)
+
+    def sensitivity(self, name: str, y: Array, eta: Array, **given: Any) -> tuple[Array, Array, Array]:
+        first, second, _ = self.derivatives(y, eta, **given)
+        sigma = given["sigma"]
+        return sigma * (first**2 + second), 2 * sigma * first * second, 2 * sigma * second**2
+
+    def mean(self, eta: Array, **values: Any) -> Array:
+        return eta
+
+    def moments(self, eta: Array, **given: Any) -> tuple[Array, Array]:
+        mean, variance = np.broadcast_arrays(eta, self.noise_variance(**given))
+        return mean, variance
+
+    def cdf(self, y: Array, eta: Array, **given: Any) -> Array:
+        return ndtr((y - eta) / np.sqrt(self.noise_variance(**given)))
+
+    def sample(self, eta: Array, rng: np.random.Generator, **given: Any) -> Array:
+        return rng.normal(eta, np.sqrt(self.noise_variance(**given)))

@@ -1,0 +1,69 @@
+"""What a prior is, and the interval on which a hyperparameter lives."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from spdefem._errors import InputError
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An open interval, with a smooth increasing map from the real line onto it (identity, exp or logistic)."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def value(self, free: Any) -> Any:
+        """The point of the interval that an unconstrained coordinate stands for."""
+        if math.isinf(self.lower):
+            return free if math.isinf(self.upper) else self.upper - np.exp(-free)
+        if math.isinf(self.upper):
+            return self.lower + np.exp(free)
+        return self.lower + (self.upper - self.lower) * expit(free)
+
+    def free(self, value: Any) -> Any:
+        """The inverse of `value`."""
+        if math.isinf(self.lower):
+            return value if math.isinf(self.upper) else -np.log(self.upper - value)
+        if math.isinf(self.upper):
+            return np.log(value - self.lower)
+        return np.log(value - self.lower) - np.log(self.upper - value)
+
+    def slope(self, value: Any) -> Any:
+        """d value / d free, at a value."""
+        if math.isinf(self.lower):
+            return np.ones_like(value, dtype=float) if math.isinf(self.upper) else self.upper - value
+        if math.isinf(self.upper):
+            return value - self.lower
+        return (value - self.lower) * (self.upper - value) / (self.upper - self.lower)
+
+    def __contains__(self, value: float) -> bool:
+        return bool(self.lower < value < self.upper)
+
+    def __str__(self) -> str:
+        return f"({self.lower:g}, {self.upper:g})"
+
+
+class Prior:
+    """The prior of one scalar. A subclass needs only `log_density`."""
+
+    #: Where the density is positive.
+    support = Interval()
+
+    def log_density(self, value: Any) -> Any:
+        """The log of the density with respect to the parameter itself, at a number or an array."""
+        raise NotImplementedError
+
+    def adapted(self, interval: Interval, dimension: int) -> "Prior":
+        """This prior for a parameter on `interval`, of a field in `dimension` dimensions."""
+        return self
+
+    def _require(self, argument: str, lower: float = -math.inf, upper: float = math.inf) -> None:
+        value, interval = getattr(self, argument), Interval(lower, upper)
+        if not isinstance(value, Real) or float(value) not in interval:
+            raise InputError(f"{type(self).__name__}: `{argument}` must be a number in {interval}, got {value!r}.")

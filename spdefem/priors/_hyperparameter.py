@@ -1,0 +1,132 @@
+"""A hyperparameter: its interval, and its prior or fixed value."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from spdefem._errors import InputError
+from spdefem.priors._base import Interval, Prior
+from spdefem.priors._scale import PCSigma
+from spdefem.priors._scipy import ScipyPrior
+
+#: What a user passes for a hyperparameter: a number, a `Prior`, a frozen SciPy distribution or None.
+Setting = Any
+#: Hyperparameter values by name.
+Values = Mapping[str, Any]
+
+_STEP = 1e-5  # on the unconstrained scale; balances truncation and rounding in a central difference
+
+
+@dataclass(frozen=True, eq=False)
+class Hyperparameter:
+    """One hyperparameter of an effect or a family.
+
+    Parameters
+    ----------
+    given
+        What the user passed: a number (held fixed), a prior, or None.
+    default
+        The prior to use when `given` is None.
+    start
+        A plausible value, where the search for the mode begins.
+    lower, upper
+        The open interval of valid values.
+    dimension
+        Of the field's domain; `PCRange` depends on it.
+    closed
+        Whether a fixed value may lie on an end of the interval.
+    """
+
+    given: Setting
+    default: Prior
+    start: float
+    lower: float = 0.0
+    upper: float = math.inf
+    dimension: int = 2
+    closed: bool = False
+
+    @classmethod
+    def sigma(cls, given: Setting, scale: float) -> "Hyperparameter":
+        """A standard deviation with the default prior P(σ > 3 scale) = 0.05."""
+        return cls(given, PCSigma(3 * scale, 0.05), start=0.7 * scale)
+
+    @property
+    def fixed(self) -> bool:
+        """Whether it is held at `given`."""
+        return isinstance(self.given, Real)
+
+    @cached_property
+    def prior(self) -> Prior:
+        """The prior in force."""
+        chosen = self.default if self.given is None or self.fixed else self.given
+        chosen = chosen if isinstance(chosen, Prior) else ScipyPrior(chosen)
+        return chosen.adapted(Interval(self.lower, self.upper), self.dimension)
+
+    @cached_property
+    def interval(self) -> Interval:
+        """The valid values to which the prior gives weight."""
+        support = self.prior.support
+        return Interval(max(self.lower, support.lower), min(self.upper, support.upper))
+
+    @property
+    def initial(self) -> float:
+        """The fixed value, or else a start inside `interval`."""
+        if self.fixed:
+            return float(self.given)
+        return float(self.start if self.start in self.interval else self.interval.value(0.0))
+
+    def check(self, name: str) -> None:
+        """Refuse a setting that is neither a valid number nor a usable prior."""
+        if self.fixed:
+            self.check_value(name, self.given)
+        elif not (self.given is None or isinstance(self.given, Prior) or _is_frozen_distribution(self.given)):
+            raise InputError(
+                f"`{name}` must be a number, a prior from spdefem.priors, a frozen continuous scipy.stats "
+                f"distribution or None, got {self.given!r}."
+            )
+        elif not self.interval.lower < self.interval.upper:
+            raise InputError(f"The prior of `{name}` gives no weight to {Interval(self.lower, self.upper)}.")
+
+    def check_value(self, name: str, value: Any) -> None:
+        """Refuse a value outside the valid interval."""
+        valid = Interval(self.lower, self.upper)
+        number = float(value) if isinstance(value, Real) else math.nan
+        if number not in valid and not (self.closed and math.isfinite(number) and self.lower <= number <= self.upper):
+            raise InputError(f"`{name}` must be a number in {valid}, got {value!r}.")
+
+    def log_prior(self, free: Any) -> Any:
+        """The log prior density of the unconstrained coordinate."""
+        value = self.interval.value(free)
+        return self.prior.log_density(value) + np.log(self.interval.slope(value)) - self._log_mass
+
+    def log_prior_slope(self, free: float) -> float:
+        """The derivative of `log_prior`."""
+        below, above = self.log_prior(np.array([free - _STEP, free + _STEP]))
+        return float(above - below) / (2 * _STEP)
+
+    def differentiate(self, function: Callable[[Values], Any], values: Values, name: str) -> Any:
+        """The derivative of `function` in ``values[name]``, by a central difference that stays in the interval."""
+        value = values[name]
+        step = _STEP * float(Interval(self.lower, self.upper).slope(value))
+        above, below = value + step, value - step
+        return (function({**values, name: above}) - function({**values, name: below})) / (above - below)
+
+    @cached_property
+    def _log_mass(self) -> float:
+        """A prior wider than the valid interval is cut to it; the marginal likelihood needs it renormalised."""
+        if self.interval == self.prior.support:
+            return 0.0
+        free = self.interval.free(self.initial) + np.linspace(-30, 30, 60_001)
+        with np.errstate(all="ignore"):
+            value = self.interval.value(free)
+            density = np.exp(self.prior.log_density(value)) * self.interval.slope(value)
+        return float(np.log(np.nansum(density) * (free[1] - free[0])))
+
+
+def _is_frozen_distribution(candidate: Any) -> bool:
+    return hasattr(candidate, "logpdf") and hasattr(candidate, "support") and not callable(candidate)
