@@ -1,0 +1,122 @@
+"""The integrals over each kind of cell, assembled into matrices."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, diags_array
+
+from spdefem._errors import InputError, name_rows
+from spdefem._types import Array
+from spdefem.mesh import IntervalMesh, TriangleMesh
+from spdefem.mesh._base import basis_rows
+from spdefem.mesh._geometry import dot, flat_areas, normals, opposite_edges, signed_areas
+
+
+def triangle_gradients(mesh: TriangleMesh) -> tuple[Array, Array]:
+    """Areas (t,) of the flat triangles, and gradients (t, 3, d) of each triangle's three hat functions.
+
+    ``gradients[t, k]`` belongs to vertex ``mesh.triangles[t, k]``; d is 2 in the plane and 3 otherwise.
+    """
+    corners = mesh._corners()
+    edges = opposite_edges(corners)
+    if corners.shape[2] == 2:
+        areas = signed_areas(corners)
+        return np.abs(areas), edges[..., ::-1] * [-0.5, 0.5] / areas[:, None, None]
+    normal = normals(corners)
+    squared = dot(normal, normal)
+    return np.sqrt(squared) / 2, np.cross(normal[:, None], edges) / squared[:, None, None]
+
+
+def triangle_areas(mesh: TriangleMesh) -> Array:
+    """The areas in the mass matrix: spherical on a sphere, flat otherwise."""
+    return mesh._measure(mesh._corners())
+
+
+class Triangles:
+    """Linear elements on triangles."""
+
+    def __init__(self, mesh: TriangleMesh) -> None:
+        self.mesh = mesh
+
+    def integrals(self) -> Array:
+        return self._at_vertices(np.repeat(triangle_areas(self.mesh) / 3, 3))
+
+    def mass(self) -> csr_array:
+        shares = np.repeat(triangle_areas(self.mesh) / 12, 3)
+        return self._symmetric(shares, 2 * self._at_vertices(shares))
+
+    def stiffness(self, diffusion: Any) -> csr_array:
+        cells, width = len(self.mesh.triangles), self.mesh.vertices.shape[1]
+        H = _checked_diffusion(diffusion, cells, width, "triangle")
+        if H.ndim < 2:  # gradients are edges turned by a right angle, and the turn cancels
+            corners = self.mesh._corners()
+            left = right = opposite_edges(corners)
+            scale = H / (4 * flat_areas(corners))
+        else:
+            scale, left = triangle_gradients(self.mesh)
+            right = left @ H
+        pairs = np.column_stack([dot(left[:, k], right[:, (k + 1) % 3]) * scale for k in range(3)])
+        return self._symmetric(pairs.ravel(), -self._at_vertices((pairs + pairs[:, [2, 0, 1]]).ravel()))
+
+    def _at_vertices(self, per_corner: Array) -> Array:
+        return np.bincount(self.mesh.triangles.ravel(), per_corner, self.mesh.size)
+
+    def _symmetric(self, pairs: Array, diagonal: Array) -> csr_array:
+        """The matrix with `pairs` summed on the edge from each corner to the next."""
+        size = self.mesh.size
+        tail = self.mesh.triangles.astype(np.int32 if size < 2**27 else np.int64)
+        own = np.arange(size, dtype=tail.dtype)
+        rows, columns = np.r_[tail.ravel(), own], np.r_[tail[:, [1, 2, 0]].ravel(), own]
+        half = coo_array((np.r_[pairs, diagonal / 2], (rows, columns)), shape=(size, size)).tocsr()
+        return half + half.T
+
+
+class Intervals:
+    """B-splines on intervals, by a Gauss rule that is exact for their products."""
+
+    def __init__(self, mesh: IntervalMesh) -> None:
+        self.mesh, self.order = mesh, mesh.degree + 1
+        nodes, weights = np.polynomial.legendre.leggauss(self.order)
+        steps = np.diff(mesh.knots)
+        self.cells, self.fractions = np.repeat(np.arange(len(steps)), self.order), np.tile((nodes + 1) / 2, len(steps))
+        self.weights = np.outer(steps / 2, weights).ravel()
+
+    def integrals(self) -> Array:
+        return self._basis(derivative=False).T @ self.weights
+
+    def mass(self) -> csr_array:
+        return self._products(self.weights, derivative=False)
+
+    def stiffness(self, diffusion: Any) -> csr_array:
+        count = len(self.mesh.knots) - 1
+        H = np.broadcast_to(_checked_diffusion(diffusion, count, 1, "interval").ravel(), count)
+        return self._products(self.weights * H[self.cells], derivative=True)
+
+    def _basis(self, derivative: bool) -> csr_array:
+        return basis_rows(*self.mesh._splines(self.cells, self.fractions, derivative), self.mesh.size)
+
+    def _products(self, weights: Array, derivative: bool) -> csr_array:
+        root = diags_array(np.sqrt(weights)) @ self._basis(derivative)
+        return csr_array(root.T @ root).sorted_indices()
+
+
+def _checked_diffusion(diffusion: Any, cells: int, width: int, cell: str) -> Array:
+    expected = (
+        f"diffusion must be a number, a {width} x {width} tensor, or one of either for each of the {cells} {cell}s"
+    )
+    try:
+        H = np.asarray(1.0 if diffusion is None else diffusion, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{expected}.") from error
+    if H.shape not in ((), (cells,), (width, width), (cells, width, width)):
+        raise InputError(f"{expected}, but its shape is {H.shape}.")
+    tensors = H.reshape((-1, 1, 1) if H.ndim < 2 else (-1, width, width))
+    bad = ~np.isfinite(tensors).all(axis=(1, 2))
+    if not bad.any():
+        slack = 1e-10 * np.abs(tensors).max(axis=(1, 2))
+        least = tensors[:, 0, 0] if H.ndim < 2 else np.linalg.eigvalsh(tensors)[:, 0]
+        bad = (least < -slack) | (np.abs(tensors - tensors.swapaxes(1, 2)).max(axis=(1, 2)) > slack)
+    if bad.any():
+        kind = "finite and not negative" if H.ndim < 2 else "finite, symmetric and positive semi-definite"
+        raise InputError(f"diffusion must be {kind}, but is not{f' in {name_rows(bad)}' if len(bad) > 1 else ''}.")
+    return H

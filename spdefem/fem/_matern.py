@@ -1,0 +1,24 @@
+"""The Matérn covariance, and how far a mesh's field is from it."""
+
+from typing import Any
+
+import numpy as np
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.mesh._base import as_length
+
+
+def matern_covariance(distance: Any, range: float, sigma: float = 1, nu: float = 1) -> Array:
+    """σ² 2^(1−ν) / Γ(ν) (κ d)^ν K_ν(κ d) at distances d, with κ = √(8ν) / range."""
+    from scipy.special import gammaln, kve
+
+    nu, variance = as_length(nu, "nu"), as_length(sigma, "sigma", zero=True) ** 2
+    x = np.asarray(distance, dtype=float) * (np.sqrt(8 * nu) / as_length(range, "range"))
+    if not (x >= 0).all():
+        raise InputError("distance must not be negative or missing.")
+    with np.errstate(all="ignore"):
+        correlation = np.exp((1 - nu) * np.log(2) - gammaln(nu) + nu * np.log(x) - x + np.log(kve(nu, x)))
+        # K_ν overflows only where x² is small beside ν, and there the expansion at zero serves.
+        near = np.exp(-(x**2) / (4 * (nu - 1)) + x**4 / (32 * (nu - 1) ** 2 * (nu - 2))) if nu > 2 else 1.0
+    return variance * np.where(x > 1e6, 0.0, np.where(np.isfinite(correlation), correlation, near))[()]

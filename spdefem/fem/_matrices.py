@@ -1,0 +1,54 @@
+"""The mass and stiffness matrices, and the precision of the SPDE built from them."""
+
+from typing import Any
+
+from scipy.sparse import csr_array, diags_array
+
+from spdefem._errors import InputError
+from spdefem.fem._elements import Intervals, Triangles
+from spdefem.mesh import Mesh
+from spdefem.mesh._base import as_length, check_mesh
+
+
+def _elements(mesh: Any) -> Intervals | Triangles:
+    check_mesh(mesh)
+    return Intervals(mesh) if mesh.dimension == 1 else Triangles(mesh)
+
+
+def mass_matrix(mesh: Mesh, lumped: bool = True) -> csr_array:
+    """The mass matrix C: diagonal with C_ii = ∫ ψ_i if `lumped`, else C_ij = ∫ ψ_i ψ_j.
+
+    On a sphere the triangles have their spherical areas. The full matrix has an entry for every pair of
+    basis functions that share a cell, which the stiffness matrix need not have.
+    """
+    elements = _elements(mesh)
+    return diags_array(elements.integrals(), format="csr") if lumped else elements.mass()
+
+
+def stiffness_matrix(mesh: Mesh, diffusion: Any = None) -> csr_array:
+    """The stiffness matrix G_ij = ∫ ∇ψ_i · H ∇ψ_j, over flat triangles. Exact zeros are not stored.
+
+    Parameters
+    ----------
+    diffusion
+        H: a number, a symmetric tensor (2 x 2 in the plane, 3 x 3 on a sphere or surface), or one number or
+        one tensor per cell. The default is 1.
+    """
+    return _elements(mesh).stiffness(diffusion)
+
+
+def spde_precision(mesh: Mesh, alpha: int, kappa: float, tau: float = 1) -> csr_array:
+    """The precision of the weights of u in (κ² − Δ)^(α/2) τ u = white noise.
+
+    It is τ² Q_α, where K = κ² C + G, Q_1 = K, Q_2 = K C⁻¹ K and Q_α = K C⁻¹ Q_(α−2) C⁻¹ K, with C lumped.
+    κ = 0 gives an intrinsic field.
+    """
+    if as_length(alpha, "alpha") % 1:
+        raise InputError(f"alpha must be a whole number, but it is {alpha}. Use FractionalMatern for other values.")
+    kappa, tau = as_length(kappa, "kappa", zero=True), as_length(tau, "tau")
+    C = mass_matrix(mesh)
+    Q = K = kappa**2 * C + stiffness_matrix(mesh)
+    step = diags_array(1 / C.diagonal()) @ K
+    for _ in range(int(alpha) - 1):
+        Q = Q @ step
+    return csr_array((Q + Q.T) * (tau**2 / 2)).sorted_indices()

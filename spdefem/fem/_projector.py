@@ -1,0 +1,43 @@
+"""The matrix that takes a field's weights to its values at points."""
+
+from typing import Any
+
+from scipy.sparse import csr_array
+
+from spdefem._errors import InputError, name_rows, suggest
+from spdefem._types import Array
+from spdefem.mesh import Mesh, as_points
+from spdefem.mesh._base import check_mesh
+from spdefem.mesh._points import row_labels
+
+
+def projector(mesh: Mesh, points: Any, outside: str = "raise") -> csr_array:
+    """The matrix A with A_ij = ψ_j(point i), so that ``A @ weights`` is the field at the points.
+
+    Parameters
+    ----------
+    points
+        An array or data frame of coordinates, shapely points or a GeoSeries (which is transformed to the mesh's CRS).
+        On a sphere: (longitude, latitude) in degrees, or (x, y, z).
+    outside
+        "raise" refuses points outside the mesh; "zero" gives them a row of zeros.
+    """
+    check_mesh(mesh)
+    if outside not in ("raise", "zero"):
+        raise InputError(f"outside={outside!r} is not known. {suggest(outside, ['raise', 'zero'])}")
+    coordinates = as_points(points, mesh)
+    matrix, missed = mesh._evaluate(coordinates)
+    if outside == "raise" and missed.any():
+        columns = list(getattr(points, "columns", []))
+        named = f" ({', '.join(map(str, columns))})" if 0 < len(columns) <= 3 else ""
+        raise InputError(
+            f"{missed.sum()} of {len(missed)} points{named} {'is' if missed.sum() == 1 else 'are'} outside the mesh: "
+            f"{name_rows(missed, row_labels(points))}. The points span {bounding_box(coordinates)} and the mesh "
+            f"{bounding_box(mesh._outline(coordinates.shape[1]))}. Check the units and the order of the columns, "
+            "or build a mesh that covers these points too."
+        )
+    return matrix
+
+
+def bounding_box(points: Array) -> str:
+    return " x ".join(f"[{low:.8g}, {high:.8g}]" for low, high in zip(points.min(axis=0), points.max(axis=0)))

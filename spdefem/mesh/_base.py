@@ -1,0 +1,108 @@
+"""What every mesh offers to the finite elements, the effects and the plots."""
+
+from abc import ABC, abstractmethod
+from dataclasses import fields
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+
+
+class Mesh(ABC):
+    """A domain cut into cells, with a basis of piecewise polynomials on them.
+
+    Attributes
+    ----------
+    dimension
+        Of the manifold: 1 or 2.
+    vertices
+        The place of each basis function.
+    inner
+        One boolean per basis function: True in the region of interest, False in the outer ring.
+    outer_width
+        Width of the outer ring: 0 if there is none, None if it is not known.
+    crs
+        The coordinate reference system as a string, or None.
+    """
+
+    dimension: ClassVar[int]
+    _columns: ClassVar[tuple[int, ...]]  # how many coordinates a point may have
+    _geographic: ClassVar[bool] = False
+    vertices: Array
+    inner: Array
+    outer_width: float | None
+    crs: str | None
+
+    @property
+    def size(self) -> int:
+        """The number of basis functions."""
+        return len(self.vertices)
+
+    @property
+    @abstractmethod
+    def extent(self) -> float:
+        """The diameter of the region of interest."""
+
+    @property
+    @abstractmethod
+    def typical_edge(self) -> float:
+        """The median edge length in the region of interest."""
+
+    @property
+    @abstractmethod
+    def has_boundary(self) -> bool:
+        """False for a circle, a whole sphere or any other closed surface."""
+
+    @abstractmethod
+    def quality(self) -> pd.Series:
+        """Counts, edge lengths and, for triangles, angles in degrees."""
+
+    @abstractmethod
+    def _evaluate(self, points: Array) -> tuple[csr_array, Array]:
+        """The basis functions at checked points, and which points lie outside (their rows are zero)."""
+
+    def _check_points(self, points: Array, name: str, labels: Any, columns: list[str]) -> None:  # noqa: B027
+        """Refuse finite coordinates that make no sense for this kind of mesh."""
+
+    def _outline(self, columns: int) -> Array:
+        """Points that span the mesh, in the coordinates of a user who gives this many columns."""
+        return self.vertices
+
+    def _set(self, **values: Any) -> None:
+        """Store checked fields on a frozen instance."""
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+            object.__setattr__(self, name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The fields determine the mesh, so search trees and other cached values stay out of pickles.
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
+
+
+def check_mesh(mesh: Any) -> None:
+    if not isinstance(mesh, Mesh):
+        raise InputError(f"mesh must be a mesh, such as mesh_2d(points) returns, but it is a {type(mesh).__name__}.")
+
+
+def as_length(value: Any, name: str, zero: bool = False) -> float:
+    """A finite positive number, or zero too if `zero`."""
+    plain = np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf" if np.isscalar(value) else False
+    if not (plain and np.isfinite(value) and (value > 0 or (zero and value == 0))):
+        raise InputError(f"{name} must be a {'non-negative' if zero else 'positive'} number, but it is {value!r}.")
+    return float(value)
+
+
+def basis_rows(columns: Array, values: Array, size: int) -> csr_array:
+    """A matrix from the same number of entries in each row, without the zeros. It takes over `values`."""
+    count, width = columns.shape
+    index = np.int32 if max(size, columns.size) < 2**31 else np.int64
+    starts = np.arange(0, count * width + 1, width, dtype=index)
+    matrix = csr_array((values.ravel(), columns.astype(index).ravel(), starts), shape=(count, size))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix

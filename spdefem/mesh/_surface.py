@@ -1,0 +1,52 @@
+"""Triangles on any surface in space."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.mesh._geometry import norm, opposite_edges
+from spdefem.mesh._planar import lattice
+from spdefem.mesh._triangles import TriangleMesh, without_unused
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurfaceMesh(TriangleMesh):
+    """Any triangulated surface in space. Distances are measured along it.
+
+    The arguments are those of `PlanarMesh`, with one row (x, y, z) per vertex. A point is projected to the
+    nearest place on the surface, and is outside if that is more than half the triangle's longest edge away.
+    """
+
+    _columns = (3,)
+
+    def _locate(self, points: Array) -> tuple[Array, Array]:
+        found, weights, distances = self._tree.nearest(points)
+        reach = norm(opposite_edges(self.vertices[self.triangles[found]])).max(axis=1) / 2
+        return np.where(distances <= reach, found, -1), weights
+
+
+def mesh_terrain(x: Any, y: Any, elevation: Any, crs: Any = None) -> SurfaceMesh:
+    """The surface of an elevation grid.
+
+    Parameters
+    ----------
+    x, y
+        The grid's axes, in the same unit as `elevation`.
+    elevation
+        Heights, indexed [y, x]. Missing (NaN or masked) heights leave holes.
+    """
+    places, triangles = lattice(x, y)
+    try:
+        heights = np.ma.filled(np.ma.asarray(elevation, dtype=float), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError("elevation must be a grid of numbers.") from error
+    if heights.shape != (len(y), len(x)):
+        raise InputError(f"elevation must have shape (len(y), len(x)) = {len(y), len(x)}, not {heights.shape}.")
+    triangles = triangles[np.isfinite(heights.ravel())[triangles].all(axis=1)]
+    if not len(triangles):
+        raise InputError("elevation has no three neighbouring heights that are all known.")
+    used, triangles = without_unused(places, triangles)
+    return SurfaceMesh(np.column_stack([places, heights.ravel()])[used], triangles, crs=crs)
