@@ -1,0 +1,19 @@
+"""Sparse symmetric algebra: one analysis for each pattern, then a factor for each set of values."""
+
+from spdefem.linalg.analysis import Analysis, analyse
+from spdefem.linalg.constrained import ConstrainedFactor
+from spdefem.linalg.factor import Factor, NotPositiveDefiniteError
+from spdefem.linalg.pattern import Pattern
+from spdefem.linalg.subspace import Subspace, choose_pins, proper_subspace
+
+__all__ = [
+    "Analysis",
+    "ConstrainedFactor",
+    "Factor",
+    "NotPositiveDefiniteError",
+    "Pattern",
+    "Subspace",
+    "analyse",
+    "choose_pins",
+    "proper_subspace",
+]

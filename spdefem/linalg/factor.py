@@ -1,0 +1,140 @@
+"""The Cholesky factor P Q P^T = L L^T, and what is read from it."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spdefem._errors import InputError
+from spdefem._jit import kernel
+from spdefem._types import Array
+from spdefem.linalg import substitution, team
+from spdefem.linalg.fronts import factor_fronts, invert_fronts
+
+if TYPE_CHECKING:
+    from spdefem.linalg.analysis import Analysis
+
+_ROUNDING = 4 * np.finfo(float).eps  # a pivot below this share of its diagonal entry has no correct digit
+
+
+class NotPositiveDefiniteError(InputError):
+    """A matrix that must be positive definite is not, to working precision."""
+
+
+class Factor(ABC):
+    """The factor of one matrix. It never changes, so threads may share it.
+
+    Attributes
+    ----------
+    log_determinant : float
+        log|Q|.
+    """
+
+    log_determinant: float
+
+    def __init__(self, analysis: "Analysis") -> None:
+        self.analysis = analysis
+
+    @property
+    def noise_size(self) -> int:
+        """The number of rows that `colour` takes."""
+        return self.analysis.pattern.n
+
+    def solve(self, b: Any) -> Array:
+        """Q^-1 b, for b of shape (n,) or (n, k)."""
+        x = right_side(b, self.noise_size).take(self.analysis.order, axis=0)
+        return self._sweep(self._sweep(x, False), True).take(self.analysis.place, axis=0)
+
+    def colour(self, z: Any) -> Array:
+        """P^T L^-T z, which has covariance Q^-1 if z is white noise."""
+        return self._sweep(right_side(z, self.noise_size).copy(), True).take(self.analysis.place, axis=0)
+
+    def colour_transpose(self, b: Any) -> Array:
+        """L^-1 P b, whose squared norm is b^T Q^-1 b."""
+        return self._sweep(right_side(b, self.noise_size).take(self.analysis.order, axis=0), False)
+
+    def selected_inverse(self, threads: int = 1) -> Array:
+        """Q^-1 on the entries of the pattern."""
+        inverse = np.empty(self.analysis.pattern.nnz)
+        _run(invert_fronts, self.analysis, inverse, self._panels(), threads, backwards=True)
+        return inverse
+
+    @abstractmethod
+    def _sweep(self, x: Array, transposed: bool) -> Array:
+        """L^-1 x or L^-T x. May overwrite x."""
+
+    @abstractmethod
+    def _panels(self) -> Array:
+        """L in the layout of the analysis's supernodes."""
+
+    def _accept(self, roots: Array, values: Array) -> None:
+        """Take the determinant from L's diagonal, or raise if that shows a breakdown."""
+        self.log_determinant, column = _log_determinant(roots, values, self.analysis.pivot_entries)
+        if column >= 0:
+            raise self._breakdown(column, values)
+
+    def _breakdown(self, column: int, values: Array) -> NotPositiveDefiniteError:
+        pattern, finite = self.analysis.pattern, np.isfinite(values)
+        if not finite.all():
+            entry = finite.argmin()
+            where = f"row {pattern.rows[entry]}, column {pattern.columns[entry]}"
+            return NotPositiveDefiniteError(
+                f"The matrix is not positive definite: it holds {values[entry]} at {where}."
+            )
+        return NotPositiveDefiniteError(
+            f"The matrix is not positive definite: its factorisation broke down at row {self.analysis.order[column]}. "
+            "If it is singular by design, give its null space; if not, look for a wrong sign or an extreme parameter."
+        )
+
+
+class SupernodalFactor(Factor):
+    """The package's own multifrontal factorisation."""
+
+    def __init__(self, analysis: "Analysis", values: Array, threads: int) -> None:
+        super().__init__(analysis)
+        tree = analysis.supernodes
+        self._lower = np.empty(tree.panel[-1])
+        self._layout = (tree.first, tree.below, tree.rows, tree.panel, self._lower)
+        _run(factor_fronts, analysis, values, self._lower, threads)
+        self._accept(self._lower.take(analysis.pivot_places), values)
+
+    def _panels(self) -> Array:
+        return self._lower
+
+    def _sweep(self, x: Array, transposed: bool) -> Array:
+        count = 1 if x.ndim == 1 else x.shape[1]
+        work = np.empty(self.analysis.tallest_front * count)
+        if count == 1:
+            (substitution.backward if transposed else substitution.forward)(*self._layout, x.reshape(-1), work)
+        elif count:
+            substitution.sweep_block(*self._layout, x, work, transposed)
+        return x
+
+
+def right_side(b: Any, n: int) -> Array:
+    """`b` as floats, if it is one or more vectors of length n."""
+    b = np.asarray(b, dtype=float)
+    if b.ndim not in (1, 2) or len(b) != n:
+        raise InputError(f"The right-hand side must have shape ({n},) or ({n}, k), not {b.shape}.")
+    return b
+
+
+def _run(
+    fronts: Any, analysis: "Analysis", entries: Array, panels: Array, threads: int, backwards: bool = False
+) -> None:
+    schedule = analysis.schedule(threads)
+    work = np.empty(schedule.workspace + 8)
+    team.run(partial(fronts, analysis.supernodes, schedule.offsets, work, entries, panels), schedule, backwards)
+
+
+@kernel
+def _log_determinant(roots: Array, values: Array, diagonal: Array) -> tuple[float, int]:
+    """Also the first column whose pivot is not safely positive, or -1."""
+    total = 0.0
+    for j in range(len(roots)):
+        if not roots[j] * roots[j] > _ROUNDING * abs(values[diagonal[j]]):
+            return math.nan, j
+        total += math.log(roots[j])
+    return 2 * total, -1
