@@ -9,16 +9,17 @@ from scipy import sparse
 from spdefem._errors import InputError, suggest
 from spdefem._jit import kernel
 from spdefem._types import Array
+from spdefem.linalg.cholmod import Cholmod
 from spdefem.linalg.elimination import eliminate, graph_of, inverse_permutation
-from spdefem.linalg.factor import Factor, SupernodalFactor
+from spdefem.linalg.factor import Factor, multifrontal
 from spdefem.linalg.ordering import best_elimination
 from spdefem.linalg.pattern import Pattern
 from spdefem.linalg.schedule import Schedule, make_schedule
 from spdefem.linalg.supernodes import find_supernodes
 
-Solver = Callable[["Analysis", Array, int], Factor]
+Solver = Callable[["Analysis", Array, int], Array]  # from values and a number of threads to the panels of L
 
-_SOLVERS: dict[str, Callable[[], Solver]] = {"numba": lambda: SupernodalFactor}
+_SOLVERS: dict[str, Callable[[], Solver]] = {"numba": lambda: multifrontal, "cholmod": Cholmod}
 _FLOPS_PER_THREAD = 4e7  # below this, starting a thread costs more than it saves
 
 
@@ -60,7 +61,8 @@ class Analysis:
 
         With BLAS held to one thread, the result is the same to the last bit for any number of `threads`.
         """
-        return self._solver(self, self.pattern.checked(values), threads)
+        values = self.pattern.checked(values)
+        return Factor(self, values, self._solver(self, values, threads))
 
     def schedule(self, threads: int) -> Schedule:
         """The plan of work for at most this many threads."""

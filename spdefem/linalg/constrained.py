@@ -31,6 +31,8 @@ class ConstrainedFactor:
         Of H on an orthonormal basis of the subspace: log|H~| + log|W| + log|D M|.
     noise_size : int
         The number of rows that `colour` takes: one for each node and one for each pin.
+    pinned : Factor
+        The factor of H~.
     """
 
     def __init__(self, analysis: Analysis, values: Any, subspace: Subspace, threads: int = 1) -> None:
@@ -43,12 +45,12 @@ class ConstrainedFactor:
             values, pinned = pattern.checked(values).copy(), pattern.diagonal[pins]
             weights = np.where(values[pinned] == 0, 1.0, np.abs(values[pinned]))
             values[pinned] += weights
-        self._factor = analysis.factor(values, threads)
-        self.log_determinant = self._factor.log_determinant
+        self.pinned = analysis.factor(values, threads)
+        self.log_determinant = self.pinned.log_determinant
         self._thin: Array | None = None  # [F, E]
         if not k and not len(pins):
             return
-        self._thin = thin = self._factor.solve(subspace.probes)
+        self._thin = thin = self.pinned.solve(subspace.probes)
         self._signs = np.ones(thin.shape[1])
         self._signs[:k] = -1.0
         if len(pins):
@@ -64,7 +66,7 @@ class ConstrainedFactor:
 
     def solve(self, b: Any) -> Array:
         """S b, for b of shape (n,) or (n, k): the minimiser of x^T H x / 2 - b^T x on the subspace."""
-        x = self._factor.solve(b)
+        x = self.pinned.solve(b)
         if self._thin is not None:
             self._krige(x)
             released = self._thin[:, self._k :]
@@ -74,9 +76,9 @@ class ConstrainedFactor:
     def colour(self, z: Any) -> Array:
         """A vector on the subspace, which has covariance S if z is white noise with `noise_size` rows."""
         if self._thin is None:
-            return self._factor.colour(z)
+            return self.pinned.colour(z)
         z, n = right_side(z, self.noise_size), self.subspace.n
-        x = self._factor.colour(z[:n])
+        x = self.pinned.colour(z[:n])
         self._krige(x)
         x += self._thin[:, self._k :] @ z[n:]
         return x
@@ -84,16 +86,16 @@ class ConstrainedFactor:
     def colour_transpose(self, b: Any) -> Array:
         """The transpose of `colour` applied to b. Its squared norm is b^T S b."""
         if self._thin is None:
-            return self._factor.colour_transpose(b)
+            return self.pinned.colour_transpose(b)
         b, k = right_side(b, self.subspace.n), self._k
         loadings = self._thin.T @ b
         if k:
             b = b - self.subspace.probes[:, :k] @ (self._whiten.T @ loadings[:k])
-        return np.concatenate([self._factor.colour_transpose(b), loadings[k:]])
+        return np.concatenate([self.pinned.colour_transpose(b), loadings[k:]])
 
     def selected_inverse(self, threads: int = 1) -> Array:
         """S on the entries of the pattern."""
-        inverse, pattern = self._factor.selected_inverse(threads), self.analysis.pattern
+        inverse, pattern = self.pinned.selected_inverse(threads), self.analysis.pattern
         if self._thin is not None:
             _add_low_rank(pattern.indptr, pattern.rows, self._thin, self._thin * self._signs, inverse)
         return inverse

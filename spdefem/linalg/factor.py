@@ -1,7 +1,6 @@
 """The Cholesky factor P Q P^T = L L^T, and what is read from it."""
 
 import math
-from abc import ABC, abstractmethod
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +22,7 @@ class NotPositiveDefiniteError(InputError):
     """A matrix that must be positive definite is not, to working precision."""
 
 
-class Factor(ABC):
+class Factor:
     """The factor of one matrix. It never changes, so threads may share it.
 
     Attributes
@@ -32,10 +31,13 @@ class Factor(ABC):
         log|Q|.
     """
 
-    log_determinant: float
-
-    def __init__(self, analysis: "Analysis") -> None:
-        self.analysis = analysis
+    def __init__(self, analysis: "Analysis", values: Array, panels: Array) -> None:
+        tree = analysis.supernodes
+        self.analysis, self._panels = analysis, panels
+        self._layout = (tree.first, tree.below, tree.rows, tree.panel, panels)
+        self.log_determinant, column = _log_determinant(panels, analysis.pivot_places, values, analysis.pivot_entries)
+        if column >= 0:
+            raise breakdown(analysis, values, column)
 
     @property
     def noise_size(self) -> int:
@@ -58,52 +60,11 @@ class Factor(ABC):
     def selected_inverse(self, threads: int = 1) -> Array:
         """Q^-1 on the entries of the pattern."""
         inverse = np.empty(self.analysis.pattern.nnz)
-        _run(invert_fronts, self.analysis, inverse, self._panels(), threads, backwards=True)
+        _run(invert_fronts, self.analysis, inverse, self._panels, threads, backwards=True)
         return inverse
 
-    @abstractmethod
     def _sweep(self, x: Array, transposed: bool) -> Array:
-        """L^-1 x or L^-T x. May overwrite x."""
-
-    @abstractmethod
-    def _panels(self) -> Array:
-        """L in the layout of the analysis's supernodes."""
-
-    def _accept(self, roots: Array, values: Array) -> None:
-        """Take the determinant from L's diagonal, or raise if that shows a breakdown."""
-        self.log_determinant, column = _log_determinant(roots, values, self.analysis.pivot_entries)
-        if column >= 0:
-            raise self._breakdown(column, values)
-
-    def _breakdown(self, column: int, values: Array) -> NotPositiveDefiniteError:
-        pattern, finite = self.analysis.pattern, np.isfinite(values)
-        if not finite.all():
-            entry = finite.argmin()
-            where = f"row {pattern.rows[entry]}, column {pattern.columns[entry]}"
-            return NotPositiveDefiniteError(
-                f"The matrix is not positive definite: it holds {values[entry]} at {where}."
-            )
-        return NotPositiveDefiniteError(
-            f"The matrix is not positive definite: its factorisation broke down at row {self.analysis.order[column]}. "
-            "If it is singular by design, give its null space; if not, look for a wrong sign or an extreme parameter."
-        )
-
-
-class SupernodalFactor(Factor):
-    """The package's own multifrontal factorisation."""
-
-    def __init__(self, analysis: "Analysis", values: Array, threads: int) -> None:
-        super().__init__(analysis)
-        tree = analysis.supernodes
-        self._lower = np.empty(tree.panel[-1])
-        self._layout = (tree.first, tree.below, tree.rows, tree.panel, self._lower)
-        _run(factor_fronts, analysis, values, self._lower, threads)
-        self._accept(self._lower.take(analysis.pivot_places), values)
-
-    def _panels(self) -> Array:
-        return self._lower
-
-    def _sweep(self, x: Array, transposed: bool) -> Array:
+        """Overwrite x with L^-1 x or L^-T x."""
         count = 1 if x.ndim == 1 else x.shape[1]
         work = np.empty(self.analysis.tallest_front * count)
         if count == 1:
@@ -111,6 +72,27 @@ class SupernodalFactor(Factor):
         elif count:
             substitution.sweep_block(*self._layout, x, work, transposed)
         return x
+
+
+def multifrontal(analysis: "Analysis", values: Array, threads: int) -> Array:
+    """The package's own numeric factorisation: L in the layout of the analysis's supernodes."""
+    panels = np.empty(analysis.supernodes.panel[-1])
+    _run(factor_fronts, analysis, values, panels, threads)
+    return panels
+
+
+def breakdown(analysis: "Analysis", values: Array, column: int | None) -> NotPositiveDefiniteError:
+    """The error for a factorisation that failed at this column of L."""
+    pattern, finite = analysis.pattern, np.isfinite(values)
+    if not finite.all():
+        entry = finite.argmin()
+        where = f"row {pattern.rows[entry]}, column {pattern.columns[entry]}"
+        return NotPositiveDefiniteError(f"The matrix is not positive definite: it holds {values[entry]} at {where}.")
+    where = "" if column is None else f" at row {analysis.order[column]}"
+    return NotPositiveDefiniteError(
+        f"The matrix is not positive definite: its factorisation broke down{where}. "
+        "If it is singular by design, give its null space; if not, look for a wrong sign or an extreme parameter."
+    )
 
 
 def right_side(b: Any, n: int) -> Array:
@@ -130,11 +112,12 @@ def _run(
 
 
 @kernel
-def _log_determinant(roots: Array, values: Array, diagonal: Array) -> tuple[float, int]:
+def _log_determinant(panels: Array, places: Array, values: Array, diagonal: Array) -> tuple[float, int]:
     """Also the first column whose pivot is not safely positive, or -1."""
     total = 0.0
-    for j in range(len(roots)):
-        if not roots[j] * roots[j] > _ROUNDING * abs(values[diagonal[j]]):
+    for j in range(len(places)):
+        root = panels[places[j]]
+        if not root * root > _ROUNDING * abs(values[diagonal[j]]):
             return math.nan, j
-        total += math.log(roots[j])
+        total += math.log(root)
     return 2 * total, -1

@@ -149,7 +149,7 @@ def invert_fronts(
     team: int,
     barrier: int,
 ) -> None:
-    """Fill `inverse` on the matrix's pattern. Fronts hold both triangles, and are dropped once their children are done."""
+    """Fill `inverse` on the matrix's pattern. Fronts hold both triangles, and last until their children are done."""
     first, parent, below, _, relative, stride, panel, entries, source, target = tree
     for k in range(len(steps) - 1, -1, -1):
         s, action = steps[k] >> 2, steps[k] & 3

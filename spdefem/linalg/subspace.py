@@ -72,44 +72,57 @@ def proper_subspace(n: int, constraints: Any, null_space: Any) -> Subspace:
     basis = null_vectors(null_space, n)
     if not basis.shape[0]:
         return given
-    free = basis
-    if given.dimension < n:
-        overlap = (given.normals @ basis.T).toarray()
-        touched = np.abs(overlap).max(axis=0) > _UNCONSTRAINED
-        _, cosines, directions = linalg.svd(overlap[:, touched])
-        mixtures = sparse.csr_array(directions[np.count_nonzero(cosines > _UNCONSTRAINED) :])
-        free = sparse.vstack([basis[np.flatnonzero(~touched)], mixtures @ basis[np.flatnonzero(touched)]])
+    free = annihilated(given.normals, basis)
     return Subspace(n, sparse.vstack([given.constraints, free]), choose_pins(basis.T))
+
+
+def annihilated(matrix: sparse.csr_array, basis: sparse.csr_array) -> sparse.csr_array:
+    """Orthonormal rows for the vectors in the span of the orthonormal rows `basis` that `matrix` sends to zero."""
+    if not matrix.shape[0] or not basis.shape[0]:
+        return basis
+    lengths = np.sqrt(matrix.multiply(matrix).sum(axis=1))
+    cosines = (matrix @ basis.T).toarray() / np.where(lengths > 0, lengths, 1.0)[:, None]
+    touched = np.abs(cosines).max(axis=0) > _UNCONSTRAINED
+    if not touched.any():
+        return basis
+    _, sizes, directions = linalg.svd(np.linalg.qr(cosines[:, touched], mode="r"))
+    mixtures = sparse.csr_array(directions[np.count_nonzero(sizes > _UNCONSTRAINED) :])
+    return sparse.vstack([basis[np.flatnonzero(~touched)], mixtures @ basis[np.flatnonzero(touched)]], format="csr")
 
 
 def null_vectors(null_space: Any, n: int | None = None) -> sparse.csr_array:
     """Orthonormal rows that span the columns of `null_space`."""
     if null_space is None:
         return sparse.csr_array((0, n or 0))
-    vectors = null_space.T if sparse.issparse(null_space) else np.transpose(null_space)
+    vectors = as_matrix(null_space, "null_space", vector_is_row=False).T
     return _orthonormal(_rows(vectors, vectors.shape[-1] if n is None else n, "null_space"), "null_space")
 
 
+def as_matrix(matrix: Any, name: str, vector_is_row: bool = True) -> sparse.csr_array:
+    """A sparse copy of the argument `name`, which must hold finite real numbers."""
+    try:
+        matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+        if matrix.dtype.kind == "c" or matrix.ndim not in (1, 2):
+            raise TypeError
+        if matrix.ndim == 1:
+            matrix = matrix.reshape((1, -1) if vector_is_row else (-1, 1))
+        result = sparse.csr_array(matrix.astype(float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a sparse or dense matrix of real numbers.") from error
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    if not np.isfinite(result.data).all():
+        raise InputError(f"{name} holds missing or infinite values in {name_rows(~np.isfinite(result.sum(axis=1)))}.")
+    return result
+
+
 def _rows(vectors: Any, n: int, name: str) -> sparse.csr_array:
-    if vectors is None:
-        return sparse.csr_array((0, n))
-    if not sparse.issparse(vectors):
-        try:
-            vectors = np.atleast_2d(np.asarray(vectors, dtype=float))
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{name} must be a matrix of numbers.") from error
-    elif vectors.ndim == 1:
-        vectors = vectors.reshape(1, -1)
-    if vectors.ndim != 2 or vectors.shape[1] != n:
+    rows = sparse.csr_array((0, n)) if vectors is None else as_matrix(vectors, name)
+    if rows.shape[1] != n:
         raise InputError(
-            f"Each vector in {name} needs {n} values, one for each node, but has {vectors.shape[-1]}. "
+            f"Each vector in {name} needs {n} values, one for each node, but has {rows.shape[1]}. "
             "Constraints are rows, and null vectors are columns."
         )
-    rows = sparse.csr_array(vectors, dtype=float, copy=True)
-    rows.sum_duplicates()
-    rows.eliminate_zeros()
-    if not np.isfinite(rows.data).all():
-        raise InputError(f"{name} holds missing or infinite values.")
     empty = np.diff(rows.indptr) == 0
     if empty.any():
         raise InputError(f"{name} holds vectors of zeros ({name_rows(empty).replace('row', 'vector')}). Remove them.")

@@ -1,0 +1,5 @@
+"""Gaussian Markov random fields given by a sparse precision."""
+
+from spdefem.gmrf._field import GMRF
+
+__all__ = ["GMRF"]

@@ -1,0 +1,173 @@
+"""The Gaussian Markov random field."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spdefem._errors import InputError, name_rows
+from spdefem._types import Array, Seed
+from spdefem.gmrf import _checks
+from spdefem.linalg import ConstrainedFactor, Pattern, Subspace, analyse, choose_pins, proper_subspace
+from spdefem.linalg.subspace import annihilated, as_matrix
+
+_DRAWS_AT_ONCE = 128
+_MOST_NEW_ENTRIES = 2e8  # that the longest row of an observation matrix may add to the precision
+_NO_VARIANCE = 1e-14  # a node whose unit vector is this near to the span of the constraints is fixed by them
+
+
+class GMRF:
+    """A Gaussian vector with a sparse precision Q: its density is proportional to exp(-(x - m)^T Q (x - m) / 2).
+
+    Parameters
+    ----------
+    precision : (n, n) sparse or dense matrix
+        Symmetric, and positive definite but for `null_space`.
+    mean : number or (n,) array, optional
+        m, before any constraint. Zero by default.
+    constraints : (k, n) matrix C, or a tuple (C, e), optional
+        The field is conditioned on C x = 0, or C x = e. The rows of C must be independent.
+    null_space : (n, r) matrix, optional
+        Columns that span the null space of an intrinsic field's precision. The density is flat along those null
+        vectors that the constraints leave free; draws and variances are of the part orthogonal to them.
+    solver : {"numba", "cholmod"}, optional
+
+    Attributes
+    ----------
+    precision : csc_array
+    mean : (n,) array
+        The mean given the constraints.
+    size : int
+        n.
+    rank : int
+        The dimension of the subspace on which the field is a proper Gaussian.
+    """
+
+    def __init__(
+        self,
+        precision: Any,
+        mean: Any = None,
+        constraints: Any = None,
+        null_space: Any = None,
+        solver: str | None = None,
+    ) -> None:
+        self.precision = _checks.symmetric(precision)
+        self.size = n = self.precision.shape[0]
+        centre = _checks.vector(0.0 if mean is None else mean, n, "mean", "node")
+        self._constraints, self._targets = _checks.constraint_pair(constraints, n)
+        self._null, self._solver = _checks.null_basis(self.precision, null_space), solver
+        subspace = proper_subspace(n, self._constraints, self._null.T)
+        if len(self._targets):  # the constraints may be all that makes the precision definite
+            subspace = Subspace(n, subspace.constraints, np.union1d(subspace.pins, choose_pins(self._constraints.T)))
+        pattern = Pattern.of(self.precision)
+        self._factor = ConstrainedFactor(analyse(pattern, solver), pattern.values(self.precision), subspace)
+        _checks.check_conditioning(self._factor.pinned, self.precision.diagonal())
+        self.rank = subspace.dimension
+        self.mean = self._constrained_mean(centre)
+
+    def __repr__(self) -> str:
+        return f"GMRF(size={self.size}, rank={self.rank}, constraints={len(self._targets)})"
+
+    def sample(self, n: int = 1, seed: Seed = None) -> Array:
+        """`n` independent draws, one in each row."""
+        if not _is_integer(n) or n < 0:
+            raise InputError(f"n must be a whole number of draws, not {n!r}.")
+        rng, draws = np.random.default_rng(seed), np.empty((n, self.size))
+        for start in range(0, n, _DRAWS_AT_ONCE):
+            batch = draws[start : start + _DRAWS_AT_ONCE]
+            noise = rng.standard_normal((len(batch), self._factor.noise_size))
+            np.add(self._factor.colour(noise.T).T, self.mean, out=batch)
+        return draws
+
+    def logpdf(self, x: Any) -> Any:
+        """The log density of one vector, or of each row: (log|Q|* - rank log 2π - (x - mean)^T Q (x - mean)) / 2.
+
+        |Q|* is the determinant on an orthonormal basis of the proper subspace, so with a null space alone it is the
+        product of the non-zero eigenvalues. A vector that breaks a constraint has log density -inf.
+        """
+        x = _checks.numbers(x, "x")
+        if x.ndim not in (1, 2) or x.shape[-1] != self.size:
+            raise InputError(f"x must have shape ({self.size},) or (draws, {self.size}), not {x.shape}.")
+        points = np.atleast_2d(x).T
+        residual = points - self.mean[:, None]
+        # Removing the null space first keeps a large level or trend from cancelling away the digits.
+        rough = residual - self._null.T @ (self._null @ residual)
+        quadratic = (rough * (self.precision @ rough)).sum(axis=0)
+        density = (self._factor.log_determinant - self.rank * np.log(2 * np.pi) - quadratic) / 2
+        slack = 1e-8 * np.outer(
+            abs(self._constraints).sum(axis=1), np.abs(points).max(axis=0) + np.abs(self.mean).max()
+        )
+        density[(np.abs(self._constraints @ residual) > slack).any(axis=0)] = -np.inf
+        return float(density[0]) if x.ndim == 1 else density
+
+    def variances(self) -> Array:
+        """The marginal variance of every node, exactly, from the selected inverse."""
+        return self._variances.copy()
+
+    def covariance(self, i: int) -> Array:
+        """The covariance of every node with node `i`."""
+        if not _is_integer(i) or not -self.size <= i < self.size:
+            raise InputError(f"i must be the index of a node, from 0 to {self.size - 1}, not {i!r}.")
+        unit = np.zeros(self.size)
+        unit[i] = 1.0
+        return self._factor.solve(unit)
+
+    def correlation(self, i: int) -> Array:
+        """The correlation of every node with node `i`; NaN where constraints leave either with no variance."""
+        covariance = self.covariance(i)
+        sd = np.sqrt(np.where(self._variances > 0, self._variances, np.nan))
+        return np.clip(covariance / (sd * sd[i]), -1.0, 1.0)
+
+    def condition(self, A: Any, y: Any, noise_variance: Any) -> "GMRF":
+        """The field given y = A x + noise, whose precision is Q + A^T diag(1 / noise_variance) A.
+
+        `noise_variance` is one number or one for each row of A. A row with zero variance becomes a constraint.
+        An intrinsic field enters with its flat density, so the observations determine its level.
+        """
+        A = as_matrix(A, "A")
+        if A.shape[1] != self.size:
+            raise InputError(f"A must have {self.size} columns, one for each node, but has shape {A.shape}.")
+        y = _checks.vector(y, A.shape[0], "y", "row of A")
+        variance = _checks.vector(noise_variance, A.shape[0], "noise_variance", "row of A")
+        if (variance < 0).any():
+            raise InputError(f"noise_variance is negative in {name_rows(variance < 0)}.")
+        crowded = (np.diff(A.indptr) > np.sqrt(_MOST_NEW_ENTRIES)) & (variance > 0)
+        if crowded.any():
+            raise InputError(
+                f"A involves so many nodes in {name_rows(crowded)} that the precision would be dense. "
+                "Split such an observation, or make it exact with a noise_variance of 0."
+            )
+        noisy, exact = np.flatnonzero(variance > 0), np.flatnonzero(variance == 0)
+        field = self._given_noisy(A[noisy], y[noisy], variance[noisy]) if len(noisy) else self
+        if not len(exact):
+            return field
+        constraints = sparse.vstack([self._constraints, A[exact]]), np.concatenate([self._targets, y[exact]])
+        return GMRF(field.precision, field.mean, constraints, field._null.T, self._solver)
+
+    def _given_noisy(self, A: sparse.csr_array, y: Array, variance: Array) -> "GMRF":
+        weighted = A.T @ sparse.diags_array(1 / variance)
+        constraints, unobserved = (self._constraints, self._targets), annihilated(A, self._null)
+        field = GMRF(self.precision + weighted @ A, self.mean, constraints, unobserved.T, self._solver)
+        field.mean = self.mean + field._factor.solve(weighted @ (y - A @ self.mean))
+        return field
+
+    def _constrained_mean(self, centre: Array) -> Array:
+        """Take the shortest step onto the constraints, then the Newton step along them."""
+        gap = self._targets - self._constraints @ centre
+        if not gap.any():
+            return centre
+        normals = Subspace(self.size, self._constraints).normals
+        step = normals.T @ np.linalg.solve((self._constraints @ normals.T).toarray(), gap)
+        return centre + step - self._factor.solve(self.precision @ step)
+
+    @cached_property
+    def _variances(self) -> Array:
+        variances = self._factor.selected_inverse()[self._factor.analysis.pattern.diagonal]
+        normals = self._factor.subspace.normals
+        variances[normals.multiply(normals).sum(axis=0) > 1 - _NO_VARIANCE] = 0.0
+        return np.maximum(variances, 0.0)
+
+
+def _is_integer(value: Any) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
