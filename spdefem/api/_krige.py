@@ -1,0 +1,1 @@
+krige = None

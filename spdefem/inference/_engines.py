@@ -1,0 +1,18 @@
+"""Which approximation of the latent field each strategy uses."""
+
+from spdefem.inference._gaussian import GaussianNoise
+from spdefem.inference._laplace import Laplace
+from spdefem.inference._propagation import Propagation
+from spdefem.inference._workspace import Workspace
+
+STRATEGIES = {"simplified": Laplace, "gaussian": Laplace, "laplace": Laplace, "ep": Propagation}
+
+
+def engine_for(workspace: Workspace, strategy: str) -> Laplace:
+    """With a quadratic log-likelihood every strategy is exact, so the cheapest serves."""
+    problem = workspace.problem
+    if GaussianNoise.suits(problem):
+        return GaussianNoise(workspace)
+    if all(each.family.quadratic for each in problem.observations.values()):
+        return Laplace(workspace)
+    return STRATEGIES[strategy](workspace)

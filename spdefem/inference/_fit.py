@@ -1,0 +1,81 @@
+"""The whole nested Laplace method, from a problem to its posterior."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spdefem._errors import InputError, suggest
+from spdefem._types import Array
+from spdefem.inference._conditional import Conditional
+from spdefem.inference._engines import STRATEGIES, engine_for
+from spdefem.inference._memory import affordable_evaluations
+from spdefem.inference._objective import Evaluations
+from spdefem.inference._posterior import Posterior
+from spdefem.inference._threads import single_blas_thread, thread_count
+from spdefem.inference._workspace import Workspace
+from spdefem.inference.hyper import INTEGRATIONS, integrate
+from spdefem.model import Problem
+
+_WORTH_THREADS = 3e7  # operations in one evaluation; below this the interpreter's lock eats the gain
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Model.fit` that decide the numbers."""
+
+    strategy: str = "simplified"
+    integration: str = "auto"
+    solver: str | None = None
+
+    def __post_init__(self) -> None:
+        for argument, known in (("strategy", STRATEGIES), ("integration", INTEGRATIONS)):
+            if not isinstance(value := getattr(self, argument), str) or value not in known:
+                raise InputError(f"Unknown `{argument}` {value!r}. {suggest(value, known)}")
+
+
+def infer(
+    problem: Problem,
+    settings: Settings,
+    threads: int | None = None,
+    executor: Any = None,
+    progress: bool | str = False,
+    start: Array | None = None,
+) -> Posterior:
+    """Find θ's mode, from `start` if given, and integrate around it."""
+    threads = thread_count(threads)
+    with single_blas_thread(), _progress_bar(progress) as bar:
+        workspace = Workspace(problem, settings.solver)
+        work = workspace.analysis.flops + 300 * len(problem.design)
+        threads = threads if work > _WORTH_THREADS else 1
+        kept = 1 + len(problem.free) if settings.integration == "mode" else 7 + 3 * len(problem.free)
+        engine = engine_for(workspace, settings.strategy)
+        objective = Evaluations(engine, threads, affordable_evaluations(workspace, kept, threads), bar)
+        first = _first_point(objective, problem.initial_theta() if start is None else start)
+        integration = integrate(objective, first, settings.integration, _tolerance(work))
+    return Posterior(engine, integration, settings.strategy, threads, objective.count, tuple(objective.failures))
+
+
+def _tolerance(work: float) -> float:
+    """The share of θ's mass that may stay in doubt: a little more where each evaluation is dear."""
+    return float(np.interp(np.log10(work), [7, 8.5], [0.04, 0.1]))
+
+
+def _first_point(objective: Evaluations, theta: Array) -> Conditional:
+    for shift in (0.0, -1.0, 1.0)[: 3 if len(theta) else 1]:
+        if (point := objective([theta + shift], [])[0]) is not None:
+            return point
+    raise InputError(
+        f"The model cannot be fitted: {objective.failures[0]}. Check that the data determine every coefficient with "
+        "a flat prior and every unconstrained intrinsic effect, and that fixed hyperparameters suit the mesh and data."
+    )
+
+
+def _progress_bar(progress: bool | str) -> Any:
+    """With "auto", a bar that appears after two seconds."""
+    from tqdm import tqdm
+
+    if progress not in (True, False, "auto"):
+        raise InputError(f"`progress` must be True, False or 'auto', got {progress!r}.")
+    automatic = progress == "auto"
+    return tqdm(desc="Fitting", unit=" evaluations", disable=not progress, delay=2 * automatic, leave=not automatic)

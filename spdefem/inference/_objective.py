@@ -1,0 +1,47 @@
+"""log p(y, θ) at many θ at once, with warm starts and a progress bar."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.inference._conditional import ApproximationError, Conditional
+from spdefem.inference._laplace import Laplace, Start
+from spdefem.inference._threads import in_threads
+
+
+class Evaluations:
+    """The objective of the search and the integration. What it returns does not depend on how work is shared out."""
+
+    def __init__(self, engine: Laplace, threads: int, at_once: int, bar: Any = None) -> None:
+        self.engine, self._threads, self._at_once, self._bar = engine, threads, at_once, bar
+        self.count = 0
+        #: Why evaluations failed.
+        self.failures: list[str] = []
+
+    def __call__(self, thetas: Sequence[Array], known: Sequence[Conditional]) -> list[Conditional | None]:
+        at_once = min(self._at_once, len(thetas))
+        tasks = [(theta, self._start(theta, known), self._threads // at_once) for theta in thetas]
+        found: list[Conditional | None] = []
+        for result in in_threads(lambda task: attempt(self.engine, *task), tasks, at_once):
+            self.count += 1
+            if self._bar is not None:
+                self._bar.update()
+            if isinstance(result, str):
+                self.failures.append(result)
+            found.append(None if isinstance(result, str) else result)
+        return found
+
+    def _start(self, theta: Array, known: Sequence[Conditional]) -> Start:
+        if not known:
+            return None
+        return self.engine.start_near(min(known, key=lambda point: float(np.linalg.norm(point.theta - theta))), theta)
+
+
+def attempt(engine: Laplace, theta: Array, start: Start, threads: int) -> Conditional | str:
+    """The approximation at θ, or the reason why there is none."""
+    try:
+        return engine.evaluate(theta, start, threads)
+    except ApproximationError as error:
+        return str(error)

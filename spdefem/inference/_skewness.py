@@ -1,0 +1,42 @@
+"""The skewness of linear combinations of the latent field."""
+
+import numpy as np
+from scipy import sparse
+
+from spdefem._types import Array
+from spdefem.inference._conditional import Conditional
+from spdefem.inference._laplace import Laplace
+from spdefem.inference._state import State
+
+_SOLVES_AFFORDABLE = 4e5  # entries of the factor plus five for each observation: the cost of one exact target
+
+
+class Skewness:
+    """To first order the third cumulant of t = bᵀx is Σᵢ l‴ᵢ Cov(ηᵢ, t)³. It is computed at θ's mode.
+
+    The whole sum costs one solve for each t. For a large model only the observations that share a node with t
+    count, since the selected inverse has their covariances and the cubes of the others' are small.
+    """
+
+    def __init__(self, engine: Laplace, point: Conditional) -> None:
+        self._workspace, self._point = engine.workspace, point
+        self._state, self._third = State(engine.workspace, point.theta), engine.sites(point).third
+        self._engine, self._factor = engine, None
+
+    @property
+    def affordable(self) -> bool:
+        return self._workspace.analysis.factor_nnz + 5 * len(self._third) < _SOLVES_AFFORDABLE
+
+    def third_cumulants(self, targets: sparse.csr_array, exact: bool) -> Array:
+        if not exact:
+            pairs = self._workspace.pairs
+            return pairs.nearby_third_cumulants(self._point.covariance, self._state.matrix.data, self._third, targets)
+        factor = self._factor or self._engine.factor(self._point)
+        if self.affordable:
+            self._factor = factor  # type: ignore[assignment]
+        block = max(1, int(2e6 // max(self._state.matrix.shape)))
+        cumulants = [np.empty(0)]
+        for first in range(0, targets.shape[0], block):
+            covariances = self._state.matrix @ factor.solve(targets[first : first + block].T.toarray())
+            cumulants.append(self._third @ (covariances * covariances * covariances))
+        return np.concatenate(cumulants)

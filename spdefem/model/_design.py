@@ -1,0 +1,70 @@
+"""The map from the latent vector to the linear predictor."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spdefem._types import Array
+from spdefem.priors import Values
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """η = A(θ) x + offset, with A(θ) = A₀ + Σⱼ βⱼ Aⱼ for the scales βⱼ of copied effects.
+
+    `matrix` is A₀ with sorted rows, on the union of all the patterns; `scaled` holds each Aⱼ's entries on it.
+    """
+
+    matrix: sparse.csr_array
+    offset: Array
+    scaled: Mapping[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, pieces: Mapping[str | None, Any], offset: Array | None = None) -> "Design":
+        """From A₀ (under the key None) and the Aⱼ (under their hyperparameters' names)."""
+        shape = pieces[None].shape
+        offset = np.zeros(shape[0]) if offset is None else offset
+        if len(pieces) == 1:
+            matrix = sparse.csr_array(pieces[None])
+            matrix.sum_duplicates()
+            return cls(matrix, offset)
+        triplets = {name: sparse.coo_array(piece) for name, piece in pieces.items()}
+        where = tuple(np.concatenate([each.coords[axis] for each in triplets.values()]) for axis in (0, 1))
+
+        def on_union(wanted: str | None) -> sparse.csr_array:
+            entries = np.concatenate([each.data * (name == wanted) for name, each in triplets.items()])
+            return sparse.coo_array((entries, where), shape=shape).tocsr()  # keeps explicit zeros
+
+        return cls(on_union(None), offset, {name: on_union(name).data for name in pieces if name is not None})
+
+    @classmethod
+    def stacked(cls, designs: Sequence["Design"]) -> "Design":
+        """The rows of several designs, one after another."""
+        if len(designs) == 1:
+            return designs[0]
+        names = dict.fromkeys([None, *(name for design in designs for name in design.scaled)])
+        pieces = {name: sparse.vstack([design.piece(name) for design in designs], format="csr") for name in names}
+        return cls.of(pieces, np.concatenate([design.offset for design in designs]))
+
+    def __len__(self) -> int:
+        return self.matrix.shape[0]
+
+    def piece(self, name: str | None) -> sparse.csr_array:
+        """A₀, or the derivative of A in a hyperparameter."""
+        return self.matrix if name is None else self._with(self.scaled.get(name, np.zeros(self.matrix.nnz)))
+
+    def at(self, values: Values) -> sparse.csr_array:
+        """A(θ)."""
+        if not self.scaled:
+            return self.matrix
+        return self._with(self.matrix.data + sum(values[name] * entries for name, entries in self.scaled.items()))
+
+    def take(self, rows: Any) -> "Design":
+        """Some of the rows."""
+        return Design.of({name: self.piece(name)[rows] for name in (None, *self.scaled)}, self.offset[rows])
+
+    def _with(self, entries: Array) -> sparse.csr_array:
+        return sparse.csr_array((entries, self.matrix.indices, self.matrix.indptr), shape=self.matrix.shape)

@@ -1,0 +1,1 @@
+"""What is read from a posterior: tables, marginals, predictions, draws, criteria and checks."""

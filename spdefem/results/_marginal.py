@@ -1,0 +1,104 @@
+"""The posterior of one scalar."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+
+#: The normal scores at which a marginal's quantiles are held.
+SCORES = np.linspace(-5, 5, 501)
+LEVELS = (0.025, 0.5, 0.975)
+COLUMNS = ["mean", "sd", "q0.025", "q0.5", "q0.975"]
+_DENSITY = np.exp(-0.5 * SCORES**2) / np.sqrt(2 * np.pi)
+_WEIGHTS = _DENSITY / _DENSITY.sum()
+
+
+class Marginal:
+    """A posterior distribution on the line, with the methods of a frozen SciPy distribution.
+
+    Get one from `Fit.marginal`. It is held as its quantile function, out to five normal scores on either side.
+    """
+
+    def __init__(self, quantiles: Array) -> None:
+        self._quantiles = np.maximum.accumulate(quantiles)
+
+    def ppf(self, level: Any) -> Any:
+        """The quantile at each level."""
+        if np.any((np.asarray(level) < 0) | (np.asarray(level) > 1)):
+            raise InputError(f"`level` must lie between 0 and 1, got {level!r}.")
+        return np.interp(ndtri(level), SCORES, self._quantiles)
+
+    def cdf(self, x: Any) -> Any:
+        """The probability of a value at most x."""
+        return ndtr(np.interp(x, self._quantiles, SCORES, left=-np.inf, right=np.inf))
+
+    def pdf(self, x: Any) -> Any:
+        """The density at x."""
+        slope = np.maximum(np.gradient(self._quantiles, SCORES), 1e-300)
+        return np.interp(x, self._quantiles, _DENSITY / slope, left=0.0, right=0.0)
+
+    def mean(self) -> float:
+        """The posterior mean."""
+        return float(_WEIGHTS @ self._quantiles)
+
+    def std(self) -> float:
+        """The posterior standard deviation."""
+        return float(np.sqrt(_WEIGHTS @ (self._quantiles - self.mean()) ** 2))
+
+    def median(self) -> float:
+        """The posterior median."""
+        return float(self.ppf(0.5))
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """The central interval with this probability."""
+        return float(self.ppf((1 - confidence) / 2)), float(self.ppf((1 + confidence) / 2))
+
+    def transform(self, function: Callable[[Any], Any]) -> "Marginal":
+        """The posterior of a function of the value, such as ``lambda sigma: sigma**-2``."""
+        values = _apply(function, self._quantiles)
+        if (np.diff(values) >= 0).all() or (np.diff(values) <= 0).all():
+            return Marginal(np.sort(values))
+        scores = np.linspace(-5, 5, 20_001)
+        return Marginal(
+            _weighted_quantiles(
+                _apply(function, np.interp(scores, SCORES, self._quantiles)), np.exp(-0.5 * scores**2), SCORES
+            )
+        )
+
+    def _row(self) -> list[float]:
+        return [self.mean(), self.std(), *self.ppf(LEVELS)]
+
+    def __repr__(self) -> str:
+        return "Marginal(mean={:.4g}, sd={:.4g}, q0.025={:.4g}, q0.5={:.4g}, q0.975={:.4g})".format(*self._row())
+
+
+def smooth_quantiles(draws: Array, weights: Array) -> Array:
+    """Quantiles at `SCORES` from weighted draws: a monotone cubic through a few of them, straight beyond."""
+    from scipy.interpolate import PchipInterpolator
+
+    knots = np.array([-3.5, -3, -2.5, -1.96, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 1.96, 2.5, 3, 3.5])
+    values = _weighted_quantiles(draws, weights, knots)
+    inside = np.clip(SCORES, knots[0], knots[-1])
+    slope = np.where(SCORES < 0, values[2] - values[0], values[-1] - values[-3])
+    return PchipInterpolator(knots, values)(inside) + slope * (SCORES - inside)
+
+
+def _weighted_quantiles(draws: Array, weights: Array, scores: Array) -> Array:
+    order = np.argsort(draws)
+    levels = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    return np.interp(ndtr(scores), levels, draws[order])
+
+
+def _apply(function: Callable[[Any], Any], x: Array) -> Array:
+    with np.errstate(all="ignore"):
+        try:
+            values = np.asarray(function(x), float)
+        except TypeError:  # the likes of math.exp
+            values = np.vectorize(function, otypes=[float])(x)
+    if values.shape != x.shape or not np.isfinite(values).all():
+        raise InputError(f"`function` must give one finite number for each value from {x[0]:.4g} to {x[-1]:.4g}.")
+    return values

@@ -1,0 +1,65 @@
+"""The rows at which a fit is asked to predict."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from spdefem._errors import InputError, suggest
+from spdefem.inference import Posterior
+from spdefem.model import Design
+
+_BLOCK = 500_000
+
+
+class Targets:
+    """One part's predictor, or some of its terms, at the rows of a table."""
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        data: Any = None,
+        terms: str | Collection[str] | None = None,
+        part: str | None = None,
+        projectors: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.key = choose_part(posterior.problem.parts, part)
+        self.part, self._posterior = posterior.problem.parts[self.key], posterior
+        self.table = self.part.prediction_table(data)
+        self.terms = [terms] if isinstance(terms, str) else None if terms is None else list(terms)
+        own = data is None and projectors is None
+        self._projectors = self.part.projectors if own else self.part.checked_projectors(projectors, len(self.table))
+
+    def whole(self) -> tuple[Posterior, Design]:
+        """The design of all the rows, and the posterior with any nodes that it adds."""
+        return self._resolve(self.table, self._projectors)
+
+    def blocks(self) -> Iterator[tuple[slice, Posterior, Design]]:
+        """`whole`, for a bounded number of rows at a time."""
+        if self.table is self.part.table or 0 < len(self.table) <= _BLOCK:
+            yield slice(0, len(self.table)), *self.whole()
+            return
+        for first in range(0, len(self.table), _BLOCK):
+            rows = slice(first, min(first + _BLOCK, len(self.table)))
+            yield rows, *self._resolve(self.table.iloc[rows], {name: A[rows] for name, A in self._projectors.items()})
+
+    def _resolve(self, table: pd.DataFrame, projectors: Mapping[str, Any]) -> tuple[Posterior, Design]:
+        posterior, problem = self._posterior, self._posterior.problem
+        if table is self.part.table and self.terms is None and projectors is self.part.projectors:
+            return posterior, problem.table_designs[self.key]
+        layout = problem.layout.extended(self.key, table, self.terms)
+        design = layout.design(self.key, table, projectors, self.terms)
+        if layout is not problem.layout:
+            posterior = posterior.rebuilt(problem.with_layout(layout))
+        return posterior, design
+
+
+def choose_part(parts: Collection[str], part: str | None) -> str:
+    """The key of the part that `part=` names; it may be left out if there is only one."""
+    if part is None and len(parts) == 1:
+        return next(iter(parts))
+    if part not in parts:
+        if "" in parts:
+            raise InputError(f"`part={part!r}` is for joint models, and this model has one likelihood.")
+        raise InputError(f"Say which part of the joint model with `part=`; got {part!r}. {suggest(part, parts)}")
+    return str(part)
