@@ -22,6 +22,11 @@ from spdefem.model._table import as_table, column, finite_numbers, numbers
 class Part:
     """The checked input of one likelihood. `table` has one row for each term of the log-likelihood."""
 
+    #: For each row of `table`, the position of its row in `data` (−1 for none); None if they are the same rows.
+    units: Array | None = None
+    #: What `predict` sums when it is given no `terms`; None for the whole predictor.
+    default_terms: list[str] | None = None
+
     def __init__(
         self,
         formula: str,
@@ -34,10 +39,19 @@ class Part:
         self.text, self.family = formula, as_family(family)
         self.effects, self.priors = _checked_effects(effects), _as_dict(priors, "priors")
         self.formula = parse_formula(formula, self.effects)
-        self.table = as_table(data).copy()
+        self.data = self.table = as_table(data).copy()
         if len(self.table) == 0:
             raise InputError("`data` has no rows.")
         self.projectors = self.checked_projectors(projectors, len(self.table))
+        #: The keywords from which ``type(self)(**arguments)`` builds this part again.
+        self.arguments: dict[str, Any] = {
+            "formula": formula,
+            "data": self.data,
+            "family": self.family,
+            "effects": self.effects,
+            "priors": self.priors,
+            "projectors": self.projectors,
+        }
         if unused := [name for name in self.effects if all(call.name != name for call in self.formula.calls)]:
             raise InputError(f"The formula never uses the effect {unused[0]!r}. Add `+ {unused[0]}(…)`, or drop it.")
         self.observations = self._observe()

@@ -26,7 +26,7 @@ class Targets:
         self.key = choose_part(posterior.problem.parts, part)
         self.part, self._posterior = posterior.problem.parts[self.key], posterior
         self.table = self.part.prediction_table(data)
-        self.terms = [terms] if isinstance(terms, str) else None if terms is None else list(terms)
+        self.terms = [terms] if isinstance(terms, str) else self.part.default_terms if terms is None else list(terms)
         own = data is None and projectors is None
         self._projectors = self.part.projectors if own else self.part.checked_projectors(projectors, len(self.table))
 
