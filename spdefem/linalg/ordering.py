@@ -1,23 +1,45 @@
-"""The choice of a fill-reducing order."""
+"""The choice of a fill-reducing order: cheap methods first, and dearer ones only while the factor looks too costly."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
 
 import numpy as np
 from scipy import sparse
 
 from spdefem._types import Array
+from spdefem.linalg.dissection import dissect
 from spdefem.linalg.elimination import Elimination, Graph, eliminate
+
+_NEGLIGIBLE = 2e4  # flops
+_MESH_LIKE = 5  # planar meshes need 1 to 2 times (entries)^1.5 flops; far more suggests a poor order
+_SECOND_OPINION = 100  # flops for each entry, below which another ordering costs more than it could save
+_ALWAYS_COMPARE = 10_000  # and above which it costs next to nothing
 
 
 def best_elimination(graph: Graph) -> Elimination:
     """Order the graph, with its dense rows last."""
-    degree = np.diff(graph.starts)
-    dense = degree > max(16, min(10 * np.sqrt(graph.n), graph.n / 2))
-    kept, last = np.flatnonzero(~dense), np.flatnonzero(dense)
-    best = eliminate(graph, np.concatenate([kept, last]))
-    if best.flops < 2e5 or best.counts.sum() < 2 * (graph.n + len(graph.neighbours) / 2):
+    n, entries, degree = graph.n, graph.n + len(graph.neighbours), np.diff(graph.starts)
+    dense = degree > max(16, min(10 * np.sqrt(n), n / 2))
+    best = eliminate(graph, np.argsort(dense, kind="stable"))
+    if best.flops < _NEGLIGIBLE or best.counts.sum() < 0.6 * (entries + n):  # a chain or a band has hardly any fill
         return best
-    links = sparse.csr_array((np.ones(len(graph.neighbours), np.int8), graph.neighbours, graph.starts))[kept][:, kept]
-    other = eliminate(graph, np.concatenate([kept[metis(Graph(links.indptr, links.indices))], last]))
-    return min(best, other, key=lambda e: e.flops)
+
+    def attempt(method: Callable[[Graph], Array], last: Array) -> Elimination:
+        kept = np.flatnonzero(~last)
+        order = np.concatenate([kept[method(_without(graph, last))], np.flatnonzero(last)])
+        return min(best, eliminate(graph, order), key=lambda elimination: elimination.flops)
+
+    best = attempt(dissect, dense)
+    # Levels of a factor that touch nodes all over a mesh are short cuts, which hide its geometry.
+    hubs = dense | (degree > max(16, 3 * np.median(degree)))
+    if (hubs != dense).any():
+        best = attempt(dissect, hubs)
+    doubtful = best.flops > max(_MESH_LIKE * entries**1.5, _SECOND_OPINION * entries)
+    if doubtful:
+        best = attempt(minimum_degree, dense)
+    if (doubtful or best.flops > _ALWAYS_COMPARE * entries) and find_spec("pymetis"):
+        best = attempt(metis, dense)
+    return best
 
 
 def metis(graph: Graph) -> Array:
@@ -29,3 +51,24 @@ def metis(graph: Graph) -> Array:
     kind = pymetis.zero_copy_dtype()
     adjacency = pymetis.CSRAdjacency(graph.starts.astype(kind), graph.neighbours.astype(kind))
     return np.asarray(pymetis.nested_dissection(adjacency)[0])
+
+
+def minimum_degree(graph: Graph) -> Array:
+    """SuperLU's multiple minimum degree, read from an incomplete factorisation that drops every entry."""
+    from scipy.sparse.linalg import spilu
+
+    if not len(graph.neighbours):
+        return np.arange(graph.n)
+    faint = np.full(len(graph.neighbours), 1e-12), graph.neighbours, graph.starts.astype(np.int32)
+    matrix = sparse.csc_array(faint, shape=(graph.n, graph.n)) + sparse.eye_array(graph.n, format="csc")
+    options = {"SymmetricMode": True, "DiagPivotThresh": 0.0}
+    return np.argsort(spilu(matrix, 0.5, 1, permc_spec="MMD_AT_PLUS_A", options=options).perm_c)
+
+
+def _without(graph: Graph, dropped: Array) -> Graph:
+    """The graph on the other nodes, renumbered."""
+    if not dropped.any():
+        return graph
+    kept = np.repeat(~dropped, np.diff(graph.starts)) & ~dropped.take(graph.neighbours)
+    starts = np.searchsorted(np.flatnonzero(kept), graph.starts[np.append(~dropped, True)]).astype(np.int64)
+    return Graph(starts, np.cumsum(~dropped, dtype=np.int32).take(graph.neighbours[kept]) - np.int32(1))
