@@ -10,6 +10,7 @@ from spdefem.priors._hyperparameter import Hyperparameter
 from spdefem.priors._hyperparameter import Setting as Setting
 from spdefem.priors._hyperparameter import Values as Values
 from spdefem.priors._normal import Flat, LogitNormal, LogNormal, Normal
+from spdefem.priors._phi import PCPhi
 from spdefem.priors._scale import GammaPrecision, PCRange, PCSigma
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "LogNormal",
     "LogitNormal",
     "Normal",
+    "PCPhi",
     "PCRange",
     "PCRho",
     "PCRhoOne",

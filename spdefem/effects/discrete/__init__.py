@@ -1,3 +1,13 @@
 """Effects on lines, lattices and graphs."""
 
-__all__: list[str] = []
+from spdefem.effects.discrete._ar import AR
+from spdefem.effects.discrete._ar1 import AR1
+from spdefem.effects.discrete._besag import Besag
+from spdefem.effects.discrete._bym2 import BYM2
+from spdefem.effects.discrete._car import CAR
+from spdefem.effects.discrete._generic import Generic
+from spdefem.effects.discrete._lattice import Lattice
+from spdefem.effects.discrete._random_walk import RW1, RW2
+from spdefem.effects.discrete._seasonal import Seasonal
+
+__all__ = ["AR", "AR1", "BYM2", "CAR", "RW1", "RW2", "Besag", "Generic", "Lattice", "Seasonal"]

@@ -1,0 +1,92 @@
+"""The BYM2 model: a Besag effect and independent noise, with one scale and a mixing share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spdefem._types import Array
+from spdefem.effects._structure import LinearStructure, Structure
+from spdefem.effects.discrete._besag import Laplacian, component_sums
+from spdefem.effects.discrete._mixing_distance import MixingDistance
+from spdefem.effects.discrete._on_graph import GraphEffect
+from spdefem.priors import Hyperparameter, PCPhi, Setting, Values
+
+
+@dataclass(frozen=True, eq=False)
+class BYM2(GraphEffect):
+    """b = σ (√(1 − φ) v + √φ u), with v independent N(0, 1) and u a scaled, constrained Besag effect.
+
+    The nodes are b followed by its structured part σ √φ u. A fit's table holds b.
+
+    Parameters
+    ----------
+    graph
+        With any number of components and islands.
+    sigma
+        The typical marginal standard deviation of b. A number, a prior, or None.
+    phi
+        The share of the variance that is structured. A number, a prior, or None for ``PCPhi(0.5, 2/3)``.
+    """
+
+    sigma: Setting = None
+    phi: Setting = None
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        self._require_edges()
+        given = replace(self.phi, distance=self._distance) if isinstance(self.phi, PCPhi) else self.phi
+        phi = Hyperparameter(given, PCPhi(0.5, 2 / 3, distance=self._distance), 0.5, 0.0, 1.0)
+        return {"sigma": Hyperparameter.sigma(self.sigma, scale), "phi": phi}
+
+    def constraints(self) -> Any:
+        return sparse.kron([[0.0, 1.0]], component_sums(self.graph), format="csr")
+
+    def null_space(self) -> Any:
+        return sparse.kron([[1.0, 1.0]], component_sums(self.graph), format="csr").T
+
+    @property
+    def size(self) -> int:
+        return 2 * self.graph.size
+
+    def _readout(self) -> sparse.csr_array:
+        return sparse.eye_array(self.graph.size, self.size, format="csr")
+
+    @cached_property
+    def _laplacian(self) -> Laplacian:
+        return Laplacian(self.graph, scale=True)
+
+    @cached_property
+    def _distance(self) -> MixingDistance:
+        return MixingDistance(self._laplacian)
+
+    def _build_structure(self) -> Structure:
+        return _BYM2Structure(self)
+
+
+class _BYM2Structure(LinearStructure):
+    """With w the structured part, xᵀ Q x = |b − w|² / (σ² (1 − φ)) + wᵀ R w / (σ² φ)."""
+
+    def __init__(self, effect: BYM2) -> None:
+        laplacian, size = effect._laplacian, effect.graph.size
+        self._ranks, self._log_product = np.array([size, laplacian.rank]), laplacian.log_product
+        noise = sparse.kron([[1.0, -1.0], [-1.0, 1.0]], sparse.eye_array(size), format="csc")
+        smooth = sparse.block_diag([sparse.csc_array((size, size)), laplacian.matrix], format="csc")
+        super().__init__([noise, smooth], effect.hyperparameters(), effect.constraints(), effect.null_space())
+
+    def coefficients(self, values: Values) -> Array:
+        return 1 / (values["sigma"] ** 2 * np.array([1 - values["phi"], values["phi"]]))
+
+    def coefficient_derivative(self, values: Values, name: str) -> Array:
+        return self.coefficients(values) * self._log_slopes(values, name)
+
+    def log_determinant(self, values: Values, names: Sequence[str] = ()) -> tuple[float, dict[str, float]]:
+        value = self._log_product + float(self._ranks @ np.log(self.coefficients(values)))
+        return value, {name: float(self._ranks @ self._log_slopes(values, name)) for name in names}
+
+    def _log_slopes(self, values: Values, name: str) -> Array:
+        if name == "sigma":
+            return np.full(2, -2 / values["sigma"])
+        return np.array([1 / (1 - values["phi"]), -1 / values["phi"]])

@@ -1,0 +1,135 @@
+"""An effect from a user's own precision matrix."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spdefem._errors import InputError
+from spdefem.effects._base import Effect
+from spdefem.effects._structure import ScaledStructure, Structure
+from spdefem.effects.discrete._intrinsic import geometric_mean, variances_and_log_determinant
+from spdefem.effects.discrete._on_graph import label_projector
+from spdefem.graph._adjacency import checked_labels, in_row_order
+from spdefem.linalg import NotPositiveDefiniteError, Subspace
+from spdefem.linalg.subspace import null_vectors
+from spdefem.priors import Hyperparameter, Setting
+
+_ROUNDING = 1e-9
+_SINGULAR = 1e13  # a marginal variance this many times the conditional one is rounding error in a singular matrix
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Generic(Effect):
+    """Q = R / σ² for a given symmetric, positive semidefinite R.
+
+    Parameters
+    ----------
+    precision
+        R: sparse, dense, or a data frame that carries the labels.
+    constraints
+        A matrix C with one row for each hard constraint C x = 0.
+    null_space
+        A matrix whose columns span R's null space. By default, those rows of C that R annihilates.
+    sigma
+        A number, a prior, or None.
+    labels
+        What the data call each node. By default 0, 1, 2, ...
+    scale
+        Whether to rescale R so that σ² is the geometric mean of the marginal variances.
+    """
+
+    # `precision`, `constraints` and `null_space` are methods of every effect, so the arguments are kept together.
+    _matrices: tuple[Any, Any, Any] = field(repr=False)
+    sigma: Setting
+    labels: pd.Index = field(repr=False)
+    scale: bool
+
+    def __init__(
+        self,
+        precision: Any = None,
+        constraints: Any = None,
+        null_space: Any = None,
+        sigma: Setting = None,
+        *,
+        labels: Any = None,
+        scale: bool = False,
+        _matrices: Any = None,
+    ) -> None:
+        if isinstance(precision, pd.DataFrame):
+            precision, labels = in_row_order(precision, "precision"), precision.index if labels is None else labels
+        matrices = _checked(precision, constraints, null_space) if _matrices is None else tuple(_matrices)
+        vars(self).update(_matrices=matrices, sigma=sigma, scale=scale)
+        vars(self).update(labels=checked_labels(labels, self.size))
+        self._check_settings()
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        typical = self._typical_variance  # without scaling, σ carries the matrix's unit and its default must too
+        return {"sigma": Hyperparameter.sigma(self.sigma, scale if self.scale else scale / typical**0.5)}
+
+    def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
+        return label_projector(self.labels, columns, self.size)
+
+    def constraints(self) -> Any:
+        return self._matrices[1]
+
+    def null_space(self) -> Any:
+        return self._matrices[2]
+
+    @property
+    def size(self) -> int:
+        return self._matrices[0].shape[0]
+
+    def _labels(self) -> pd.Index:
+        return self.labels
+
+    @cached_property
+    def _typical_variance(self) -> float:
+        problem = InputError(
+            "`precision` is not positive definite. If it is singular by design, pass all of its `null_space`; "
+            "if not, look for a wrong sign."
+        )
+        try:
+            variances = variances_and_log_determinant(*self._matrices)[0]
+        except NotPositiveDefiniteError as error:
+            raise problem from error
+        if (variances * self._matrices[0].diagonal()).max() > _SINGULAR:
+            raise problem
+        free = variances > 1e-14 * variances.max()  # a constraint may hold a node at zero
+        return geometric_mean(variances[free]) if free.any() else 1.0
+
+    def _build_structure(self) -> Structure:
+        matrix = self._matrices[0] * (self._typical_variance if self.scale else 1.0)
+        return ScaledStructure(matrix, self.hyperparameters(), self.constraints(), self.null_space())
+
+
+def _checked(precision: Any, constraints: Any, null_space: Any) -> tuple[Any, Any, Any]:
+    try:
+        matrix = sparse.csc_array(
+            precision if sparse.issparse(precision) else np.asarray(precision, float), dtype=float
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"`precision` must be a matrix of numbers, got {type(precision).__name__}.") from error
+    size = matrix.shape[0]
+    if matrix.shape != (size, size) or not matrix.nnz or not np.isfinite(matrix.data).all():
+        raise InputError(f"`precision` must be square, finite and not all zero; this {matrix.shape} matrix is not.")
+    lopsided = sparse.coo_array(abs(matrix - matrix.T))
+    if lopsided.nnz and lopsided.data.max() > _ROUNDING * abs(matrix.data).max():
+        i, j = lopsided.row[lopsided.data.argmax()], lopsided.col[lopsided.data.argmax()]
+        raise InputError(
+            f"`precision` is not symmetric: ({i}, {j}) holds {matrix[i, j]:g}, ({j}, {i}) {matrix[j, i]:g}."
+        )
+    matrix = sparse.csc_array((matrix + matrix.T) / 2)
+    rows = Subspace(size, constraints).constraints
+    if null_space is None:
+        basis = rows[np.flatnonzero(_annihilated(matrix, rows))]
+    elif not _annihilated(matrix, basis := null_vectors(null_space, size)).all():
+        raise InputError("`precision` times `null_space` is not zero. Its columns must be null vectors.")
+    return matrix, rows if rows.shape[0] else None, sparse.csc_array(basis.T) if basis.shape[0] else None
+
+
+def _annihilated(matrix: Any, rows: sparse.csr_array) -> Any:
+    return abs(rows @ matrix).sum(axis=1) <= 1e-12 * (abs(rows) @ abs(matrix)).sum(axis=1)

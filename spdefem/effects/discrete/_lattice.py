@@ -1,0 +1,116 @@
+"""Intrinsic fields on a regular lattice."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spdefem._errors import InputError, name_rows
+from spdefem.effects._base import Effect
+from spdefem.effects._levels import row_kronecker
+from spdefem.effects._structure import Structure
+from spdefem.effects.discrete._intrinsic import (
+    IntrinsicStructure,
+    geometric_mean,
+    sum_to_zero,
+    variances_and_log_determinant,
+)
+from spdefem.effects.discrete._on_graph import label_projector
+from spdefem.effects.discrete._spacing import interpolation
+from spdefem.effects.discrete._walk_algebra import walk_precision
+from spdefem.priors import Hyperparameter, Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice(Effect):
+    """A random walk in two dimensions with free edges, called as ``name(row, column)`` or ``name(cell)``.
+
+    Order 1 penalises the differences between the four neighbours, and leaves the level flat. Order 2 penalises the
+    thin-plate energy x_rr² + 2 x_rc² + x_cc², whose stencil is 20, −8, 2, 1, and leaves planes flat.
+    Rows, columns and cells count from 0, cells row by row. Fractional rows and columns are interpolated.
+
+    Parameters
+    ----------
+    shape
+        The numbers of rows and of columns.
+    scale, constrain, sigma
+        As for `RW1`.
+    """
+
+    shape: tuple[int, int]
+    order: int = 2
+    scale: bool = True
+    constrain: bool = True
+    sigma: Setting = None
+
+    def __post_init__(self) -> None:
+        if self.order not in (1, 2):
+            raise InputError(f"`order` must be 1 or 2, got {self.order!r}.")
+        if np.shape(self.shape) != (2,) or not all(isinstance(n, Integral) and n > self.order for n in self.shape):
+            raise InputError(
+                f"`shape` must be (rows, columns), two integers of at least {self.order + 1}, got {self.shape!r}. "
+                "On a line use RW1 or RW2."
+            )
+        object.__setattr__(self, "shape", tuple(map(int, self.shape)))
+        object.__setattr__(self, "order", int(self.order))
+        self._check_settings()
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return {"sigma": Hyperparameter.sigma(self.sigma, scale if self.scale else scale / self._summary[0] ** 0.5)}
+
+    def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
+        if columns.shape[1] == 1:
+            return label_projector(pd.RangeIndex(self.size), columns, self.size)
+        if columns.shape[1] != 2:
+            raise InputError(f"Lattice takes a row and a column, or a cell's number, got {list(columns.columns)}.")
+        return row_kronecker(*(_along(columns.iloc[:, axis], n) for axis, n in enumerate(self.shape)))
+
+    def constraints(self) -> Any:
+        return sum_to_zero(self.size) if self.constrain else None
+
+    def null_space(self) -> Any:
+        slopes = np.indices(self.shape).reshape(2, -1).T / (np.array(self.shape) - 1) - 0.5
+        return np.c_[np.ones(self.size), slopes][:, : 2 * self.order - 1]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def _labels(self) -> pd.Index:
+        return pd.MultiIndex.from_product([range(n) for n in self.shape], names=["row", "column"])
+
+    def _energy(self) -> sparse.csc_array:
+        first = [walk_precision(np.ones(n - 1), 1, False) for n in self.shape]
+        if self.order == 1:
+            return sparse.csc_array(sparse.kronsum(first[1], first[0]))
+        second = [walk_precision(np.ones(n - 1), 2, False) for n in self.shape]
+        energy = sparse.csc_array(sparse.kronsum(second[1], second[0]) + 2 * sparse.kron(*first, format="csc"))
+        energy.eliminate_zeros()
+        return energy
+
+    @cached_property
+    def _summary(self) -> tuple[float, float]:
+        """The typical variance and the log determinant before scaling."""
+        variances, log_product = variances_and_log_determinant(self._energy(), None, self.null_space())
+        return geometric_mean(variances), log_product
+
+    def _build_structure(self) -> Structure:
+        factor, null_space = self._summary[0] if self.scale else 1.0, self.null_space()
+        log_product = self._summary[1] + (self.size - null_space.shape[1]) * math.log(factor)
+        matrix = factor * self._energy()
+        return IntrinsicStructure(matrix, log_product, self.hyperparameters(), self.constraints(), null_space)
+
+
+def _along(column: pd.Series, size: int) -> sparse.csr_array:
+    places = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if (outside := ~((places >= 0) & (places <= size - 1))).any():
+        raise InputError(
+            f"Column {column.name!r} must hold numbers from 0 to {size - 1}, but does not in "
+            f"{name_rows(outside, column.index)}. Rows and columns of a Lattice count from 0."
+        )
+    return interpolation(np.arange(size, dtype=float), places, size)

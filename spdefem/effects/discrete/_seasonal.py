@@ -1,0 +1,61 @@
+"""A seasonal pattern that may drift."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spdefem._errors import InputError
+from spdefem.effects._structure import Structure
+from spdefem.effects.discrete._intrinsic import IntrinsicStructure
+from spdefem.effects.discrete._series import Series
+from spdefem.priors import Hyperparameter, Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Seasonal(Series):
+    """The sums of `period` consecutive values are independent N(0, σ²).
+
+    Patterns that repeat exactly and sum to zero over a period have a flat prior, so σ measures only the drift.
+
+    Parameters
+    ----------
+    period
+        The number of steps in a season's cycle: 12 for months, 7 for days of the week.
+    sigma
+        A number, a prior, or None.
+    times, step
+        As for `AR1`, but the times must lie on a grid.
+    """
+
+    period: int
+    sigma: Setting = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.period, Integral) or self.period < 2:
+            raise InputError(
+                f"`period` must be a whole number of steps, at least 2, got {self.period!r}. "
+                "For any other cycle use RW2(period=...)."
+            )
+        super().__post_init__()
+        if self.times is not None and self.size < self.period:
+            raise InputError(f"Seasonal needs a whole period of {self.period} steps; {self._source} has {self.size}.")
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return {"sigma": Hyperparameter.sigma(self.sigma, scale)}
+
+    def null_space(self) -> Any:
+        contrasts = sparse.eye_array(self.period, self.period - 1) - sparse.eye_array(
+            self.period, self.period - 1, k=-1
+        )
+        return sparse.csr_array(contrasts)[self._nodes % self.period]
+
+    def _build_structure(self) -> Structure:
+        shape = (self.size - self.period + 1, self.size)
+        sums = sparse.diags_array([1.0] * self.period, offsets=range(self.period), shape=shape)
+        # With nₖ nodes in season k, the positive eigenvalues multiply to (Π nₖ)(Σ 1/nₖ).
+        counts = np.bincount(self._nodes % self.period)
+        log_product = float(np.log(counts).sum() + np.log(np.sum(1 / counts)))
+        return IntrinsicStructure(sums.T @ sums, log_product, self.hyperparameters(), None, self.null_space())

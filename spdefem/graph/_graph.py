@@ -1,0 +1,140 @@
+"""An undirected graph with labelled nodes and positive edge weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spdefem._errors import InputError, name_rows
+from spdefem._types import Array
+from spdefem.graph._adjacency import checked_adjacency, checked_labels, unpack
+from spdefem.graph._labels import by_label, find_labels
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Graph:
+    """Which regions are neighbours. Data are matched to its nodes by label, never by position.
+
+    Parameters
+    ----------
+    adjacency
+        A symmetric matrix of non-negative edge weights with a zero diagonal: sparse, dense or a data frame.
+        Or a libpysal ``W`` or ``Graph``, or a mapping from each label to its neighbours (or to their weights).
+    labels
+        One for each node. By default those that `adjacency` carries, or else 0, 1, 2, ...
+    """
+
+    adjacency: sparse.csr_array
+    labels: pd.Index = None
+
+    def __post_init__(self) -> None:
+        matrix, own_labels = unpack(self.adjacency)
+        labels = checked_labels(own_labels if self.labels is None else self.labels, matrix.shape[0])
+        object.__setattr__(self, "labels", labels)
+        object.__setattr__(self, "adjacency", checked_adjacency(matrix, labels))
+
+    @classmethod
+    def from_polygons(
+        cls, polygons: Any, contiguity: str = "queen", *, labels: Any = None, tolerance: float = 0.0
+    ) -> "Graph":
+        """The graph of polygons that touch or overlap.
+
+        Parameters
+        ----------
+        polygons
+            A GeoDataFrame, a series or mapping of polygons (their index gives the labels), or a sequence of them.
+        contiguity
+            ``"queen"``: a shared point is enough. ``"rook"``: they must share a stretch of border.
+        labels
+            One for each polygon, or the name of a GeoDataFrame's column.
+        tolerance
+            Gaps up to this width, in the unit of the coordinates, count as contact.
+        """
+        from spdefem.graph._polygons import contiguous, labelled_polygons
+
+        shapes = labelled_polygons(polygons, labels)
+        return cls(contiguous(shapes.to_numpy(), contiguity, tolerance), shapes.index)
+
+    @classmethod
+    def from_edges(cls, edges: Any, weights: Any = None, *, labels: Any = None) -> "Graph":
+        """The graph with these pairs of labels as edges, listed in one direction or in both.
+
+        `weights` has one number for each pair. `labels` lists all nodes, and is needed if some have no neighbour.
+        """
+        pairs = pd.DataFrame(edges)
+        if pairs.shape[1] != 2:
+            raise InputError(f"`edges` needs two columns of labels, got {pairs.shape[1]}. Pass weights in `weights`.")
+        ends = pd.Index(pd.concat([pairs.iloc[:, 0], pairs.iloc[:, 1]]))
+        labels = checked_labels(ends.unique().sort_values() if labels is None else labels)
+        nodes = np.sort([find_labels(labels, pairs.iloc[:, k], "`edges`") for k in (0, 1)], axis=0)
+        weights = np.ones(len(pairs)) if weights is None else np.asarray(weights, dtype=float)
+        if weights.shape != (len(pairs),):
+            raise InputError(f"`weights` needs one number for each of the {len(pairs)} edges, got {weights.shape}.")
+        table = pd.DataFrame({"i": nodes[0], "j": nodes[1], "weight": weights}, pairs.index).drop_duplicates()
+        if (clash := table.duplicated(["i", "j"], keep=False)).any():
+            raise InputError(f"`edges` lists an edge with two different weights in {name_rows(clash, table.index)}.")
+        upper = sparse.csr_array((table["weight"], (table["i"], table["j"])), shape=(len(labels),) * 2)
+        return cls(upper + upper.T, labels)
+
+    @classmethod
+    def grid(cls, shape: tuple[int, int], *, cyclic: bool = False) -> "Graph":
+        """A lattice with four neighbours, labelled 0, 1, 2, ... row by row. `cyclic` wraps it into a torus."""
+        least = 3 if cyclic else 1
+        if np.shape(shape) != (2,) or not all(isinstance(n, Integral) and n >= least for n in shape):
+            raise InputError(f"`shape` must be (rows, columns), two integers of at least {least}, got {shape!r}.")
+        steps = [sparse.eye_array(n, k=1) + cyclic * sparse.eye_array(n, k=1 - n) for n in shape]
+        forward = sparse.kronsum(steps[1], steps[0])
+        return cls(forward + forward.T)
+
+    @property
+    def size(self) -> int:
+        """The number of nodes."""
+        return len(self.labels)
+
+    @cached_property
+    def degrees(self) -> Array:
+        """Each node's number of neighbours, or the sum of its edges' weights."""
+        return self.adjacency.sum(axis=1)
+
+    @cached_property
+    def components(self) -> Array:
+        """The number of each node's connected component. An island is a component of its own."""
+        from scipy.sparse.csgraph import connected_components
+
+        return connected_components(self.adjacency, directed=False)[1]
+
+    @property
+    def islands(self) -> pd.Index:
+        """The labels of the nodes that have no neighbour."""
+        return self.labels[self.degrees == 0]
+
+    def neighbours(self, label: Any) -> pd.Index:
+        """The labels of one node's neighbours."""
+        return self.labels[self.adjacency[find_labels(self.labels, pd.Series([label]), "`label`")].indices]
+
+    def laplacian(self) -> sparse.csc_array:
+        """D − W: the degrees on the diagonal, less the adjacency."""
+        return sparse.csc_array(sparse.diags_array(self.degrees) - self.adjacency)
+
+    def _at_nodes(self, values: Any, argument: str) -> Array:
+        """One finite number for each node, from a number, a series or mapping by label, or an array in node order."""
+        return by_label(self.labels, values, argument)
+
+    def __repr__(self) -> str:
+        return (
+            f"Graph(nodes={self.size}, edges={self.adjacency.nnz // 2}, "
+            f"components={self.components.max() + 1}, islands={len(self.islands)})"
+        )
+
+
+def require_graph(graph: Any) -> None:
+    """Refuse anything but a `Graph`, and say how to make one."""
+    if not isinstance(graph, Graph):
+        raise InputError(
+            f"`graph` must be a Graph, got {type(graph).__name__}. "
+            "Make one with read_graph(path), Graph(adjacency) or Graph.from_polygons(polygons)."
+        )

@@ -1,0 +1,64 @@
+"""The penalised-complexity prior for the mixing parameter of BYM2."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel
+
+from spdefem._errors import InputError
+from spdefem.priors._base import Interval, Prior
+
+
+@dataclass(frozen=True)
+class PCPhi(Prior):
+    """Shrinks BYM2 towards independent noise, with P(φ < u) = p.
+
+    The distance d(φ) from that model is exponential, cut at d(1). It depends on the graph, so BYM2 supplies it.
+    For p below d(u) / d(1) the rate is negative: the statement still holds, but the prior leans towards φ = 1.
+    """
+
+    u: float = 0.5
+    p: float = 2 / 3
+    distance: Callable[[Any], tuple[Any, Any]] | None = field(default=None, kw_only=True, repr=False)
+    support = Interval(0, 1)
+
+    def __post_init__(self) -> None:
+        self._require("u", 0, 1)
+        self._require("p", 0, 1)
+
+    def log_density(self, value: Any) -> Any:
+        share, slope = self._share(value)
+        return np.log(slope) - self._rate * share - _log_mass(self._rate)
+
+    def adapted(self, interval: Interval, dimension: int) -> Prior:
+        self._require_distance()
+        return self
+
+    def _require_distance(self) -> Callable[[Any], tuple[Any, Any]]:
+        if self.distance is None:
+            raise InputError(
+                "PCPhi depends on a graph, and serves only as BYM2(graph, phi=PCPhi(u, p)). Elsewhere use LogitNormal."
+            )
+        return self.distance
+
+    def _share(self, phi: Any) -> tuple[Any, Any]:
+        """d(φ) / d(1) and its derivative."""
+        distance = self._require_distance()
+        (value, slope), whole = distance(phi), distance(1.0)[0]
+        return value / whole, slope / whole
+
+    @cached_property
+    def _rate(self) -> float:
+        from scipy.optimize import brentq
+
+        share = self._share(self.u)[0]
+        return brentq(lambda rate: _log_mass(rate * share) - _log_mass(rate) + math.log(share / self.p), -1e9, 1e9)
+
+
+def _log_mass(rate: float) -> float:
+    """The log of the integral of exp(−rate s) over (0, 1), without overflow."""
+    return math.log(exprel(-abs(rate))) + max(-rate, 0.0)
