@@ -1,7 +1,38 @@
 """Observation models: the distribution of y given the linear predictor η."""
 
 from spdefem.families._base import Family
+from spdefem.families._bernoulli import Bernoulli
+from spdefem.families._beta import Beta
+from spdefem.families._binomial import Binomial
+from spdefem.families._exponential import Exponential
+from spdefem.families._gamma import Gamma
 from spdefem.families._gaussian import Gaussian
+from spdefem.families._log_normal import LogNormal
 from spdefem.families._lookup import as_family as as_family
+from spdefem.families._negative_binomial import NegativeBinomial
+from spdefem.families._poisson import Poisson
+from spdefem.families._student_t import StudentT
+from spdefem.families._tweedie import Tweedie
+from spdefem.families._volatility import Volatility
+from spdefem.families._weibull import Weibull
+from spdefem.families._zero_inflated_negative_binomial import ZeroInflatedNegativeBinomial
+from spdefem.families._zero_inflated_poisson import ZeroInflatedPoisson
 
-__all__ = ["Family", "Gaussian"]
+__all__ = [
+    "Bernoulli",
+    "Beta",
+    "Binomial",
+    "Exponential",
+    "Family",
+    "Gamma",
+    "Gaussian",
+    "LogNormal",
+    "NegativeBinomial",
+    "Poisson",
+    "StudentT",
+    "Tweedie",
+    "Volatility",
+    "Weibull",
+    "ZeroInflatedNegativeBinomial",
+    "ZeroInflatedPoisson",
+]

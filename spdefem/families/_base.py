@@ -6,6 +6,8 @@ import numpy as np
 
 from spdefem._errors import InputError
 from spdefem._types import Array
+from spdefem.families._numerical import Stencil, best_constant
+from spdefem.families._support import require
 from spdefem.priors import Hyperparameter
 
 _NAMED: dict[str, type["Family"]] = {}
@@ -24,14 +26,29 @@ class Family:
     quadratic: ClassVar[bool] = False
     #: The default prior sd of a standardised coefficient, in units of `predictor_scale`.
     coefficient_spread: ClassVar[float] = 10.0
+    #: The keywords of `columns` whose values may be missing.
+    gaps_allowed: ClassVar[tuple[str, ...]] = ()
+    #: The keywords of `columns` that say how y was recorded. `moments`, `cdf` and `sample` work without them.
+    censoring_columns: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name is not None:
             _NAMED[name] = cls
 
+    def __post_init__(self) -> None:
+        """Refuse bad settings as soon as a dataclass family is made."""
+        for keyword, column in self.columns().items():
+            if not isinstance(column, str):
+                raise InputError(
+                    f"{type(self).__name__}: `{keyword}` must be the name of a column of the data, "
+                    f"got {type(column).__name__}."
+                )
+        for name, parameter in self.hyperparameters().items():
+            parameter.check(name)
+
     def log_density(self, y: Array, eta: Array, *args: Any, **given: Any) -> Array:
         """log p(y | η), with all its constants."""
-        raise NotImplementedError
+        raise self._lacks("log_density", "fit a model")
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         """The family's own parameters, with default priors for a predictor of size `scale`."""
@@ -43,10 +60,19 @@ class Family:
 
     def check(self, y: Array, rows: Any, *args: Any, **columns: Any) -> None:
         """Raise `InputError` for a response or column outside the support; `rows` holds the rows' labels."""
+        family = type(self).__name__
+        if self.discrete:
+            require(y == np.floor(y), y, rows, f"{family} needs a response of whole numbers")
+        with np.errstate(all="ignore"):
+            heights = self.log_density(y, self.initial_predictor(y, **columns), **self._starts(), **columns)
+        if np.shape(heights) != y.shape:
+            raise InputError(f"{family}.log_density must return one value for each row, not their sum.")
+        require(np.isfinite(heights), y, rows, f"{family} needs a response at which its log-density is finite")
 
     def initial_predictor(self, y: Array, *args: Any, **columns: Any) -> Array:
-        """A finite, rough η for each observation, where Newton's method starts."""
-        return np.zeros(len(y))
+        """A finite, rough η for each observation, where Newton's method starts and on which the intercept's prior centres."""
+        given = self._starts() | columns
+        return np.full(len(y), best_constant(lambda eta: self.log_density(y, np.full(len(y), eta), **given)))
 
     def predictor_scale(self, rough: Array) -> float:
         """The size of typical variation in η, to which default priors are scaled; `rough` is η less the offset."""
@@ -54,24 +80,19 @@ class Family:
 
     def derivatives(self, y: Array, eta: Array, *args: Any, **given: Any) -> tuple[Array, Array, Array]:
         """The first three derivatives of `log_density` in η."""
-        step = 0.02
-        f = [self.log_density(y, eta + k * step, **given) for k in range(-3, 4)]
-        odd = [f[3 + k] - f[3 - k] for k in (1, 2, 3)]
-        even = [f[3 + k] + f[3 - k] - 2 * f[3] for k in (1, 2, 3)]
-        return (
-            (45 * odd[0] - 9 * odd[1] + odd[2]) / (60 * step),
-            (270 * even[0] - 27 * even[1] + 2 * even[2]) / (180 * step**2),
-            (-13 * odd[0] + 8 * odd[1] - odd[2]) / (8 * step**3),
-        )
+        return Stencil(self.log_density, y, eta, given).derivatives()
 
     def sensitivity(self, name: str, y: Array, eta: Array, **given: Any) -> tuple[Array, Array, Array]:
         """The derivatives in hyperparameter `name` of the log-density and of its first two derivatives in η."""
+        parameter = self.hyperparameters()[name]
+        if type(self).derivatives is Family.derivatives:
+            return Stencil(self.log_density, y, eta, given).sensitivity(name, parameter)
 
         def stacked(values: Any) -> Array:
             first, second, _ = self.derivatives(y, eta, **values)
             return np.stack(np.broadcast_arrays(self.log_density(y, eta, **values), first, second))
 
-        value, first, second = self.hyperparameters()[name].differentiate(stacked, given, name)
+        value, first, second = parameter.differentiate(stacked, given, name)
         return value, first, second
 
     def noise_variance(self, *args: Any, **given: Any) -> Any:
@@ -79,7 +100,7 @@ class Family:
         return None
 
     def mean(self, eta: Array, *args: Any, **values: Any) -> Array:
-        """The response scale: E(y | η) per trial, monotone in η. It gets the hyperparameters but no columns."""
+        """The response scale: E(y | η) per trial, rising or falling in η. It gets hyperparameters but no columns."""
         raise self._lacks("mean", "predict on the response scale")
 
     def moments(self, eta: Array, *args: Any, **given: Any) -> tuple[Array, Array]:
@@ -90,9 +111,25 @@ class Family:
         """P(Y ≤ y | η), for any real y."""
         raise self._lacks("cdf", "compute predictive probabilities")
 
+    def cdf_below(self, y: Array, eta: Array, *args: Any, **given: Any) -> Array:
+        """P(Y < y | η), which is less than `cdf` where y has a probability of its own."""
+        return self.cdf(np.ceil(y) - 1 if self.discrete else y, eta, **given)
+
+    def bounds(self, y: Array, *args: Any, **columns: Any) -> tuple[Array, Array]:
+        """The least and the greatest value that each row's outcome can have had: y and y, unless it is censored."""
+        return y, y
+
+    def censored(self, y: Array, **columns: Any) -> Array:
+        """Which rows are known only to lie between their `bounds`. Their `log_density` is that of this event."""
+        low, high = self.bounds(y, **columns)
+        return low < high
+
     def sample(self, eta: Array, rng: np.random.Generator, *args: Any, **given: Any) -> Array:
         """One draw of y for each η."""
         raise self._lacks("sample", "simulate observations")
+
+    def _starts(self) -> dict[str, float]:
+        return {name: parameter.initial for name, parameter in self.hyperparameters().items()}
 
     def _lacks(self, method: str, purpose: str) -> InputError:
         return InputError(f"To {purpose}, give the family {type(self).__name__} a `{method}` method.")

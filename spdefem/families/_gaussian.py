@@ -79,4 +79,4 @@ class Gaussian(Family, name="gaussian"):
         return ndtr((y - eta) / np.sqrt(self.noise_variance(**given)))
 
     def sample(self, eta: Array, rng: np.random.Generator, **given: Any) -> Array:
-        return rng.normal(eta, np.sqrt(self.noise_variance(**given)))
+        return np.asarray(rng.normal(eta, np.sqrt(self.noise_variance(**given))))

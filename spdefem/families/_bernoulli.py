@@ -1,0 +1,56 @@
+"""Outcomes of 0 or 1."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.families._base import Family
+from spdefem.families._links import link_named
+from spdefem.families._special import Derivatives
+from spdefem.families._support import require
+
+
+@dataclass(frozen=True, eq=False)
+class Bernoulli(Family, name="bernoulli"):
+    """y is 1 with probability p, else 0.
+
+    Parameters
+    ----------
+    link
+        "logit": p = 1 / (1 + exp(−η)). "probit": p = Φ(η). "cloglog": p = 1 − exp(−exp η).
+    """
+
+    link: str = "logit"
+    discrete = True
+
+    def __post_init__(self) -> None:
+        link_named(self.link)
+
+    def check(self, y: Array, rows: Any) -> None:
+        remedy = "Recode it. For successes out of several trials use Binomial, and for proportions Beta."
+        require((y == 0) | (y == 1), y, rows, "Bernoulli needs a response of 0 or 1", remedy)
+
+    def initial_predictor(self, y: Array) -> Array:
+        overall = (y.sum() + 0.5) / (len(y) + 1)
+        return np.full(len(y), link_named(self.link).predictor(overall))
+
+    def log_density(self, y: Array, eta: Array) -> Array:
+        return link_named(self.link).log_outcome(y, eta)
+
+    def derivatives(self, y: Array, eta: Array) -> Derivatives:
+        return link_named(self.link).derivatives(y, 1 - y, eta)
+
+    def mean(self, eta: Array) -> Array:
+        return link_named(self.link).probabilities(eta)[0]
+
+    def moments(self, eta: Array) -> tuple[Array, Array]:
+        p, q = link_named(self.link).probabilities(eta)
+        return p, p * q
+
+    def cdf(self, y: Array, eta: Array) -> Array:
+        return np.where(y >= 1, 1.0, (y >= 0) * link_named(self.link).probabilities(eta)[1])
+
+    def sample(self, eta: Array, rng: np.random.Generator) -> Array:
+        return np.asarray(rng.random(np.shape(eta)) < self.mean(eta), dtype=float)

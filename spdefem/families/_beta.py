@@ -1,0 +1,78 @@
+"""Proportions strictly between 0 and 1."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import betainc, digamma, logit, zeta
+
+from spdefem._types import Array
+from spdefem.families._base import Family
+from spdefem.families._links import LOGIT
+from spdefem.families._special import Derivatives, log_binomial
+from spdefem.families._support import require
+from spdefem.priors import Hyperparameter, LogNormal, Setting
+
+_TINY = np.finfo(float).tiny
+
+
+@dataclass(frozen=True, eq=False)
+class Beta(Family, name="beta"):
+    """y ~ Beta(μφ, (1 − μ)φ), with mean μ = 1 / (1 + exp(−η)) and variance μ(1 − μ) / (1 + φ).
+
+    Parameters
+    ----------
+    precision
+        φ: a number, a prior, or None for log φ ~ N(2, 2²).
+    """
+
+    precision: Setting = None
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return {"precision": Hyperparameter(self.precision, LogNormal(2, 2), start=8.0)}
+
+    def check(self, y: Array, rows: Any) -> None:
+        remedy = "Divide percentages by 100. Use Binomial for shares of a count, or model exact 0s and 1s apart."
+        require((y > 0) & (y < 1), y, rows, "Beta needs a response strictly between 0 and 1", remedy)
+
+    def initial_predictor(self, y: Array) -> Array:
+        return np.log(0.9 * y + 0.1 * y.mean()) - np.log(0.9 * (1 - y) + 0.1 * (1 - y).mean())
+
+    def log_density(self, y: Array, eta: Array, precision: Any) -> Array:
+        (log_p, log_q), (p, q) = LOGIT.logs(eta), LOGIT.probabilities(eta)
+        log_y, log_rest = np.log(y), np.log1p(-y)
+        kernel = log_binomial(p * precision, q * precision, log_y, log_rest)
+        return kernel + log_p + log_q + np.log(precision) - log_y - log_rest
+
+    def derivatives(self, y: Array, eta: Array, precision: Any) -> Derivatives:
+        # Γ(a) = Γ(a + 1) / a splits off log μ(1 − μ), and leaves a function of a = μφ with no pole at either end.
+        p, q = LOGIT.probabilities(eta)
+        a, b = p * precision + 1, q * precision + 1
+        in_a = logit(y) - digamma(a) + digamma(b), -zeta(2, a) - zeta(2, b), 2 * (zeta(3, a) - zeta(3, b))
+        spread, tilt = p * q, q - p
+        speed = precision * spread  # da/dη
+        first, second, third = in_a[0] * speed, in_a[1] * speed**2, in_a[2] * speed**3
+        return (
+            first + tilt,
+            second + first * tilt - 2 * spread,
+            third + 3 * second * tilt + first * (1 - 6 * spread) - 2 * spread * tilt,
+        )
+
+    def mean(self, eta: Array, **values: Any) -> Array:
+        return LOGIT.probabilities(eta)[0]
+
+    def moments(self, eta: Array, precision: Any) -> tuple[Array, Array]:
+        p, q = LOGIT.probabilities(eta)
+        mean, variance = np.broadcast_arrays(p, p * q / (1 + precision))
+        return mean, variance
+
+    def cdf(self, y: Array, eta: Array, precision: Any) -> Array:
+        return betainc(*_shapes(eta, precision), np.clip(y, 0, 1))
+
+    def sample(self, eta: Array, rng: np.random.Generator, precision: Any) -> Array:
+        return np.clip(rng.beta(*_shapes(eta, precision)), _TINY, np.nextafter(1, 0))  # rounding can reach 0 or 1
+
+
+def _shapes(eta: Array, precision: Any) -> tuple[Array, Array]:
+    p, q = LOGIT.probabilities(eta)
+    return np.maximum(p * precision, _TINY), np.maximum(q * precision, _TINY)

@@ -1,0 +1,87 @@
+"""Successes out of a known number of trials."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.families._base import Family
+from spdefem.families._links import link_named
+from spdefem.families._special import Derivatives, beta_above, log_binomial
+from spdefem.families._support import is_count, require
+
+
+@dataclass(frozen=True, eq=False)
+class Binomial(Family, name="binomial"):
+    """y successes in n trials, each with probability p. The response scale is p.
+
+    Parameters
+    ----------
+    trials
+        The name of the column that holds n, or one number for all rows.
+    link
+        "logit": p = 1 / (1 + exp(−η)). "probit": p = Φ(η). "cloglog": p = 1 − exp(−exp η).
+    """
+
+    trials: str | int = "n"
+    link: str = "logit"
+    discrete = True
+
+    def __post_init__(self) -> None:
+        link_named(self.link)
+        whole = isinstance(self.trials, Real) and self.trials >= 1 and float(self.trials).is_integer()
+        if not (whole or isinstance(self.trials, str)):
+            raise InputError(
+                f"Binomial: `trials` must be the name of a column or a whole number from 1 up, got {self.trials!r}."
+            )
+
+    def columns(self) -> dict[str, str]:
+        return {"trials": self.trials} if isinstance(self.trials, str) else {}
+
+    def check(self, y: Array, rows: Any, trials: Any = None) -> None:
+        need = f"Binomial needs a response of whole numbers from 0 to the number of trials ({self.trials!r})"
+        remedy = "Give the number of successes, not their share."
+        require(is_count(y) & (y <= self._checked(trials, rows)), y, rows, need, remedy)
+
+    def initial_predictor(self, y: Array, trials: Any = None) -> Array:
+        n = np.broadcast_to(self._count(trials), y.shape)
+        overall = (y.sum() + 0.5) / (n.sum() + 1)
+        return link_named(self.link).predictor(np.clip((y + overall) / (n + 1), 1e-15, 1 - 1e-15))
+
+    def log_density(self, y: Array, eta: Array, trials: Any = None) -> Array:
+        failures = self._count(trials) - y
+        heights = log_binomial(y, np.maximum(failures, 0), *link_named(self.link).logs(eta))
+        return np.where(failures < 0, -np.inf, heights)
+
+    def derivatives(self, y: Array, eta: Array, trials: Any = None) -> Derivatives:
+        return link_named(self.link).derivatives(y, self._count(trials) - y, eta)
+
+    def mean(self, eta: Array) -> Array:
+        return link_named(self.link).probabilities(eta)[0]
+
+    def moments(self, eta: Array, trials: Any = None) -> tuple[Array, Array]:
+        n, (p, q) = self._checked(trials), link_named(self.link).probabilities(eta)
+        return n * p, n * p * q
+
+    def cdf(self, y: Array, eta: Array, trials: Any = None) -> Array:
+        n = self._count(trials)
+        k = np.clip(np.floor(y), 0, n)
+        inside = beta_above(k + 1, np.maximum(n - k, 1), *link_named(self.link).probabilities(eta))
+        return np.where(y >= n, 1.0, (y >= 0) * inside)
+
+    def sample(self, eta: Array, rng: np.random.Generator, trials: Any = None) -> Array:
+        return np.asarray(rng.binomial(self._checked(trials).astype(np.int64), self.mean(eta)), dtype=float)
+
+    def _count(self, trials: Any) -> Any:
+        if trials is None and isinstance(self.trials, str):
+            raise InputError(f"Binomial needs the numbers of trials, from the column {self.trials!r}.")
+        return self.trials if trials is None else trials
+
+    def _checked(self, trials: Any, rows: Any = None) -> Array:
+        n = np.asarray(self._count(trials), dtype=float)
+        need = f"Column {self.trials!r} must hold whole numbers of trials from 0 up"
+        require(is_count(n), n, rows, need, "Correct or drop those rows.")
+        return n

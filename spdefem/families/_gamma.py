@@ -1,0 +1,57 @@
+"""Positive amounts whose spread is proportional to their mean."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import gammainc
+
+from spdefem._types import Array
+from spdefem.families._base import Family
+from spdefem.families._special import Derivatives, capped_exp, log_poisson, quiet_exp, quiet_log
+from spdefem.families._support import require_positive
+from spdefem.priors import Hyperparameter, LogNormal, Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Gamma(Family, name="gamma"):
+    """y is gamma distributed with mean μ = exp η and variance μ² / shape.
+
+    Parameters
+    ----------
+    shape
+        A number, a prior, or None for log(shape) ~ N(1, 2²).
+    """
+
+    shape: Setting = None
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return {"shape": Hyperparameter(self.shape, LogNormal(1, 2), start=3.0)}
+
+    def check(self, y: Array, rows: Any) -> None:
+        require_positive(self, y, rows)
+
+    def initial_predictor(self, y: Array) -> Array:
+        return np.log(y + np.median(y) / 10)  # a small shape gives values many orders of magnitude below the mean
+
+    def log_density(self, y: Array, eta: Array, shape: Any) -> Array:
+        log_rate = np.log(shape) - np.log(y)
+        return log_rate + log_poisson(shape, np.log(shape) + np.log(y) - eta)
+
+    def derivatives(self, y: Array, eta: Array, shape: Any) -> Derivatives:
+        weight = shape * capped_exp(np.log(y) - eta)
+        return weight - shape, -weight, weight
+
+    def mean(self, eta: Array, **values: Any) -> Array:
+        return quiet_exp(eta)
+
+    def moments(self, eta: Array, shape: Any) -> tuple[Array, Array]:
+        mean, variance = np.broadcast_arrays(quiet_exp(eta), quiet_exp(2 * eta - np.log(shape)))
+        return mean, variance
+
+    def cdf(self, y: Array, eta: Array, shape: Any) -> Array:
+        return gammainc(shape, shape * capped_exp(quiet_log(y) - eta))
+
+    def sample(self, eta: Array, rng: np.random.Generator, shape: Any) -> Array:
+        draws = quiet_exp(eta + quiet_log(rng.gamma(shape, 1 / shape, np.broadcast(eta, shape).shape)))
+        return np.maximum(draws, np.finfo(float).tiny)  # a small shape can underflow out of the support

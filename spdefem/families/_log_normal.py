@@ -1,0 +1,64 @@
+"""Positive amounts whose logarithm is Gaussian."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.families._base import Family
+from spdefem.families._gaussian import Gaussian
+from spdefem.families._special import Derivatives, quiet_exp, quiet_log
+from spdefem.families._support import require_positive
+from spdefem.priors import Hyperparameter, Setting
+
+_LOGS = Gaussian()
+
+
+@dataclass(frozen=True, eq=False)
+class LogNormal(Family, name="lognormal"):
+    """log y ~ N(η, σ²), so y has median exp η and mean exp(η + σ² / 2).
+
+    Parameters
+    ----------
+    sigma
+        A number, a prior, or None for P(σ > 3 sd(log y)) = 0.05.
+    """
+
+    sigma: Setting = None
+    quadratic = True
+    coefficient_spread = Gaussian.coefficient_spread
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return Gaussian(self.sigma).hyperparameters(scale)
+
+    def check(self, y: Array, rows: Any) -> None:
+        require_positive(self, y, rows)
+
+    def initial_predictor(self, y: Array) -> Array:
+        return np.log(y)
+
+    def predictor_scale(self, rough: Array) -> float:
+        return _LOGS.predictor_scale(rough)
+
+    def log_density(self, y: Array, eta: Array, sigma: Any) -> Array:
+        log_y = np.log(y)
+        return _LOGS.log_density(log_y, eta, sigma=sigma) - log_y
+
+    def derivatives(self, y: Array, eta: Array, sigma: Any) -> Derivatives:
+        return _LOGS.derivatives(np.log(y), eta, sigma=sigma)
+
+    def sensitivity(self, name: str, y: Array, eta: Array, **given: Any) -> Derivatives:
+        return _LOGS.sensitivity(name, np.log(y), eta, **given)
+
+    def mean(self, eta: Array, sigma: Any) -> Array:
+        return quiet_exp(eta + sigma**2 / 2)
+
+    def moments(self, eta: Array, sigma: Any) -> tuple[Array, Array]:
+        return self.mean(eta, sigma), quiet_exp(2 * eta + 2 * sigma**2) * -np.expm1(-(sigma**2))
+
+    def cdf(self, y: Array, eta: Array, sigma: Any) -> Array:
+        return _LOGS.cdf(quiet_log(y), eta, sigma=sigma)
+
+    def sample(self, eta: Array, rng: np.random.Generator, sigma: Any) -> Array:
+        return quiet_exp(_LOGS.sample(eta, rng, sigma=sigma))

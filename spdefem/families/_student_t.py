@@ -1,0 +1,70 @@
+"""Noise with heavy tails."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtr
+
+from spdefem._types import Array
+from spdefem.families._base import Family
+from spdefem.families._gaussian import Gaussian
+from spdefem.families._special import Derivatives, log_student_peak
+from spdefem.priors import Hyperparameter, LogNormal, Setting
+
+
+def degrees_of_freedom(given: Setting) -> Hyperparameter:
+    """ν > 2, so that the variance is finite. The default prior is log ν ~ N(log 10, 1), cut at 2."""
+    return Hyperparameter(given, LogNormal(math.log(10), 1), start=10.0, lower=2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class StudentT(Family, name="student_t"):
+    """y = η + σ √((ν − 2) / ν) T, where T has Student's t distribution with ν degrees of freedom.
+
+    Parameters
+    ----------
+    sigma
+        The noise's standard deviation: a number, a prior, or None for P(σ > 3 sd(y)) = 0.05.
+    df
+        ν > 2: a number, a prior, or None for log ν ~ N(log 10, 1), cut at 2.
+    """
+
+    sigma: Setting = None
+    df: Setting = None
+    coefficient_spread = Gaussian.coefficient_spread
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return Gaussian(self.sigma).hyperparameters(scale) | {"df": degrees_of_freedom(self.df)}
+
+    def initial_predictor(self, y: Array) -> Array:
+        # Gross outliers must set neither the start nor the scale of the priors.
+        low, high = np.quantile(y, [0.05, 0.95])
+        return np.clip(y, low - 3 * (high - low), high + 3 * (high - low)) if low < high else y
+
+    def predictor_scale(self, rough: Array) -> float:
+        return Gaussian().predictor_scale(rough)
+
+    def log_density(self, y: Array, eta: Array, sigma: Any, df: Any) -> Array:
+        return log_student_peak(df) - np.log(sigma) - (df + 1) / 2 * np.log1p(((y - eta) / sigma) ** 2 / (df - 2))
+
+    def derivatives(self, y: Array, eta: Array, sigma: Any, df: Any) -> Derivatives:
+        width = sigma * np.sqrt(df - 2)
+        z = (y - eta) / width
+        trust = 1 / (1 + z**2)
+        weight = (df + 1) * trust / width
+        return weight * z, weight * (1 - 2 * trust) / width, 2 * weight * z * trust * (1 - 4 * trust) / width**2
+
+    def mean(self, eta: Array, **values: Any) -> Array:
+        return eta
+
+    def moments(self, eta: Array, sigma: Any, df: Any) -> tuple[Array, Array]:
+        mean, variance, _ = np.broadcast_arrays(eta, sigma**2, df)
+        return mean, variance
+
+    def cdf(self, y: Array, eta: Array, sigma: Any, df: Any) -> Array:
+        return stdtr(df, (y - eta) / (sigma * np.sqrt(1 - 2 / df)))
+
+    def sample(self, eta: Array, rng: np.random.Generator, sigma: Any, df: Any) -> Array:
+        return eta + sigma * np.sqrt(1 - 2 / df) * rng.standard_t(df, np.broadcast(eta, sigma, df).shape)

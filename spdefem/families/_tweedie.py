@@ -1,0 +1,83 @@
+"""Amounts that are positive or exactly zero."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.families._base import Family
+from spdefem.families._special import Derivatives, capped_exp, draw_poisson, quiet_exp, quiet_log
+from spdefem.families._support import require
+from spdefem.families._tweedie_series import log_peak, probability_up_to
+from spdefem.priors import Hyperparameter, LogitNormal, LogNormal, Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Tweedie(Family, name="tweedie"):
+    """A Poisson number of gamma amounts, added up: mean μ = exp η and variance φ μᵖ.
+
+    The number has mean λ = μ^(2−p) / (φ (2 − p)), so P(y = 0) = exp(−λ). Each amount has shape (2 − p) / (p − 1).
+
+    Parameters
+    ----------
+    dispersion
+        φ: a number, a prior, or None for log φ ~ N(0, 10²), which is wide because φ has the unit of y^(2−p).
+    power
+        p in (1, 2): a number, a prior, or None for logit(p − 1) ~ N(0, 1).
+    """
+
+    dispersion: Setting = None
+    power: Setting = None
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return {
+            "dispersion": Hyperparameter(self.dispersion, LogNormal(0, 10), start=1.0),
+            "power": Hyperparameter(self.power, LogitNormal(0, 1), start=1.5, lower=1.0, upper=2.0),
+        }
+
+    def check(self, y: Array, rows: Any) -> None:
+        require(y >= 0, y, rows, "Tweedie needs a response of 0 or more")
+
+    def initial_predictor(self, y: Array) -> Array:
+        return np.log((y + (y.mean() or 1 / len(y))) / 2)
+
+    def log_density(self, y: Array, eta: Array, dispersion: Any, power: Any) -> Array:
+        # The density at mean y, less half the scaled deviance. Only the cheap second part depends on η.
+        log_y, shape = np.log(np.where(y > 0, y, np.max(y, initial=0) or 1.0)), _shape(power)
+        log_rate, gap = _log_rate(log_y, dispersion, power), eta - log_y
+        rising, falling = (np.expm1(np.minimum(exponent * gap, 300.0)) for exponent in (2 - power, 1 - power))
+        positive = log_peak(log_rate, shape) - log_y - capped_exp(log_rate) * (rising + shape * falling)
+        return np.where(y > 0, positive, -capped_exp(_log_rate(eta, dispersion, power)))
+
+    def derivatives(self, y: Array, eta: Array, dispersion: Any, power: Any) -> Derivatives:
+        down, up = 1 - power, 2 - power
+        seen, expected = capped_exp(quiet_log(y) + down * eta) / dispersion, capped_exp(up * eta) / dispersion
+        return seen - expected, down * seen - up * expected, down**2 * seen - up**2 * expected
+
+    def mean(self, eta: Array, **values: Any) -> Array:
+        return quiet_exp(eta)
+
+    def moments(self, eta: Array, dispersion: Any, power: Any) -> tuple[Array, Array]:
+        mean, variance = np.broadcast_arrays(quiet_exp(eta), quiet_exp(power * eta + np.log(dispersion)))
+        return mean, variance
+
+    def cdf(self, y: Array, eta: Array, dispersion: Any, power: Any) -> Array:
+        ratio, rate = capped_exp(quiet_log(y) - eta), capped_exp(_log_rate(eta, dispersion, power))
+        return (y >= 0) * probability_up_to(ratio, rate, _shape(power))
+
+    def cdf_below(self, y: Array, eta: Array, dispersion: Any, power: Any) -> Array:
+        return (y > 0) * self.cdf(y, eta, dispersion, power)
+
+    def sample(self, eta: Array, rng: np.random.Generator, dispersion: Any, power: Any) -> Array:
+        log_rate, shape = _log_rate(eta, dispersion, power), _shape(power)
+        total = rng.gamma(draw_poisson(quiet_exp(log_rate), rng) * shape)
+        return quiet_exp(quiet_log(total) + eta - log_rate - np.log(shape))
+
+
+def _log_rate(eta: Array, dispersion: Any, power: Any) -> Array:
+    return np.asarray((2 - power) * eta - np.log(dispersion * (2 - power)))
+
+
+def _shape(power: Any) -> Any:
+    return (2 - power) / (power - 1)
