@@ -1,1 +1,79 @@
-krige = None
+"""Kriging in one call."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.api._covering import covering_mesh
+from spdefem.api._model import Model
+from spdefem.effects import Matern
+from spdefem.fem import projector
+from spdefem.mesh import Mesh, as_points
+from spdefem.priors import Setting
+
+
+def krige(
+    points: Any,
+    values: Any,
+    targets: Any,
+    *,
+    mesh: Mesh | None = None,
+    range: Setting = None,
+    sigma: Setting = None,
+    scale: str = "link",
+) -> pd.DataFrame:
+    """Predict at `targets` from `values` at `points`, by an intercept, a Matérn field and Gaussian noise.
+
+    Parameters
+    ----------
+    points, targets
+        Coordinates on a line or a plane: arrays, data frames, shapely points or GeoSeries.
+    values
+        One number for each point. Missing ones are left out.
+    mesh
+        By default one is built around the points and the targets. Pass one from `mesh_sphere` to krige on the sphere.
+    range, sigma
+        Of the field: numbers, priors, or None for the defaults.
+    scale
+        ``"link"`` for the surface, ``"observation"`` for a new measurement with its noise.
+
+    Returns
+    -------
+    What `Fit.predict` returns, on the index of `targets`.
+    """
+    targets = _like(targets, points)
+    mesh = covering_mesh(points, targets) if mesh is None else mesh
+    known, wanted = as_points(points, mesh), as_points(targets, mesh, name="targets")
+    data = pd.DataFrame({"values": _one_for_each(values, points, known)})
+    at_targets = projector(mesh, wanted)
+    field = Matern(mesh, range=range, sigma=sigma)
+    model = Model("values ~ field", data, effects={"field": field}, projectors={"field": projector(mesh, known)})
+    index = targets.index if isinstance(targets, pd.DataFrame | pd.Series) else pd.RangeIndex(len(wanted))
+    return model.fit().predict(pd.DataFrame(index=index), scale, projectors={"field": at_targets})
+
+
+def _like(targets: Any, points: Any) -> Any:
+    """Targets that have the points' columns are read by name, whatever their order and whatever else they hold."""
+    framed = isinstance(targets, pd.DataFrame) and isinstance(points, pd.DataFrame)
+    return targets[list(points.columns)] if framed and points.columns.isin(targets.columns).all() else targets
+
+
+def _one_for_each(values: Any, points: Any, coordinates: Array) -> pd.Series:
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if np.shape(values) != (len(coordinates),):
+        raise InputError(
+            f"`values` must hold one number for each of the {len(coordinates)} points, but has shape {np.shape(values)}."
+        )
+    if not isinstance(values, pd.Series):
+        return pd.Series(
+            np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+        )
+    if isinstance(points, pd.DataFrame | pd.Series) and not values.index.equals(points.index):
+        raise InputError(
+            "`points` and `values` have different indexes. Align them, or pass values.to_numpy() to pair them by position."
+        )
+    return values

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from spdefem.api._display import as_html, as_text, describe
 from spdefem.api._fit import Fit
 from spdefem.api._model_constructors import Constructors, single_part
 from spdefem.api._model_sampling import Sampling
@@ -75,3 +76,9 @@ class Model(Sampling, Constructors):
         fit = Fit(self, settings, infer(self._problem, settings, threads, executor, progress))
         fit._warn()
         return fit
+
+    def __repr__(self) -> str:
+        return as_text(describe(self._parts), {})
+
+    def _repr_html_(self) -> str:
+        return as_html(describe(self._parts), {})

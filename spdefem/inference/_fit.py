@@ -1,5 +1,6 @@
 """The whole nested Laplace method, from a problem to its posterior."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.inference._conditional import Conditional
 from spdefem.inference._engines import STRATEGIES, engine_for
+from spdefem.inference._executor import Workers
 from spdefem.inference._memory import affordable_evaluations
 from spdefem.inference._objective import Evaluations
 from spdefem.inference._posterior import Posterior
@@ -50,9 +52,11 @@ def infer(
         threads = threads if work > _WORTH_THREADS else 1
         kept = 1 + len(problem.free) if settings.integration == "mode" else 7 + 3 * len(problem.free)
         engine = engine_for(workspace, settings.strategy)
-        objective = Evaluations(engine, threads, affordable_evaluations(workspace, kept, threads), bar)
-        first = _first_point(objective, problem.initial_theta() if start is None else start)
-        integration = integrate(objective, first, settings.integration, _tolerance(work))
+        at_once = affordable_evaluations(workspace, kept, threads)
+        with nullcontext() if executor is None else Workers(engine, executor) as workers:
+            objective = Evaluations(engine, threads, at_once, bar, workers)
+            first = _first_point(objective, problem.initial_theta() if start is None else start)
+            integration = integrate(objective, first, settings.integration, _tolerance(work))
     return Posterior(engine, integration, settings.strategy, threads, objective.count, tuple(objective.failures))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference._conditional import ApproximationError, Conditional
+from spdefem.inference._executor import Workers
 from spdefem.inference._laplace import Laplace, Start
 from spdefem.inference._threads import in_threads
 
@@ -14,9 +15,11 @@ from spdefem.inference._threads import in_threads
 class Evaluations:
     """The objective of the search and the integration. What it returns does not depend on how work is shared out."""
 
-    def __init__(self, engine: Laplace, threads: int, at_once: int, bar: Any = None) -> None:
+    def __init__(
+        self, engine: Laplace, threads: int, at_once: int, bar: Any = None, workers: Workers | None = None
+    ) -> None:
         self.engine, self._threads, self._at_once, self._bar = engine, threads, at_once, bar
-        self.count = 0
+        self._workers, self.count = workers, 0
         #: Why evaluations failed.
         self.failures: list[str] = []
 
@@ -24,7 +27,11 @@ class Evaluations:
         at_once = min(self._at_once, len(thetas))
         tasks = [(theta, self._start(theta, known), self._threads // at_once) for theta in thetas]
         found: list[Conditional | None] = []
-        for result in in_threads(lambda task: attempt(self.engine, *task), tasks, at_once):
+        if self._workers is not None and len(tasks) > 1:
+            results: Any = self._workers.map(attempt, [(theta, start, 1) for theta, start, _ in tasks])
+        else:
+            results = in_threads(lambda task: attempt(self.engine, task), tasks, at_once)
+        for result in results:
             self.count += 1
             if self._bar is not None:
                 self._bar.update()
@@ -39,9 +46,9 @@ class Evaluations:
         return self.engine.start_near(min(known, key=lambda point: float(np.linalg.norm(point.theta - theta))), theta)
 
 
-def attempt(engine: Laplace, theta: Array, start: Start, threads: int) -> Conditional | str:
-    """The approximation at θ, or the reason why there is none."""
+def attempt(engine: Laplace, task: tuple[Array, Start, int]) -> Conditional | str:
+    """The approximation for (θ, start, threads), or the reason why there is none."""
     try:
-        return engine.evaluate(theta, start, threads)
+        return engine.evaluate(*task)
     except ApproximationError as error:
         return str(error)

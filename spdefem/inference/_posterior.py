@@ -59,10 +59,14 @@ class Posterior:
         return [self.problem.values(point.theta) for point in self.points]
 
     @property
+    def exact(self) -> bool:
+        """Whether the latent field is truly Gaussian given θ."""
+        return all(each.family.quadratic for each in self.problem.observations.values())
+
+    @property
     def corrected(self) -> bool:
         """Whether marginals are corrected for the likelihood's skewness."""
-        quadratic = all(each.family.quadratic for each in self.problem.observations.values())
-        return self.strategy != "gaussian" and not quadratic
+        return self.strategy != "gaussian" and not self.exact
 
     def mean(self, point: Conditional) -> Array:
         return point.mean if self.corrected else point.centre

@@ -64,6 +64,13 @@ class Part:
         spread = self.family.coefficient_spread * self.scale
         self.coefficients = Coefficients(self.fixed.names, self.fixed.matrix[rows], self.priors, rough.mean(), spread)
 
+    @property
+    def description(self) -> str:
+        """The family and the number of observations, for a summary."""
+        missing = len(self.table) - len(self.observations.y)
+        count = f"{len(self.observations.y if self.units is None else self.data):,} observations"
+        return f"{type(self.family).__name__} family, {count}" + (f", {missing:,} missing" if missing else "")
+
     def prediction_table(self, data: Any) -> pd.DataFrame:
         """The rows at which to predict: those of `data`, or by default the model's own."""
         return self.table if data is None else as_table(data)

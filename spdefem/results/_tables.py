@@ -12,17 +12,18 @@ from spdefem.inference import Posterior
 from spdefem.model import Design
 from spdefem.results._marginal import COLUMNS, LEVELS
 from spdefem.results._mixture import Mixture
+from spdefem.results._smoothing import refined_mixture
 
 _BLOCK = 4_000_000  # rows times integration points held at once
 
 
 def mixtures(posterior: Posterior, design: Design, exact: bool = False) -> Iterator[tuple[slice, Mixture]]:
-    """The marginals of a design's rows, in blocks of bounded size."""
+    """The marginals of a design's rows, in blocks of bounded size. `exact` spares no cost, so it is for a few rows."""
     size = _BLOCK // len(posterior.points)
     for first in range(0, len(design), size):
         rows = slice(first, min(first + size, len(design)))
         block = design if len(design) <= size else design.take(rows)
-        yield rows, Mixture(posterior.weights, posterior.moments(block, exact))
+        yield rows, refined_mixture(posterior, block) if exact else Mixture(posterior.weights, posterior.moments(block))
 
 
 def summary(mixture: Mixture) -> Array:

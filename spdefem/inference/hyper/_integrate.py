@@ -64,11 +64,13 @@ class _Exploration:
 def _adaptive(exploration: _Exploration, tolerance: float) -> None:
     """Axial points, and then more only where the surrogate has both mass and doubt."""
     size = exploration.size
-    exploration.add(axial_points(size))
-    batch, most = 2 * max(1, size // 3), min(12 + 16 * size, 2400 // (size + 1))
+    # In one dimension a second pair costs little, and three points are too few to tell the surrogate's error.
+    exploration.add(axial_points(size) if size > 1 else np.vstack([axial_points(1), 1.8 * axial_points(1)]))
+    most = min(12 + 16 * size, 2000 // (size + 1))
     while exploration.drops().min() > -1:
         surrogate = exploration.surrogate()
         exploration.cloud = exploration.cloud.refitted(surrogate.drop, 1024 if size < 6 else 2048)
+        batch = 2 * max(1, len(exploration.z) // (12 if size < 6 else 6))
         z, exploration.error = most_informative(surrogate, exploration.cloud, batch)
         if exploration.error < tolerance or len(exploration.z) >= most:
             break

@@ -1,0 +1,118 @@
+"""What a careful analyst would look at before trusting a fit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.inference import Posterior
+from spdefem.inference._second_opinion import correction_size, second_opinion
+from spdefem.priors import Hyperparameter
+from spdefem.results._marginal import LEVELS, Marginal
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One doubt about a fit.
+
+    Attributes
+    ----------
+    topic
+        ``"convergence"``, ``"curvature"``, ``"integration"``, ``"approximation"``, ``"effect"`` or ``"prior"``.
+    message
+        What was seen, and what to do.
+    serious
+        Whether the numbers may be wrong for the model as stated. `Model.fit` warns of these.
+    """
+
+    topic: str
+    message: str
+    serious: bool = False
+
+    def __str__(self) -> str:
+        return f"{'Serious' if self.serious else 'Note'} ({self.topic}): {self.message}"
+
+
+class Findings(tuple[Finding, ...]):
+    """A tuple of findings that prints one to a line."""
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self)) or "No findings."
+
+
+def numerical_findings(posterior: Posterior) -> Iterator[Finding]:
+    """Did the search end at a peak, and the integration at its tolerance?"""
+    integration, mode = posterior.integration, posterior.integration.mode
+    remedy = "Give the hyperparameters firmer priors, fix some, or simplify the model."
+    if not mode.converged:
+        reason = f" At some values {posterior.failures[-1]}." if posterior.failures else ""
+        yield Finding(
+            "convergence", f"The search for the hyperparameters' mode did not converge.{reason} {remedy}", True
+        )
+    elif not mode.peaked:
+        name = posterior.problem.free[int(np.abs(mode.axes[:, 0]).argmax())]
+        message = f"The posterior has no clear peak in {name}, which the data and its prior do not determine. {remedy}"
+        yield Finding("curvature", message, True)
+    if integration.error > 0.3:
+        message = (
+            "The hyperparameters' posterior is too irregular for the integration points, so their intervals are rough. "
+            f"Use integration='auto' if you did not, and compare with model.mcmc(). {remedy}"
+        )
+        yield Finding("integration", message, integration.error > 0.6)
+
+
+def approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Finding]:
+    """Does expectation propagation, whose errors are of another kind, agree with the Laplace approximation?
+
+    It costs a dozen factorisations, so unless `thorough` it is asked only if the likelihood is clearly skewed.
+    """
+    if posterior.exact or posterior.strategy == "ep" or (not thorough and correction_size(posterior) < 0.3):
+        return
+    remedy = "Refit with strategy='ep', and compare with model.mcmc()."
+    opinion = second_opinion(posterior)
+    if opinion is None:
+        yield Finding("approximation", "The Laplace approximation could not be confirmed. Compare with model.mcmc().")
+        return
+    name, shift = max(opinion.items(), key=lambda item: item[1])
+    if shift > 0.3:
+        message = f"The Laplace approximation is poor for these data: {name} may be off by {shift:.1f} sd. {remedy}"
+        yield Finding("approximation", message, shift > 0.6)
+
+
+def effect_findings(posterior: Posterior) -> Iterator[Finding]:
+    """Does each effect suit its mesh?"""
+    problem, integration = posterior.problem, posterior.integration
+    values = problem.values(integration.draw_weights @ integration.draws)
+    for name, effect in problem.layout.effects.items():
+        for doubt in effect._doubts(problem.own(name, values)):
+            yield Finding("effect", f"For {name!r}, {doubt}")
+
+
+def prior_findings(posterior: Posterior, marginals: dict[str, Marginal]) -> Iterator[Finding]:
+    """Does any posterior only repeat its prior, or lean on a default prior that was meant to be vague?"""
+    problem = posterior.problem
+    for name in (name for name in problem.free if name in marginals):
+        parameter = problem.hyperparameters[name]
+        before, after = _prior_quantiles(parameter), parameter.interval.free(marginals[name].ppf(LEVELS))
+        if np.abs(after - before).max() < 0.06 * (before[2] - before[0]):
+            message = f"The posterior of {name} repeats its prior. Choose that prior with care, or fix the value."
+            yield Finding("prior", message)
+    for key, part in problem.parts.items():
+        prior, where = part.coefficients, problem.layout.coefficients[key]
+        distance = np.abs(prior.prior_rows @ posterior.mean(posterior.points[0])[where] - prior.prior_means) / prior.sds
+        variances = posterior.points[0].covariance[posterior.engine.workspace.pattern.diagonal[where]]
+        leaning = prior.defaulted & ((distance > 3) | (variances > (0.3 * prior.sds) ** 2))
+        if leaning.any():
+            message = (
+                f"The default prior limits {', '.join(np.array(prior.names)[leaning][:5])}: the data may be separated, "
+                "all zero in a group, or nearly collinear. Choose a prior with `priors=`, or drop the term."
+            )
+            yield Finding("prior", message)
+
+
+def _prior_quantiles(parameter: Hyperparameter) -> Array:
+    free = parameter.interval.free(parameter.initial) + np.linspace(-25, 25, 5001)
+    with np.errstate(all="ignore"):
+        mass = np.cumsum(np.nan_to_num(np.exp(parameter.log_prior(free)), posinf=0))
+    return np.interp(LEVELS, mass / mass[-1], free)
