@@ -29,9 +29,10 @@ def labelled_polygons(polygons: Any, labels: Any = None) -> pd.Series:
         polygons = pd.Series(polygons, dtype=object)
         labels = polygons.index if labels is None else labels
     polygons = getattr(polygons, "geoms", polygons)
-    if not np.iterable(polygons) or isinstance(polygons, str) or not len(polygons):
+    found = [_as_shape(each) for each in polygons] if np.iterable(polygons) and not isinstance(polygons, str) else []
+    if not found:
         raise InputError("`polygons` must be a GeoDataFrame, or a series or list with one polygon for each region.")
-    shapes = pd.Series([_as_shape(each) for each in polygons], checked_labels(labels, len(polygons)), dtype=object)
+    shapes = pd.Series(found, checked_labels(labels, len(found)), dtype=object)
     if (bad := (shapely.get_dimensions(shapes.to_numpy()) != 2) | shapely.is_empty(shapes.to_numpy())).any():
         raise InputError(
             f"`polygons` is missing, empty or not a polygon in {name_rows(bad, shapes.index)}. "
@@ -51,7 +52,7 @@ def contiguous(polygons: Array, contiguity: str, tolerance: float) -> sparse.csr
     pairs = shapely.STRtree(polygons).query(polygons, **test)
     pairs = pairs[:, pairs[0] < pairs[1]]
     if contiguity == "rook":
-        pairs = pairs[:, _share_a_border(polygons, *pairs, tolerance)]
+        pairs = pairs[:, _share_a_border(polygons, pairs[0], pairs[1], tolerance)]
     upper = sparse.csr_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(len(polygons),) * 2)
     return upper + upper.T
 

@@ -113,8 +113,7 @@ def _records(lines: list[_Line], size: int) -> list[_Record]:
 
 
 def _records_by_line(lines: list[_Line]) -> list[_Record]:
-    first = next((words for _, words in lines if words[1:] != ["0"]), [])
-    records, remaining, is_gal = [], iter(lines), len(first) == 2
+    records, remaining, is_gal = [], iter(lines), _is_gal(lines)
     for number, words in remaining:
         if len(words) < 2 or not words[1].isdecimal() or (is_gal and len(words) > 2):
             raise InputError(
@@ -130,6 +129,14 @@ def _records_by_line(lines: list[_Line]) -> list[_Record]:
             )
         records.append(_Record(words[0], number, neighbours, [where] * count))
     return records
+
+
+def _is_gal(lines: list[_Line]) -> bool:
+    """Whether the first nodes have their neighbours on the next line, rather than on their own."""
+    sample = [words for _, words in lines if words[1:] != ["0"]][:20]
+    inline = sum(len(words) > 2 and words[1] == str(len(words) - 2) for words in sample)
+    below = sum(len(words) == 2 and words[1] == str(len(after)) for words, after in zip(sample, sample[1:]))
+    return below > 0 and below >= inline
 
 
 def _records_by_count(lines: list[_Line]) -> list[_Record]:

@@ -46,7 +46,7 @@ def given_times(times: Any, argument: str) -> pd.Index | None:
     """The sorted distinct times that a user passed; n stands for 0, 1, ..., n − 1."""
     if times is None:
         return None
-    times = np.arange(times) if isinstance(times, Integral) else times
+    times = np.arange(int(times)) if isinstance(times, Integral) else times
     return as_times(times, f"`{argument}`").unique().sort_values()
 
 

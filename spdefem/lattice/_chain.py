@@ -1,0 +1,74 @@
+"""Running a sampler, and what it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.graph import Graph
+
+_UPDATES_PER_CALL = 5_000_000  # compiled code cannot be interrupted, so it returns this often
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chain:
+    """A run of a Gibbs sampler. Sweeps are numbered from 1, after the burn-in.
+
+    Attributes
+    ----------
+    statistics
+        The sufficient statistics after every sweep.
+    states
+        The field after every `thin`-th sweep, with a column for each node.
+    last
+        The field after the last sweep, by label. Pass it as `start` to continue.
+    """
+
+    statistics: pd.DataFrame
+    states: pd.DataFrame
+    last: pd.Series
+
+    def __repr__(self) -> str:
+        return f"Chain(nodes={len(self.last)}, sweeps={len(self.statistics)}, states={len(self.states)})"
+
+
+def run_chain(
+    graph: Graph,
+    advance: Callable[[Array, Array, Array], None],
+    state: Array,
+    statistics: Mapping[str, float],
+    schedule: tuple[int, int, int | None],
+) -> Chain:
+    """Call ``advance(state, totals, trace)`` as (sweeps, burn_in, thin) asks, from a state with these statistics."""
+    sweeps, burn_in = require_count(schedule[0], "sweeps", 1), require_count(schedule[1], "burn_in", 0)
+    thin = sweeps if schedule[2] is None else require_count(schedule[2], "thin", 1)
+    totals, batch = np.array(list(statistics.values()), float), max(1, _UPDATES_PER_CALL // graph.size)
+
+    def fill(rows: Array) -> None:
+        for first in range(0, len(rows), batch):
+            advance(state, totals, rows[first : first + batch])
+
+    fill(np.empty((burn_in, len(totals))))
+    trace, states = np.empty((sweeps, len(totals))), np.empty((sweeps // thin, graph.size), np.int64)
+    for k in range(len(states)):
+        fill(trace[k * thin : (k + 1) * thin])
+        states[k] = state
+    fill(trace[len(states) * thin :])
+    numbers = pd.RangeIndex(1, sweeps + 1, name="sweep")
+    return Chain(
+        pd.DataFrame(trace, numbers, list(statistics)),
+        pd.DataFrame(states, numbers[thin - 1 :: thin], graph.labels),
+        pd.Series(state, graph.labels),
+    )
+
+
+def require_count(value: Any, argument: str, least: int) -> int:
+    """`value`, if it is an integer of at least `least`."""
+    if not isinstance(value, Integral) or value < least:
+        raise InputError(f"`{argument}` must be an integer of at least {least}, got {value!r}.")
+    return int(value)
