@@ -4,6 +4,17 @@ from spdefem.fem._elements import triangle_areas as triangle_areas
 from spdefem.fem._elements import triangle_gradients as triangle_gradients
 from spdefem.fem._matern import matern_covariance
 from spdefem.fem._matrices import mass_matrix, spde_precision, stiffness_matrix
+from spdefem.fem._mesh_error import mesh_error
 from spdefem.fem._projector import projector
+from spdefem.fem._quadrature import averaging_projector, quadrature
 
-__all__ = ["mass_matrix", "matern_covariance", "projector", "spde_precision", "stiffness_matrix"]
+__all__ = [
+    "averaging_projector",
+    "mass_matrix",
+    "matern_covariance",
+    "mesh_error",
+    "projector",
+    "quadrature",
+    "spde_precision",
+    "stiffness_matrix",
+]

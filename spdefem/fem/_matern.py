@@ -1,4 +1,4 @@
-"""The Matérn covariance, and how far a mesh's field is from it."""
+"""The Matérn covariance function."""
 
 from typing import Any
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from spdefem.mesh._planar import PlanarMesh
+from spdefem.mesh._sphere import SphereMesh
 
 
 def mesh_2d(
@@ -52,3 +53,36 @@ def mesh_2d(
     from spdefem.mesh._build_plane import build_plane
 
     return build_plane(points, boundary, max_edge, offset, cutoff, min_angle, lines, crs, max_vertices, hull)
+
+
+def mesh_sphere(
+    points: Any = None,
+    boundary: Any = None,
+    max_edge: Any = None,
+    offset: float | None = None,
+    cutoff: float | None = None,
+    radius: float = 1.0,
+    *,
+    max_vertices: int = 5_000_000,
+    hull: str | float = "convex",
+) -> SphereMesh:
+    """A quality triangulation of the whole sphere, or of a region on it with a coarser ring.
+
+    With neither points nor boundary it is the whole globe. It is also whole, and fine around the input alone, when
+    the points spread over most of a hemisphere or the ring would nearly close (so ``offset=numpy.inf`` asks for it).
+    The arguments are those of `mesh_2d`, except as follows.
+
+    Parameters
+    ----------
+    points
+        Longitude (-180 to 180, or 0 to 360) and latitude in degrees, or (x, y, z).
+    boundary
+        Polygons in longitude and latitude. Edges are straight in those, and go the short way round.
+    max_edge, offset, cutoff
+        Great-circle lengths in the unit of `radius`. A function takes arrays (longitude, latitude).
+    radius
+        For example 6371 for the Earth in kilometres.
+    """
+    from spdefem.mesh._build_sphere import build_sphere
+
+    return build_sphere(points, boundary, max_edge, offset, cutoff, radius, max_vertices, hull)

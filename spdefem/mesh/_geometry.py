@@ -82,3 +82,18 @@ def diameter(points: Array) -> float:
         ways = np.c_[np.cos(turns), np.sin(turns)] if points.shape[1] == 2 else spread_directions(300)
         points = points[[(points @ way).argmax() for way in ways]]
     return float(max(longest, norm(points[:, None] - points).max()))
+
+
+def runs(counts: Array) -> tuple[Array, Array]:
+    """For runs of the given lengths laid end to end: each item's run, and its place in that run."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def subdivided(corners: Array, count: int) -> Array:
+    """Each triangle as count² similar ones."""
+    row, place = runs(2 * np.arange(count) + 1)
+    shapes = np.array([[[0, 0], [1, 0], [1, 1]], [[0, 0], [1, 1], [0, 1]]])
+    i, j = np.moveaxis(np.column_stack([row, place // 2])[:, None] + shapes[place % 2], 2, 0)
+    weights = np.stack([count - i, i - j, j], axis=2) / count
+    return (weights.reshape(-1, 3) @ corners).reshape(-1, 3, corners.shape[2])

@@ -145,10 +145,15 @@ class Mesher:
         # Every pass that minds angles digs deeper into a sharp corner, so there sizes are settled first.
         angle = 0 if self._sharp else self.min_angle
         mesh = constrained(vertices, segments, self._holes, angle, self.max_vertices + 1)
+        passed = np.empty((0, 3), dtype=np.int64)
         for _ in range(_MOST_PASSES):
             if len(mesh.vertices) > self.max_vertices:
                 break
-            bad, bound = self.sizing.too_long(mesh.vertices, mesh.triangles)
+            # Refining leaves the other triangles in their rows, so those that passed need no second look.
+            fresh = np.ones(len(mesh.triangles), dtype=bool)
+            fresh[: len(passed)] = (mesh.triangles[: len(passed)] != passed).any(axis=1)
+            bad, bound = self.sizing.too_long(mesh.vertices, mesh.triangles[fresh])
+            bad = np.flatnonzero(fresh)[bad]
             corners = mesh.vertices[mesh.triangles[bad]]
             if skip is not None:
                 wanted = ~skip(corners.mean(axis=1))
@@ -157,6 +162,7 @@ class Mesher:
                 return mesh
             areas, now = np.full(len(mesh.triangles), -1.0), flat_areas(corners)
             areas[bad] = np.clip(0.4 * bound**2, now / 30, now * 0.95)
+            passed = np.where(areas[:, None] > 0, -1, mesh.triangles)
             angle = 0 if self._sharp and len(bad) else self.min_angle
             mesh = mesh.refined(areas, angle, self.max_vertices + 1 - len(mesh.vertices))
         self._refuse(mesh.vertices, mesh.triangles)

@@ -28,10 +28,10 @@ def with_ring(region: Any, offset: float) -> Any:
     return grown.buffer(-offset, quad_segs=16).simplify(0.025 * offset)
 
 
-def strays(points: Array, region: Any, ringed: bool, slack: float, labels: Any) -> Array:
-    """Which points lie outside the user's boundary. Without a ring that is an error."""
+def strays(points: Array, region: Any, ringed: bool, slack: float, labels: Any, known: Any = False) -> Array:
+    """Which points lie outside the user's boundary, of those not `known` to be inside. Without a ring that is an error."""
     shapely.prepare(region)
-    outside = ~shapely.intersects_xy(region, *points.T)
+    outside = ~(shapely.intersects_xy(region, *points.T) | known)
     outside[outside] = ~shapely.dwithin(region, shapely.points(points[outside]), slack)
     if outside.any() and not ringed:
         raise InputError(

@@ -77,14 +77,20 @@ def as_intervals(intervals: Any, name: str) -> Array:
     return ends
 
 
-def parts(shapes: Any, dimension: int) -> Array:
-    """The single polygons or single lines in any nest of collections."""
+def owned_parts(shapes: Any, dimension: int) -> tuple[Array, Array]:
+    """The single polygons or single lines in any nest of collections, and the shape that each is part of."""
     import shapely
 
-    found = shapely.get_parts(shapes)
+    found, owners = shapely.get_parts(shapes, return_index=True)
     while (shapely.get_type_id(found) > 3).any():
-        found = shapely.get_parts(found)
-    return found[(shapely.get_dimensions(found) == dimension) & ~shapely.is_empty(found)]
+        found, nested = shapely.get_parts(found, return_index=True)
+        owners = owners[nested]
+    wanted = (shapely.get_dimensions(found) == dimension) & ~shapely.is_empty(found)
+    return found[wanted], owners[wanted]
+
+
+def parts(shapes: Any, dimension: int) -> Array:
+    return owned_parts(shapes, dimension)[0]
 
 
 def densified(shapes: Array, step: float) -> Array:

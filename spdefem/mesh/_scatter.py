@@ -7,13 +7,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from spdefem._types import Array
-from spdefem.mesh._region import LINE, POLYGON, parts
-
-
-def runs(counts: Array) -> tuple[Array, Array]:
-    """For runs of the given lengths laid end to end: each item's run, and its place in that run."""
-    owners = np.repeat(np.arange(len(counts)), counts)
-    return owners, np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
+from spdefem.mesh._geometry import runs
+from spdefem.mesh._region import LINE, POLYGON, owned_parts
 
 
 def distinct(points: Array) -> tuple[Array, Array]:
@@ -57,25 +52,36 @@ def thinned(points: Array, radius: float, rank: Array | float = 0.0) -> Array:
     return points[chosen[independent(pairs, priority[chosen])]]
 
 
+def owned_edges(shapes: Any, dimension: int) -> tuple[Array, Array]:
+    """The straight pieces of the lines or of the polygons' rings, of shape (pieces, 2 ends, 2), and their shapes."""
+    paths, owners = owned_parts(shapes, dimension)
+    if dimension == POLYGON:
+        paths, polygon = shapely.get_rings(paths, return_index=True)
+        owners = owners[polygon]
+    coordinates, path = shapely.get_coordinates(paths, return_index=True)
+    real = (path[:-1] == path[1:]) & (coordinates[:-1] != coordinates[1:]).any(axis=1)
+    return np.stack([coordinates[:-1], coordinates[1:]], axis=1)[real], owners[path[1:][real]]
+
+
 def edges_of(shapes: Any) -> Array:
-    """The straight pieces of lines and of polygons' rings, of shape (pieces, 2 ends, 2)."""
-    paths = np.concatenate([shapely.get_rings(parts(shapes, POLYGON)), parts(shapes, LINE)])
-    coordinates, owners = shapely.get_coordinates(paths, return_index=True)
-    edges = np.stack([coordinates[:-1], coordinates[1:]], axis=1)[owners[:-1] == owners[1:]]
-    return edges[(edges[:, 0] != edges[:, 1]).any(axis=1)]
+    return np.concatenate([owned_edges(shapes, dimension)[0] for dimension in (POLYGON, LINE)])
 
 
 def lengths_of(edges: Array) -> Array:
     return np.linalg.norm(edges[:, 1] - edges[:, 0], axis=1)
 
 
-def divided(edges: Array, longest: Array | float) -> Array:
-    """Each edge in equal pieces, none longer than `longest`."""
+def pieces_of(edges: Array, longest: Array | float) -> tuple[Array, Array]:
+    """Each edge in equal pieces, none longer than `longest`, and the edge of each piece."""
     counts = np.maximum(np.ceil(lengths_of(edges) / longest - 1e-9), 1).astype(np.int64)
     owners, steps = runs(counts)
     t = ((steps[:, None] + np.arange(2)) / counts[owners, None])[..., None]
     start, end = edges[owners, :1], edges[owners, 1:]
-    return np.where(t == 1, end, start + t * (end - start))
+    return np.where(t == 1, end, start + t * (end - start)), owners
+
+
+def divided(edges: Array, longest: Array | float) -> Array:
+    return pieces_of(edges, longest)[0]
 
 
 def along(edges: Array, spacing: float) -> Array:

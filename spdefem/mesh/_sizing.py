@@ -11,7 +11,7 @@ from spdefem._types import Array
 from spdefem.mesh._geometry import norm, opposite_edges
 from spdefem.mesh._lengths import Size
 
-_GROWTH = 0.5  # of the bound, per unit of distance from the region
+_GROWTH = 0.7  # of the bound, per unit of distance from the region
 LATTICE = 0.86  # spacing over bound: below √3/2, a point added in a lattice makes no edge too long
 
 

@@ -1,0 +1,51 @@
+"""How far the variance of a mesh's field is from that of the field it stands for."""
+
+import math
+
+import numpy as np
+from scipy.sparse import block_array, eye_array
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.fem._matern import matern_covariance
+from spdefem.fem._matrices import spde_precision
+from spdefem.fem._projector import projector
+from spdefem.mesh import Mesh, SphereMesh
+from spdefem.mesh._base import as_length, check_mesh
+
+
+def mesh_error(mesh: Mesh, range: float, alpha: int = 2) -> Array:
+    """The variance of the mesh's Matérn field at each vertex, over the variance it should have. 1 is perfect.
+
+    It rises towards 2 along a boundary and 4 in a right-angled corner, so values well above 1 in ``mesh.inner`` call
+    for a wider ring. Away from the boundary, values far from 1 mean that the edges are too long for this range.
+    On a sphere or a circle the reference is the exact variance there, which exceeds σ² at long ranges.
+    """
+    from spdefem.gmrf import GMRF
+
+    check_mesh(mesh)
+    half = mesh.dimension / 2
+    nu = as_length(alpha, "alpha") - half
+    if nu <= 0:
+        raise InputError(f"alpha must exceed {half:g} on this mesh, or the field has no finite variance.")
+    kappa = math.sqrt(8 * nu) / as_length(range, "range")
+    tau = math.sqrt(math.gamma(nu) / math.gamma(alpha) / (4 * math.pi) ** half) / kappa**nu
+    Q = spde_precision(mesh, alpha, kappa, tau)
+    if getattr(mesh, "degree", 1) == 1:
+        variances = GMRF(Q).variances()
+    else:  # the weights are not the values A w, but A w plus unit noise joins them in a sparse field
+        A = projector(mesh, mesh.vertices)
+        variances = GMRF(block_array([[Q + A.T @ A, -A.T], [-A, eye_array(mesh.size)]])).variances()[mesh.size :] - 1
+    if isinstance(mesh, SphereMesh):
+        return variances / _on_sphere(kappa * mesh.radius, alpha)
+    if mesh.dimension == 1 and not mesh.has_boundary:  # the covariance wraps round the circle
+        turns = np.arange(1, min(30 * range / mesh.extent, 1e6) + 1)
+        return variances / (1 + 2 * matern_covariance(turns * mesh.extent, range, nu=nu).sum())
+    return variances
+
+
+def _on_sphere(kappa: float, alpha: int, terms: int = 5000) -> float:
+    """Σ (2l + 1) / (κ² + l(l + 1))^α on the unit sphere, over its planar limit. The tail is an integral."""
+    degree = np.arange(terms)
+    head = ((2 * degree + 1) * (1 + degree * (degree + 1) / kappa**2) ** -float(alpha)).sum() * (alpha - 1) / kappa**2
+    return head + (1 + (terms**2 - 0.25) / kappa**2) ** (1.0 - alpha)

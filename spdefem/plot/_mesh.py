@@ -1,0 +1,152 @@
+"""Drawings of meshes, and the axes that each kind of mesh is drawn on."""
+
+from typing import Any
+
+import numpy as np
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.mesh import IntervalMesh, Mesh, SphereMesh, TriangleMesh, as_points
+from spdefem.mesh._base import check_mesh
+from spdefem.mesh._geometry import norm, normals, to_lonlat, unit
+from spdefem.mesh._sphere import directions
+
+_INNER, _OUTER, _POINTS = "#0072b2", "#aaaaaa", "#d55e00"
+
+
+def mesh(mesh: Mesh, ax: Any = None, points: Any = None) -> Any:
+    """Draw a mesh, with the region of interest in blue and `points` on top, and return the axes.
+
+    A sphere is drawn in longitude and latitude, or as a globe if `ax` is three-dimensional.
+    """
+    ax = axes_for(mesh, ax)
+    places = None if points is None else as_points(points, mesh)
+    if isinstance(mesh, IntervalMesh):
+        _draw_basis(mesh, ax)
+        places = None if places is None else np.column_stack([places, np.zeros(len(places))])
+    elif is_3d(ax):
+        assert isinstance(mesh, TriangleMesh)
+        colours = np.where(mesh._inner_triangles, _INNER, _OUTER)
+        draw_in_space(mesh, ax, slice(None), facecolors="white", edgecolors=colours, linewidths=0.3)
+        if places is not None and isinstance(mesh, SphereMesh):
+            places = directions(places) * mesh.radius
+            places = places[places @ _eye(ax) > 0]  # the far side is hidden
+    elif isinstance(mesh, SphereMesh):
+        view = MapView(mesh)
+        view.draw_edges(ax)
+        places = None if places is None else view.lonlat(directions(places))
+    else:
+        assert isinstance(mesh, TriangleMesh)
+        for chosen, colour in (~mesh._inner_triangles, _OUTER), (mesh._inner_triangles, _INNER):
+            if chosen.any():
+                ax.triplot(*mesh.vertices.T, mesh.triangles[chosen], color=colour, linewidth=0.4)
+        style_plane(ax)
+    if places is not None:
+        ax.plot(*places.T, ".", color=_POINTS, markersize=3, zorder=10)
+    return ax
+
+
+def is_3d(ax: Any) -> bool:
+    return ax.name == "3d"
+
+
+def axes_for(mesh: Mesh, ax: Any) -> Any:
+    """The given axes if the mesh can be drawn on them, or new ones."""
+    check_mesh(mesh)
+    in_space = mesh._columns == (3,)
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.figure(layout="constrained").add_subplot(projection="3d" if in_space else None)
+    if in_space != is_3d(ax) and not isinstance(mesh, SphereMesh):
+        needed = "three-dimensional axes: use add_subplot(projection='3d')" if in_space else "two-dimensional axes"
+        raise InputError(f"ax does not suit a {type(mesh).__name__}, which needs {needed}.")
+    return ax
+
+
+def style_plane(ax: Any) -> None:
+    ax.set_aspect("equal")
+    ax.locator_params(nbins=4)  # projected coordinates make long labels
+
+
+def draw_in_space(mesh: TriangleMesh, ax: Any, chosen: Any, **style: Any) -> Any:
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    corners = mesh._corners()[chosen]
+    surface = Poly3DCollection(corners, **style)
+    ax.add_collection3d(surface)
+    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    half = np.maximum(high - low, 0.05 * (high - low).max()) / 2
+    ax.set(**{f"{axis}lim": (middle - h, middle + h) for axis, middle, h in zip("xyz", (low + high) / 2, half)})
+    ax.set_box_aspect(half)
+    ax.locator_params(nbins=4)
+    if isinstance(mesh, SphereMesh):
+        ax.set_axis_off()
+        centre = (unit(corners[:, 0]) * norm(normals(corners))[:, None]).sum(axis=0) / norm(normals(corners)).sum()
+        if norm(centre) > 0.1:
+            azimuth, elevation = to_lonlat(centre)
+            ax.view_init(elev=elevation, azim=azimuth)
+    return surface
+
+
+def _eye(ax: Any) -> Array:
+    return directions(np.array([[ax.azim, ax.elev]], dtype=float))[0]
+
+
+def _draw_basis(mesh: IntervalMesh, ax: Any) -> None:
+    from matplotlib.collections import LineCollection
+
+    t, cells = np.linspace(0, 1, 9), len(mesh.knots) - 1
+    _, values = mesh._splines(np.repeat(np.arange(cells), len(t)), np.tile(t, cells))
+    if mesh.boundary == "neumann" and mesh.degree == 2:  # the spline past each end is joined to its neighbour
+        for rows, end in (slice(None, len(t)), 0), (slice(-len(t), None), 2):
+            values[rows, 1] += values[rows, end]
+            values[rows, end] = np.nan
+    x = mesh.knots[:-1, None] + np.diff(mesh.knots)[:, None] * t
+    curves = np.stack(np.broadcast_arrays(x, values.T.reshape(-1, cells, len(t))), axis=-1)
+    ax.add_collection(LineCollection(list(curves.reshape(-1, len(t), 2)), colors=_INNER, linewidths=0.8))
+    ax.plot(mesh.knots, np.zeros(cells + 1), "|", color="black")
+    ax.set(ylim=(-0.05, 1.05), ylabel="basis functions")
+
+
+class MapView:
+    """A window of longitude and latitude on a sphere's triangles, cut at a meridian that they avoid if there is one."""
+
+    def __init__(self, mesh: SphereMesh, chosen: Any = slice(None)) -> None:
+        self.mesh = mesh
+        triangles = mesh.triangles[chosen]
+        lon, lat = mesh.lonlat[np.unique(triangles)].T
+        poles = mesh._locate(np.array([[0.0, -90], [0, 90]]))[0]
+        south, north = np.isin(poles, np.arange(len(mesh.triangles))[chosen])
+        self.lat = (-90 if south else lat.min(), 90 if north else lat.max())
+        lon = np.sort(lon)
+        gaps = np.diff(np.r_[lon, lon[0] + 360])
+        if south or north or gaps.max() < 30:
+            self.lon = (-180.0, 180.0)
+        else:
+            west = lon[(gaps.argmax() + 1) % len(lon)]
+            self.lon = (west, west + 360 - gaps.max())
+
+    def lonlat(self, xyz: Array) -> Array:
+        places, middle = to_lonlat(xyz), sum(self.lon) / 2
+        places[..., 0] = (places[..., 0] - middle + 180) % 360 - 180 + middle
+        return places
+
+    def style(self, ax: Any) -> None:
+        whole = self.lon[1] - self.lon[0] == 360
+        ax.set(xlim=self.lon, ylim=self.lat, xlabel="longitude", ylabel="latitude")
+        ax.set_aspect(1 if whole else 1 / np.cos(np.radians(sum(self.lat) / 2)))
+
+    def draw_edges(self, ax: Any) -> None:
+        corners = self.mesh._corners()
+        t = np.linspace(0, 1, 5)[:, None]  # great circles bend on the map
+        for chosen, colour in (~self.mesh._inner_triangles, _OUTER), (self.mesh._inner_triangles, _INNER):
+            start, end = corners[chosen].reshape(-1, 1, 3), np.roll(corners[chosen], 1, axis=1).reshape(-1, 1, 3)
+            arcs = self.lonlat(start + t * (end - start))
+            arcs[..., 0] = np.unwrap(arcs[..., 0], period=360, axis=1)
+            arcs[np.abs(arcs[..., 1]) > 90 - 1e-9] = np.nan  # a pole has no longitude
+            past = arcs[(np.abs(arcs[..., 0] - sum(self.lon) / 2) > 180).any(axis=1)]
+            arcs = np.concatenate([arcs, past - [360, 0], past + [360, 0]])
+            broken = np.pad(arcs, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
+            ax.plot(*broken.reshape(-1, 2).T, color=colour, linewidth=0.4)
+        self.style(ax)
