@@ -70,7 +70,7 @@ class Family:
         require(np.isfinite(heights), y, rows, f"{family} needs a response at which its log-density is finite")
 
     def initial_predictor(self, y: Array, *args: Any, **columns: Any) -> Array:
-        """A finite, rough η for each observation, where Newton's method starts and on which the intercept's prior centres."""
+        """A finite, rough η for each row. Newton's method starts there, and the intercept's prior is centred on it."""
         given = self._starts() | columns
         return np.full(len(y), best_constant(lambda eta: self.log_density(y, np.full(len(y), eta), **given)))
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import betainc, digamma, logit, zeta
+from scipy.special import betainc, digamma, logit
 
 from spdefem._types import Array
 from spdefem.families._base import Family
 from spdefem.families._links import LOGIT
-from spdefem.families._special import Derivatives, log_binomial
+from spdefem.families._special import Derivatives, log_binomial, log_gamma_bends
 from spdefem.families._support import require
 from spdefem.priors import Hyperparameter, LogNormal, Setting
 
@@ -48,7 +48,8 @@ class Beta(Family, name="beta"):
         # Γ(a) = Γ(a + 1) / a splits off log μ(1 − μ), and leaves a function of a = μφ with no pole at either end.
         p, q = LOGIT.probabilities(eta)
         a, b = p * precision + 1, q * precision + 1
-        in_a = logit(y) - digamma(a) + digamma(b), -zeta(2, a) - zeta(2, b), 2 * (zeta(3, a) - zeta(3, b))
+        (a2, a3), (b2, b3) = log_gamma_bends(a), log_gamma_bends(b)
+        in_a = logit(y) - digamma(a) + digamma(b), -a2 - b2, b3 - a3
         spread, tilt = p * q, q - p
         speed = precision * spread  # da/dη
         first, second, third = in_a[0] * speed, in_a[1] * speed**2, in_a[2] * speed**3

@@ -47,14 +47,16 @@ class Logit(Link):
         return np.minimum((2 * y - 1) * eta, 0.0) - np.log1p(np.exp(-np.abs(eta)))
 
     def probabilities(self, eta: Array) -> tuple[Array, Array]:
-        odds = np.exp(np.minimum(eta, 700.0))
-        q = 1 / (1 + odds)
-        return np.minimum(odds * q, 1.0), q
+        p = np.exp(np.minimum(eta, 700.0))  # the odds, until divided
+        total = 1 + p
+        p /= total
+        return p, 1 / total
 
     def derivatives(self, successes: Any, failures: Any, eta: Array) -> Derivatives:
         p, q = self.probabilities(eta)
-        weight = (successes + failures) * p * q
-        return successes * q - failures * p, -weight, weight * (p - q)
+        second = -(successes + failures) * p
+        second *= q
+        return successes * q - failures * p, second, second * (q - p)
 
 
 class Probit(Link):

@@ -88,7 +88,7 @@ def _gauged(heights: Array) -> tuple[Array, Array]:
 
 
 def best_constant(log_density: Callable[[float], Array]) -> float:
-    """The one η that suits all rows best, ignoring impossible ones. If there is no maximum, a moderate η near the top."""
+    """The one η that best suits all possible rows. If there is no maximum, a moderate η near the top."""
     from scipy.optimize import minimize_scalar
 
     sizes = 2.0 ** np.arange(-2, 50)

@@ -43,6 +43,21 @@ def stirling_rest(x: Any) -> Array:
     return rest
 
 
+def log_gamma_bends(x: Array) -> tuple[Array, Array]:
+    """The second and third derivatives of log Γ(x) for x ≥ 1, many times faster than SciPy's `polygamma`."""
+    second, third = np.zeros(np.shape(x)), np.zeros(np.shape(x))
+    for k in range(12):  # the recurrence, up to where the asymptotic series is exact
+        inverse = 1 / (x + k)
+        square = inverse * inverse
+        second += square
+        third -= 2 * square * inverse
+    inverse = 1 / (x + 12)
+    r = inverse * inverse
+    second += inverse * (1 + inverse / 2 + r * (1 / 6 - r * (1 / 30 - r * (1 / 42 - r * (1 / 30 - r * 5 / 66)))))
+    third -= r * (1 + inverse + r * (1 / 2 - r * (1 / 6 - r * (1 / 6 - r * (3 / 10 - r * 5 / 6)))))
+    return second, third
+
+
 def log_poisson(count: Any, log_mean: Any) -> Array:
     """log(mᵏ e⁻ᵐ / k!) for real k ≥ 0, expanded about m = k so that large counts keep their digits."""
     gap = log_mean - np.log(np.maximum(count, _TINY))

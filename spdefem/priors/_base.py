@@ -63,7 +63,15 @@ class Prior:
         """This prior for a parameter on `interval`, of a field in `dimension` dimensions."""
         return self
 
+    def mass(self, interval: Interval, near: float) -> float:
+        """The probability of a part of `support`, summed on a fine grid about the point `near`."""
+        free = interval.free(near) + np.linspace(-30, 30, 60_001)
+        with np.errstate(all="ignore"):
+            value = interval.value(free)
+            density = np.exp(self.log_density(value)) * interval.slope(value)
+        return float(density[np.isfinite(density)].sum() * (free[1] - free[0]))
+
     def _require(self, argument: str, lower: float = -math.inf, upper: float = math.inf) -> None:
         value, interval = getattr(self, argument), Interval(lower, upper)
-        if not isinstance(value, Real) or float(value) not in interval:
+        if not isinstance(value, Real) or isinstance(value, bool) or float(value) not in interval:
             raise InputError(f"{type(self).__name__}: `{argument}` must be a number in {interval}, got {value!r}.")

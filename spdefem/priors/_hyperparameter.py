@@ -20,6 +20,7 @@ Setting = Any
 Values = Mapping[str, Any]
 
 _STEP = 1e-5  # on the unconstrained scale; balances truncation and rounding in a central difference
+_LEAST_LOG_MASS = math.log(1e-12)  # a prior with less than this on the valid values is a mistake
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +90,13 @@ class Hyperparameter:
                 f"`{name}` must be a number, a prior from spdefem.priors, a frozen continuous scipy.stats "
                 f"distribution or None, got {self.given!r}."
             )
-        elif not self.interval.lower < self.interval.upper:
+        elif not self.interval.lower < self.interval.upper or self._log_mass < _LEAST_LOG_MASS:
             raise InputError(f"The prior of `{name}` gives no weight to {Interval(self.lower, self.upper)}.")
 
     def check_value(self, name: str, value: Any) -> None:
         """Refuse a value outside the valid interval."""
         valid = Interval(self.lower, self.upper)
-        number = float(value) if isinstance(value, Real) else math.nan
+        number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
         if number not in valid and not (self.closed and math.isfinite(number) and self.lower <= number <= self.upper):
             raise InputError(f"`{name}` must be a number in {valid}, got {value!r}.")
 
@@ -121,11 +122,8 @@ class Hyperparameter:
         """A prior wider than the valid interval is cut to it; the marginal likelihood needs it renormalised."""
         if self.interval == self.prior.support:
             return 0.0
-        free = self.interval.free(self.initial) + np.linspace(-30, 30, 60_001)
-        with np.errstate(all="ignore"):
-            value = self.interval.value(free)
-            density = np.exp(self.prior.log_density(value)) * self.interval.slope(value)
-        return float(np.log(np.nansum(density) * (free[1] - free[0])))
+        mass = self.prior.mass(self.interval, self.initial)
+        return math.log(mass) if mass > 0 else -math.inf
 
 
 def _is_frozen_distribution(candidate: Any) -> bool:

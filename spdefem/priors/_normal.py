@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from spdefem._errors import InputError
 from spdefem.priors._base import Interval, Prior
@@ -24,6 +25,11 @@ class _NormalOnFreeScale(Prior):
     def log_density(self, value: Any) -> Any:
         z = (self.support.free(value) - self.mean) / self.sd
         return -0.5 * z**2 - np.log(self.support.slope(value) * self.sd * math.sqrt(2 * math.pi))
+
+    def mass(self, interval: Interval, near: float) -> float:
+        with np.errstate(divide="ignore"):
+            ends = self.support.free(np.array([interval.lower, interval.upper], dtype=float))
+        return float(np.diff(ndtr((ends - self.mean) / self.sd))[0])
 
 
 @dataclass(frozen=True)
