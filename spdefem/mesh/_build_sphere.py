@@ -188,7 +188,7 @@ def _whole(job: _Job) -> tuple[Array, Array, Array]:
 
 def _regional(job: _Job, view: Stereographic, given: Array, labels: Any) -> tuple[Array, Array, Array]:
     ring = job.lengths.offset / job.radius
-    size = np.radians(np.sqrt(job.region.area))
+    size = np.radians(max(np.sqrt(job.region.area), job.region.length / 100))
     sag = max(min(job.fine, size) * min(1 / 100, job.fine / 8), 1e-7 * size)
     region = view.flat_region(job.region, np.degrees(np.sqrt(2 * sag)))
     if region.area <= _FINEST * region.length:

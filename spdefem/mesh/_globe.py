@@ -14,7 +14,7 @@ from spdefem.mesh._sizing import LATTICE, Sizing
 from spdefem.mesh._stereographic import Stereographic
 
 _SIDE = np.arctan(2)  # the angle between neighbouring corners of an icosahedron
-_LONGEST = 1.26  # a geodesic grid's longest edge, times its frequency, is below this
+_LONGEST = 1.305  # a geodesic grid's longest edge, times its frequency, is below this
 _MIN_ANGLE = 25
 
 
@@ -62,7 +62,7 @@ def globe(sizing: Sizing, sites: Array, max_vertices: int) -> tuple[Array, Array
 def _seeds(sizing: Sizing, sites: Array) -> Array:
     """The data, and a geodesic grid wherever the bound is near the one that most vertices will have to meet."""
     bounds = sizing.at(spread_directions(4000))
-    least = float(np.quantile(bounds, 0.02))
+    least = float(np.quantile(bounds, 0.1))
     even = not len(sites) and bounds.max() == bounds.min()
     spacing = least * (1 if even else LATTICE)
     grid = geodesic(spacing)

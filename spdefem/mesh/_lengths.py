@@ -62,7 +62,7 @@ def choose_lengths(max_edge: Any, offset: Any, cutoff: Any, measures: Measures, 
         outer = max(usual, min(offset, measures.extent) / 4, min(3 * usual, measures.extent / 8), offset / 6)
     chosen = None if cutoff is None else as_length(cutoff, "cutoff", zero=True)
     cutoff = 0.4 * min(fine, measures.extent / 10) if chosen is None else chosen
-    lengths = Lengths(inner, outer, fine, offset, cutoff, chosen is not None)
+    lengths = Lengths(inner, outer if offset else None, fine, offset, cutoff, chosen is not None)
     _check_size(lengths, usual, measures, as_length(max_vertices, "max_vertices"))
     return lengths
 
