@@ -10,13 +10,14 @@ import pandas as pd
 from spdefem._errors import InputError, suggest
 from spdefem._types import Seed
 from spdefem.inference import Posterior, Settings
+from spdefem.model._table import with_geometry
 from spdefem.results._draws import Draws, draw
 from spdefem.results._hyper import hyper_marginals
 from spdefem.results._latent import coefficient_table, latent_marginal
 from spdefem.results._marginal import COLUMNS, Marginal
-from spdefem.results._prediction import predict
 from spdefem.results._tables import EffectTables
 from spdefem.results._targets import Targets
+from spdefem.results._tiles import predict_on
 
 if TYPE_CHECKING:
     from spdefem.api._model import Model
@@ -71,8 +72,9 @@ class FitCore:
         *,
         part: str | None = None,
         projectors: Mapping[str, Any] | None = None,
+        executor: Any = None,
     ) -> pd.DataFrame:
-        """The posterior at each row of `data`, on its index.
+        """The posterior at each row of `data`, on its index; with its geometry if it is a GeoDataFrame.
 
         Parameters
         ----------
@@ -87,8 +89,11 @@ class FitCore:
             Which part of a joint model.
         projectors
             The rows of A at `data`, for the effects that the formula names without arguments.
+        executor
+            A `concurrent.futures` executor or a Dask client, over which to spread tiles of 500,000 rows.
         """
-        return predict(Targets(self._posterior, data, terms, part, projectors), scale)
+        targets = Targets(self._posterior, data, terms, part, projectors)
+        return with_geometry(predict_on(executor, targets, scale), targets.table)
 
     def sample(
         self,

@@ -12,6 +12,7 @@ from spdefem.api._model import Model
 from spdefem.effects import Matern
 from spdefem.fem import projector
 from spdefem.mesh import Mesh, as_points
+from spdefem.model._table import with_geometry
 from spdefem.priors import Setting
 
 
@@ -52,12 +53,15 @@ def krige(
     field = Matern(mesh, range=range, sigma=sigma)
     model = Model("values ~ field", data, effects={"field": field}, projectors={"field": projector(mesh, known)})
     index = targets.index if isinstance(targets, pd.DataFrame | pd.Series) else pd.RangeIndex(len(wanted))
-    return model.fit().predict(pd.DataFrame(index=index), scale, projectors={"field": at_targets})
+    result = model.fit().predict(pd.DataFrame(index=index), scale, projectors={"field": at_targets})
+    return with_geometry(
+        result, targets.to_frame(targets.name or "geometry") if isinstance(targets, pd.Series) else targets
+    )
 
 
 def _like(targets: Any, points: Any) -> Any:
     """Targets that have the points' columns are read by name, whatever their order and whatever else they hold."""
-    framed = isinstance(targets, pd.DataFrame) and isinstance(points, pd.DataFrame)
+    framed = type(targets) is pd.DataFrame and type(points) is pd.DataFrame
     return targets[list(points.columns)] if framed and points.columns.isin(targets.columns).all() else targets
 
 
@@ -66,7 +70,7 @@ def _one_for_each(values: Any, points: Any, coordinates: Array) -> pd.Series:
         values = values.iloc[:, 0]
     if np.shape(values) != (len(coordinates),):
         raise InputError(
-            f"`values` must hold one number for each of the {len(coordinates)} points, but has shape {np.shape(values)}."
+            f"`values` must hold one number for each of {len(coordinates)} points, but has shape {np.shape(values)}."
         )
     if not isinstance(values, pd.Series):
         return pd.Series(
@@ -74,6 +78,6 @@ def _one_for_each(values: Any, points: Any, coordinates: Array) -> pd.Series:
         )
     if isinstance(points, pd.DataFrame | pd.Series) and not values.index.equals(points.index):
         raise InputError(
-            "`points` and `values` have different indexes. Align them, or pass values.to_numpy() to pair them by position."
+            "`points` and `values` have different indexes. Align them, or pass values.to_numpy() to pair by position."
         )
     return values

@@ -54,6 +54,7 @@ class Laplace:
         covariance = factor.selected_inverse(state.threads)
         variances = state.variances(covariance)
         shift = factor.solve(state.transposed @ (0.5 * sites.third * variances)) if sites.third.any() else 0 * x
+        self._require_bounded(shift, covariance)
         slopes, forces = self._latent_terms(state, x, sites, covariance, variances)
         eta = state.predictor(x)
         for place, rows, (value, first, second) in state.likelihood.sensitivities(eta):
@@ -73,6 +74,12 @@ class Laplace:
             start = start_from_predictor(state, state.likelihood.initial_predictor() if start is None else start.eta)
         x, step, sites, factor = find_mode(state, [start, self.workspace.prior_mean])
         return x + step, sites, factor
+
+    def _require_bounded(self, shift: Array, covariance: Array) -> None:
+        """On a likelihood that only flattens out, Newton's method stops where the mean is far from the "mode"."""
+        coefficients = slice(self.problem.layout.first_coefficient, None)
+        if (shift[coefficients] ** 2 > 30**2 * covariance[self.workspace.pattern.diagonal[coefficients]]).any():
+            raise ApproximationError("a coefficient runs off to infinity, as with separated data or all-zero counts")
 
     def _latent_terms(
         self, state: State, x: Array, sites: Sites, covariance: Array, variances: Array

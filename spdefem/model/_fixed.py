@@ -12,7 +12,7 @@ from scipy import sparse
 from spdefem._errors import InputError, name_rows
 from spdefem.model._expression import CONSTANTS, FUNCTIONS
 from spdefem.model._formula import factor_expression
-from spdefem.model._table import column, finite_numbers, is_text, refuse_numbers_as_text, require_present
+from spdefem.model._table import column, finite_numbers, is_dated, is_text, refuse_numbers_as_text, require_present
 
 _CONTEXT = {name: value for name, value in (FUNCTIONS | CONSTANTS).items() if name not in TRANSFORMS}
 
@@ -35,6 +35,7 @@ class FixedEffects:
             for name in self.columns
             if is_text(values := column(table, name)) or self._only_as_category(name, table)
         }
+        self._dated = {name: is_dated(table[name]) for name in self.columns}
         self._spec: Any = formulaic.ModelSpec(
             formula=formulaic.SimpleFormula(terms), output="sparse", na_action="ignore"
         )
@@ -76,6 +77,9 @@ class FixedEffects:
         """A column as floats, or as a categorical with the data's levels in the data's order."""
         values = column(table, name)
         require_present(values, f"Column {name!r}")
+        if is_dated(values) != self._dated[name]:
+            then, now = ("dates", values.dtype) if self._dated[name] else ("no dates", "dates")
+            raise InputError(f"Column {name!r} held {then} in the fit, but here it holds {now}. Convert it.")
         if name in self._as_given and (values.dtype.kind in "Mm" or is_text(values)):
             return values.array  # for the likes of date.dt.month
         if name not in self._levels:

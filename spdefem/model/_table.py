@@ -30,6 +30,14 @@ def as_table(data: Any, argument: str = "data") -> pd.DataFrame:
     return table
 
 
+def with_geometry(result: pd.DataFrame, table: Any) -> pd.DataFrame:
+    """`result` as a GeoDataFrame if `table`, which has the same rows, is one."""
+    name = getattr(table, "active_geometry_name", None) if hasattr(type(table), "set_geometry") else None
+    if name is None or name not in table.columns:
+        return result
+    return type(table)(result.assign(**{name: table[name].array}), geometry=name)
+
+
 def column(table: pd.DataFrame, name: str) -> pd.Series:
     """One column, or an error that offers the nearest name."""
     if name not in table.columns:
@@ -50,13 +58,20 @@ def is_text(values: pd.Series) -> bool:
     return isinstance(values.dtype, pd.CategoricalDtype) or types.is_string_dtype(values.dtype)
 
 
+def is_dated(values: pd.Series) -> bool:
+    """Whether a column holds dates."""
+    if values.dtype == object:
+        return types.infer_dtype(values) in ("date", "datetime")
+    return values.dtype.kind == "M" or isinstance(values.dtype, pd.PeriodDtype)
+
+
 def numbers(values: pd.Series, what: str) -> Array:
     """A column as floats with NaN for missing. Dates count days since 1970, and durations count days."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
     if is_text(values):
         raise InputError(f"{what} must be numeric, but holds text such as {_worst_text(values)}. {_REMEDY}")
-    if values.dtype == object and types.infer_dtype(values) in ("date", "datetime"):
+    if values.dtype == object and is_dated(values):
         values = pd.to_datetime(values)
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()

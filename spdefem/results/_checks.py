@@ -94,7 +94,8 @@ def prior_findings(posterior: Posterior, marginals: dict[str, Marginal]) -> Iter
     problem = posterior.problem
     for name in (name for name in problem.free if name in marginals):
         parameter = problem.hyperparameters[name]
-        before, after = _prior_quantiles(parameter), parameter.interval.free(marginals[name].ppf(LEVELS))
+        after = parameter.interval.free(marginals[name].ppf(LEVELS))
+        before = _prior_quantiles(parameter, after[1])
         if np.abs(after - before).max() < 0.06 * (before[2] - before[0]):
             message = f"The posterior of {name} repeats its prior. Choose that prior with care, or fix the value."
             yield Finding("prior", message)
@@ -111,8 +112,9 @@ def prior_findings(posterior: Posterior, marginals: dict[str, Marginal]) -> Iter
             yield Finding("prior", message)
 
 
-def _prior_quantiles(parameter: Hyperparameter) -> Array:
-    free = parameter.interval.free(parameter.initial) + np.linspace(-25, 25, 5001)
+def _prior_quantiles(parameter: Hyperparameter, centre: float) -> Array:
+    """On a grid that is finest around the posterior's median, so that it resolves any prior that could match."""
+    free = centre + 1e-3 * np.sinh(np.linspace(-11, 11, 2001))
     with np.errstate(all="ignore"):
-        mass = np.cumsum(np.nan_to_num(np.exp(parameter.log_prior(free)), posinf=0))
-    return np.interp(LEVELS, mass / mass[-1], free)
+        mass = np.nan_to_num(np.exp(parameter.log_prior(free)), posinf=0) * np.gradient(free)
+        return np.interp(LEVELS, (np.cumsum(mass) - mass / 2) / mass.sum(), free)

@@ -24,7 +24,7 @@ class Targets:
         projectors: Mapping[str, Any] | None = None,
     ) -> None:
         self.key = choose_part(posterior.problem.parts, part)
-        self.part, self._posterior = posterior.problem.parts[self.key], posterior
+        self.part, self.posterior = posterior.problem.parts[self.key], posterior
         self.table = self.part.prediction_table(data)
         self.terms = [terms] if isinstance(terms, str) else self.part.default_terms if terms is None else list(terms)
         own = data is None and projectors is None
@@ -36,15 +36,20 @@ class Targets:
 
     def blocks(self) -> Iterator[tuple[slice, Posterior, Design]]:
         """`whole`, for a bounded number of rows at a time."""
+        for rows, table, projectors in self.tiles():
+            yield rows, *self._resolve(table, projectors)
+
+    def tiles(self) -> Iterator[tuple[slice, pd.DataFrame, Mapping[str, Any]]]:
+        """The table and the projectors in pieces. The model's own table stays whole, since its design is at hand."""
         if self.table is self.part.table or 0 < len(self.table) <= _BLOCK:
-            yield slice(0, len(self.table)), *self.whole()
+            yield slice(0, len(self.table)), self.table, self._projectors
             return
         for first in range(0, len(self.table), _BLOCK):
             rows = slice(first, min(first + _BLOCK, len(self.table)))
-            yield rows, *self._resolve(self.table.iloc[rows], {name: A[rows] for name, A in self._projectors.items()})
+            yield rows, self.table.iloc[rows], {name: A[rows] for name, A in self._projectors.items()}
 
     def _resolve(self, table: pd.DataFrame, projectors: Mapping[str, Any]) -> tuple[Posterior, Design]:
-        posterior, problem = self._posterior, self._posterior.problem
+        posterior, problem = self.posterior, self.posterior.problem
         if table is self.part.table and self.terms is None and projectors is self.part.projectors:
             return posterior, problem.table_designs[self.key]
         layout = problem.layout.extended(self.key, table, self.terms)
