@@ -32,8 +32,8 @@ def test_is_whole_fresh_described_and_credited(name):
     assert table.isna().sum().sum() == (3 if name == "meuse" else 0)
     assert all(f"`{column}`" in load.__doc__ for column in table if not column.endswith("79"))
     assert f"`{name}`" in (FOLDER / "README.md").read_text(encoding="utf-8")
-    table.drop(index=0, inplace=True)
-    assert len(load()) == SIZES[name]
+    table["mark"] = 1
+    assert "mark" not in load()
 
 
 def test_the_files_are_small():
