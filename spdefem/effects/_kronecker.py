@@ -44,7 +44,8 @@ class KroneckerStructure(Structure):
         return self._product(self.outer.entries(outer), self.inner.derivative(inner, name))
 
     def log_determinant(self, values: Values, names: Sequence[str] = ()) -> tuple[float, dict[str, float]]:
-        total, gradient = 0.0, {}
+        total = 0.0
+        gradient: dict[str, float] = {}
         for factor, copies in ((self.outer, self.inner.rank), (self.inner, self.outer.rank)):
             own = _own(factor, values)
             value, slopes = factor.log_determinant(own, [name for name in names if name in own])

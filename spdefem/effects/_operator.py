@@ -1,11 +1,18 @@
 """The operator K = κ²C + G of a mesh."""
 
+import math
+import threading
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from spdefem.fem import mass_matrix, stiffness_matrix
-from spdefem.linalg import Pattern, analyse
+from spdefem.linalg import Analysis, Pattern, analyse
 from spdefem.mesh import Mesh
+
+_NODES = np.polynomial.chebyshev.chebpts1(10)
 
 
 class Operator:
@@ -14,8 +21,12 @@ class Operator:
     def __init__(self, mesh: Mesh) -> None:
         self.mass, self.stiffness = mass_matrix(mesh).diagonal(), sparse.csr_array(stiffness_matrix(mesh))
         self.log_mass_determinant = float(np.log(self.mass).sum())
-        self._analysis = analyse(Pattern.of(self.stiffness))
-        self._entries = self._analysis.pattern.values(self.stiffness)
+        self._pattern = Pattern.of(self.stiffness)
+        self._entries = self._pattern.values(self.stiffness)
+        # The pieces move with the unit of length. The first is centred a little below the default range.
+        self._origin = 2 * math.log(20 / mesh.extent)
+        self._pieces: dict[int, np.polynomial.Chebyshev] = {}
+        self._locks: dict[int, threading.Lock] = {}
 
     def powers(self, alpha: int) -> list[sparse.csr_array]:
         """G₀ … G_α, where G₀ = C and Gₖ = G C⁻¹ Gₖ₋₁, so that Q_α = Σₖ binom(α, k) κ^{2(α−k)} Gₖ."""
@@ -26,9 +37,34 @@ class Operator:
         return powers
 
     def log_determinant(self, kappa_squared: float, slope: bool = True) -> tuple[float, float]:
-        """log|K|, and if asked its derivative in log κ², which is κ² tr(K⁻¹C)."""
-        diagonal, entries = self._analysis.pattern.diagonal, self._entries.copy()
-        entries[diagonal] += kappa_squared * self.mass
-        factor = self._analysis.factor(entries)
-        trace = factor.selected_inverse()[diagonal] @ self.mass if slope else np.nan
-        return factor.log_determinant, float(kappa_squared * trace)
+        """log|K|, and if asked its derivative in log κ².
+
+        log|K| = log|C| + Σᵢ log(κ² + λᵢ) is analytic within π of the real axis in log κ². On a piece of width 2,
+        Chebyshev interpolation therefore gains a factor of 6 with each node, and ten factorisations serve a whole
+        search in place of a factorisation and a selected inverse at every step.
+        """
+        if not slope:
+            return self._factorised(kappa_squared), math.nan
+        position = (np.log(kappa_squared) - self._origin) / 2
+        if not np.isfinite(position):
+            raise OverflowError("the range is 0 or infinite")
+        number = round(position)
+        with self._locks.setdefault(number, threading.Lock()):
+            if number not in self._pieces:
+                centre = self._origin + 2 * number
+                heights = [self._factorised(math.exp(centre + node)) for node in _NODES]
+                self._pieces[number] = np.polynomial.Chebyshev.fit(_NODES, heights, len(_NODES) - 1, domain=[-1, 1])
+        piece, within = self._pieces[number], 2 * (position - number)
+        return float(piece(within)), float(piece.deriv()(within))
+
+    def _factorised(self, kappa_squared: float) -> float:
+        entries = self._entries.copy()
+        entries[self._pattern.diagonal] += kappa_squared * self.mass
+        return self._analysis.factor(entries).log_determinant
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        return analyse(self._pattern)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_locks": {}}

@@ -47,7 +47,7 @@ def infer(
     """Find θ's mode, from `start` if given, and integrate around it."""
     threads = thread_count(threads)
     with single_blas_thread(), _progress_bar(progress) as bar:
-        workspace = Workspace(problem, settings.solver)
+        workspace = Workspace(problem, settings.solver, threads=threads)
         work = workspace.analysis.flops + 300 * len(problem.design)
         threads = threads if work > _WORTH_THREADS else 1
         kept = 1 + len(problem.free) if settings.integration == "mode" else 7 + 3 * len(problem.free)

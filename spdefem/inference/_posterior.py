@@ -117,7 +117,7 @@ class Posterior:
 
     @cached_property
     def _skewness(self) -> Skewness:
-        return Skewness(self.engine, self.points[0])
+        return Skewness(self.engine, self.points[0], self.threads)
 
     def _variances(self, design: Design) -> Array:
         pairs = RowPairs(design.matrix, self.engine.workspace.pattern)

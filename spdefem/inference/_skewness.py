@@ -1,5 +1,7 @@
 """The skewness of linear combinations of the latent field."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -7,6 +9,7 @@ from spdefem._types import Array
 from spdefem.inference._conditional import Conditional
 from spdefem.inference._laplace import Laplace
 from spdefem.inference._state import State
+from spdefem.inference._threads import in_threads
 
 _SOLVES_AFFORDABLE = 4e5  # entries of the factor plus five for each observation: the cost of one exact target
 
@@ -18,8 +21,8 @@ class Skewness:
     count, since the selected inverse has their covariances and the cubes of the others' are small.
     """
 
-    def __init__(self, engine: Laplace, point: Conditional) -> None:
-        self._workspace, self._point = engine.workspace, point
+    def __init__(self, engine: Laplace, point: Conditional, threads: int = 1) -> None:
+        self._workspace, self._point, self._threads = engine.workspace, point, threads
         self._state, self._third = State(engine.workspace, point.theta), engine.sites(point).third
         self._engine, self._factor = engine, None
 
@@ -29,8 +32,11 @@ class Skewness:
 
     def third_cumulants(self, targets: sparse.csr_array, exact: bool) -> Array:
         if not exact:
-            pairs = self._workspace.pairs
-            return pairs.nearby_third_cumulants(self._point.covariance, self._state.matrix.data, self._third, targets)
+            known = (self._point.covariance, self._state.matrix.data, self._third)
+            ends = np.linspace(0, targets.shape[0], self._threads + 1).astype(int)
+            shares = [targets[first:last] for first, last in zip(ends, ends[1:])]
+            nearby = partial(self._workspace.pairs.nearby_third_cumulants, *known)
+            return np.concatenate(list(in_threads(nearby, shares, self._threads)))
         factor = self._factor or self._engine.factor(self._point)
         if self.affordable:
             self._factor = factor  # type: ignore[assignment]

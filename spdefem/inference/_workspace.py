@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
 
+from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference._rows import RowPairs, pair_entries
+from spdefem.inference._threads import in_threads
 from spdefem.linalg import ConstrainedFactor, Pattern, Subspace, analyse, choose_pins
 from spdefem.model import Design, Problem
 from spdefem.priors import Values
@@ -21,7 +24,9 @@ class Workspace:
     The pattern also holds the pairs in the rows of `extra`, so that their variances can be read off later.
     """
 
-    def __init__(self, problem: Problem, solver: str | None = None, extra: Sequence[Design] = ()) -> None:
+    def __init__(
+        self, problem: Problem, solver: str | None = None, extra: Sequence[Design] = (), threads: int = 1
+    ) -> None:
         self.problem, self.solver, layout = problem, solver, problem.layout
         self.structures = {name: effect._structure for name, effect in layout.effects.items()}
         blocks = {
@@ -29,10 +34,18 @@ class Workspace:
             for name, each in self.structures.items()
         }
         self.pattern = self._union([*blocks.values()], extra)
-        self._positions = {name: self.pattern.locate(*entries) for name, entries in blocks.items()}
-        self.analysis = analyse(self.pattern, solver)
-        self.subspace = self._subspace()
-        self.pairs = RowPairs(problem.design.matrix, self.pattern)
+
+        def order() -> None:
+            self.analysis = analyse(self.pattern, solver)
+
+        def index() -> None:
+            self._positions = {name: self.pattern.locate(*entries) for name, entries in blocks.items()}
+            self.subspace = self._subspace()
+            self.pairs = RowPairs(problem.design.matrix, self.pattern)
+            with suppress(InputError, ArithmeticError):  # an evaluation will meet the same fault, and report it
+                self.prior_log_determinant(problem.values(problem.initial_theta()))  # runs the effects' analyses
+
+        list(in_threads(lambda job: job(), [order, index], threads if layout.size > 1000 else 1))
         self._set_coefficient_prior()
         ranks = sum(each.rank for each in self.structures.values())
         #: What p(x | θ) / p(x | y, θ) has besides its quadratic forms and determinants.

@@ -94,7 +94,8 @@ class Problem:
 
     def reported(self, theta: Array) -> dict[str, Array]:
         """The hyperparameters that users see, for draws of θ (one a row). Those held fixed are left out."""
-        values, report = self.values(theta), {}
+        values = self.values(theta)
+        report: dict[str, Array] = {}
         for owner in self._owned:
             own = self.own(owner, values)
             if owner in self.layout.effects and self.free_of(owner):
