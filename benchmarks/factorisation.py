@@ -90,8 +90,9 @@ def measure(vertices, rates, cholmod, clock):
         with threadpool_limits({"blas": threads, "openmp": 1}):
             peer_time = fastest(peer, clock) if peer else np.nan
         print(
-            f"| {pattern.n - 2:,} | {threads} | {ordering:.3g} | {peer_ordering:.3g} | {factoring:.3g} | {peer_time:.3g} "
-            f"| {inverting:.3g} | {solving:.2g} | {peer_time / factoring:.2f} | {inverting / factoring:.2f} "
+            f"| {pattern.n - 2:,} | {threads} | {ordering:.3g} | {peer_ordering:.3g} | {factoring:.3g} "
+            f"| {peer_time:.3g} | {inverting:.3g} | {solving:.2g} | {peer_time / factoring:.2f} "
+            f"| {inverting / factoring:.2f} "
             f"| {analysis.flops / factoring / rate:.0%} | {2 * analysis.flops / inverting / rate:.0%} |",
             flush=True,
         )

@@ -7,9 +7,10 @@ BLAS's own triangular routines spend most of their time setting up. A bad pivot 
 import math
 
 from spdefem._jit import subroutine
+from spdefem.linalg.moves import transpose
 from spdefem.linalg.native import PLAIN, TRANSPOSED, Pointer, at, subtract_product
 
-STRIP = 24  # columns per product in a triangular update; what lands above the diagonal is wasted
+_STRIP = 24  # columns per product in a triangular update; what lands above the diagonal is wasted
 _TINY = 96  # multiplications below which a loop beats a call to BLAS
 
 
@@ -102,22 +103,13 @@ def update_trapezoid(c: Pointer, a: Pointer, ld: int, rows: int, columns: int, d
                     total += a[i + k] * a[j + k]
                 c[i + j * ld] -= total
         return
-    for j in range(0, columns, STRIP):
+    for j in range(0, columns, _STRIP):
         part, target = at(a, j), at(c, j * ld + j)
-        count = min(STRIP, columns - j)
+        count = min(_STRIP, columns - j)
         subtract_product(PLAIN, TRANSPOSED, columns - j, count, depth, part, ld, part, ld, 1.0, target, ld)
     if rows > columns:
         below, target = at(a, columns), at(c, columns)
         subtract_product(PLAIN, TRANSPOSED, rows - columns, columns, depth, below, ld, a, ld, 1.0, target, ld)
-
-
-@subroutine
-def transpose(source: Pointer, target: Pointer, ld: int, rows: int, columns: int) -> None:
-    """Copy a block to its mirror image in the same matrix."""
-    for start in range(0, columns, 16):
-        for i in range(rows):
-            for j in range(start, min(start + 16, columns)):
-                target[j + i * ld] = source[i + j * ld]
 
 
 @subroutine

@@ -35,7 +35,8 @@ class Factor:
         tree = analysis.supernodes
         self.analysis, self._panels = analysis, panels
         self._layout = (tree.first, tree.below, tree.rows, tree.panel, panels)
-        self.log_determinant, column = _log_determinant(panels, analysis.pivot_places, values, analysis.pivot_entries)
+        roots, diagonal = panels.take(analysis.pivot_places), values.take(analysis.pivot_entries)
+        self.log_determinant, column = _log_determinant(roots, diagonal)
         if column >= 0:
             raise breakdown(analysis, values, column)
 
@@ -108,16 +109,17 @@ def _run(
 ) -> None:
     schedule = analysis.schedule(threads)
     work = np.empty(schedule.workspace + 8)
+    work = work[-work.ctypes.data % 64 // 8 :]  # fronts start on cache lines
     team.run(partial(fronts, analysis.supernodes, schedule.offsets, work, entries, panels), schedule, backwards)
 
 
 @kernel
-def _log_determinant(panels: Array, places: Array, values: Array, diagonal: Array) -> tuple[float, int]:
+def _log_determinant(roots: Array, diagonal: Array) -> tuple[float, int]:
     """Also the first column whose pivot is not safely positive, or -1."""
     total = 0.0
-    for j in range(len(places)):
-        root = panels[places[j]]
-        if not root * root > _ROUNDING * abs(values[diagonal[j]]):
+    for j in range(len(roots)):
+        root = roots[j]
+        if not root * root > _ROUNDING * abs(diagonal[j]):
             return math.nan, j
         total += math.log(root)
     return 2 * total, -1

@@ -6,15 +6,8 @@ front alone, so the arithmetic is the same for any number of threads.
 
 from spdefem._jit import kernel, subroutine
 from spdefem._types import Array
-from spdefem.linalg.dense import (
-    STRIP,
-    cholesky,
-    divide,
-    divide_by_transpose,
-    invert_diagonal,
-    transpose,
-    update_trapezoid,
-)
+from spdefem.linalg.dense import cholesky, divide, divide_by_transpose, invert_diagonal, update_trapezoid
+from spdefem.linalg.moves import add_lower, clear_lower, gather, transpose
 from spdefem.linalg.native import PLAIN, Pointer, at, subtract_product
 from spdefem.linalg.schedule import ELIMINATE, OPEN, PASS
 from spdefem.linalg.supernodes import Supernodes
@@ -60,7 +53,7 @@ def _invert(
         count, corner, lower = min(block, width - j), at(front, j * ld + j), at(panel, j * height + j)
         rest = height - j - count
         top, under = at(corner, count * ld), at(lower, count)
-        tile = _even_block(rest, 2 * _TILE if rest > 8 * _TILE else _TILE) if large else LARGE
+        tile = _even_block(rest, min(3 * _TILE, (rest + 15) // 16 * 8 + 8)) if large else LARGE
         for i in range(rank * tile, rest, size * tile):
             rows, side = min(tile, rest - i), at(corner, count + i)
             subtract_product(PLAIN, PLAIN, rows, count, rest, at(top, count + i), ld, under, height, 0.0, side, ld)
@@ -110,14 +103,7 @@ def factor_fronts(
         if wait(size, barrier):
             return
         if action == OPEN:
-            share = (height + size - 1) // size
-            if height <= 4 * STRIP:
-                for i in range(height * ld):
-                    front[i] = 0.0
-            else:
-                for j in range(member * share, min(height, (member + 1) * share)):
-                    for i in range(j * ld + max(0, j - 2 * STRIP), j * ld + height):
-                        front[i] = 0.0
+            clear_lower(front, ld, height, member, size)
             wait(size, barrier)
             given, sources, targets = at(values, 0), at(source, 0), at(target, 0)
             for e in range(entries[s] + member, entries[s + 1], size):
@@ -129,11 +115,8 @@ def factor_fronts(
                 for i in range(j, height):
                     stored[i] = column[i]
         elif depth:
-            index, above, above_ld = at(relative, below[s]), offsets[parent[s]], stride[parent[s]]
-            for j in range(member, depth, size):
-                total, column = at(work, above + index[j] * above_ld), at(front, (width + j) * ld + width)
-                for i in range(j, depth):
-                    total[index[i]] += column[i]
+            above, index, update = at(work, offsets[parent[s]]), at(relative, below[s]), at(front, width * ld + width)
+            add_lower(above, stride[parent[s]], index, update, ld, depth, member, size)
         wait(size, barrier)
 
 
@@ -166,9 +149,6 @@ def invert_fronts(
             for e in range(entries[s] + member, entries[s + 1], size):
                 wanted[sources[e]] = front[targets[e]]
         elif action == PASS and depth:
-            index, above, above_ld = at(relative, below[s]), offsets[parent[s]], stride[parent[s]]
-            for j in range(member, depth, size):
-                known, column = at(work, above + index[j] * above_ld), at(front, (width + j) * ld + width)
-                for i in range(depth):
-                    column[i] = known[index[i]]
+            above, index, known = at(work, offsets[parent[s]]), at(relative, below[s]), at(front, width * ld + width)
+            gather(above, stride[parent[s]], index, known, ld, depth, member, size)
         wait(size, barrier)

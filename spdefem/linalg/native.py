@@ -1,4 +1,4 @@
-"""What the kernels need beyond plain numba: raw pointers, SciPy's BLAS, and calls back into Python.
+"""What the kernels need beyond plain numba: raw pointers, short vectors, SciPy's BLAS, and calls back into Python.
 
 Loops over pointers have no negative-index handling or reference counts, so they vectorise and compile quickly.
 BLAS is linked by name rather than by address, which keeps the kernels cacheable.
@@ -65,6 +65,55 @@ def _call(_: Any, address: Any) -> Any:
 
     return types.int32(types.intp), build
 
+
+_FOUR = ir.VectorType(ir.DoubleType(), 4)
+
+
+def _load(builder: Any, pointer: Any) -> Any:
+    return builder.load(builder.bitcast(pointer, _FOUR.as_pointer()), align=8)
+
+
+def _store(builder: Any, pointer: Any, vector: Any) -> None:
+    builder.store(vector, builder.bitcast(pointer, _FOUR.as_pointer()), align=8)
+
+
+@intrinsic
+def _zero_four(_: Any, target: Any) -> Any:
+    return types.void(target), lambda c, builder, s, args: _store(builder, args[0], ir.Constant(_FOUR, None))
+
+
+@intrinsic
+def _copy_four(_: Any, target: Any, source: Any) -> Any:
+    return types.void(target, source), lambda c, builder, s, args: _store(builder, args[0], _load(builder, args[1]))
+
+
+@intrinsic
+def _add_four(_: Any, target: Any, source: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _store(builder, arguments[0], builder.fadd(*(_load(builder, pointer) for pointer in arguments)))
+
+    return types.void(target, source), build
+
+
+@intrinsic
+def _transpose_four(_: Any, target: Any, source: Any, ld: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        offsets = [builder.mul(arguments[2], arguments[2].type(j)) for j in range(4)]
+        vectors = [_load(builder, builder.gep(arguments[1], [offset])) for offset in offsets]
+        zips = [ir.Constant(ir.VectorType(ir.IntType(32), 4), [k, k + 4, k + 1, k + 5]) for k in (0, 2)]
+        for _ in range(2):  # two perfect shuffles transpose a 4 by 4 block
+            vectors = [builder.shuffle_vector(vectors[j], vectors[j + 2], lanes) for j in (0, 1) for lanes in zips]
+        for offset, vector in zip(offsets, vectors):
+            _store(builder, builder.gep(arguments[0], [offset]), vector)
+
+    return types.void(target, source, types.int64), build
+
+
+zero_four: Any = _zero_four
+copy_four: Any = _copy_four
+add_four: Any = _add_four
+transpose_four: Any = _transpose_four
+"""Each takes its target first. The transpose is of a 4 by 4 block, and takes the column stride last."""
 
 at: Any = _at
 """``at(array_or_pointer, offset)``: a pointer to that element."""

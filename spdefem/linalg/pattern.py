@@ -95,14 +95,13 @@ class Pattern:
         entries = sparse.coo_array(matrix)
         if entries.shape != (self.n, self.n):
             raise InputError(f"The matrix has shape {entries.shape}, but the pattern is {self.n} by {self.n}.")
-        kept = np.flatnonzero((entries.row >= entries.col) & (entries.data != 0))
-        positions = self.locate(entries.row[kept], entries.col[kept])
-        if (positions < 0).any():
-            first = kept[positions.argmin()]
-            raise InputError(
-                f"The matrix has an entry at ({entries.row[first]}, {entries.col[first]}), off the pattern."
-            )
-        return np.bincount(positions, entries.data[kept], self.nnz).astype(float, copy=False)
+        positions = self.locate(entries.row, entries.col)
+        outside = (positions < 0) & (entries.data != 0)
+        if outside.any():
+            row, column = entries.row[outside.argmax()], entries.col[outside.argmax()]
+            raise InputError(f"The matrix has an entry at ({row}, {column}), off the pattern.")
+        kept = np.flatnonzero((entries.row >= entries.col) & (positions >= 0))
+        return np.bincount(positions[kept], entries.data[kept], self.nnz).astype(float, copy=False)
 
     def matrix(self, values: Any) -> sparse.csc_array:
         """The whole symmetric matrix with these values. Zeros stay stored."""

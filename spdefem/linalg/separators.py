@@ -50,7 +50,7 @@ def embed(
     distance: Pointer,
     keys: Pointer,
 ) -> None:
-    """Give keys to a connected part, which has just been searched: `nodes` are in that order, from the first landmark."""
+    """Give keys to a connected part whose `nodes` have just been listed by a search from the first landmark."""
     root = nodes[size - 1]
     for k in range(1, LANDMARKS):
         for i in range(size):

@@ -42,7 +42,7 @@ def find_supernodes(pattern: Pattern, graph: Graph, elimination: Elimination) ->
     order, widths, depths, parent = _relaxed_groups(elimination)
     heights, count = widths + depths, len(widths)
     # Whole cache lines, but no multiple of 512 bytes, at which a row's elements would compete for few cache sets.
-    stride = np.where(heights > 8, (heights + 7) // 8 * 8, heights)
+    stride = (heights + 7) // 8 * 8
     stride += 8 * (stride % 64 == 0)
     rows, entries = np.empty(depths.sum(), np.int32), np.zeros(count + 2, np.int64)
     source, target = np.empty((2, pattern.nnz), np.int64)
@@ -82,7 +82,7 @@ def _relaxed_groups(elimination: Elimination) -> tuple[Array, Array, Array, Arra
 def _cost(width: float, depth: float) -> float:
     """The time that a front takes, in flops: arithmetic, moving its update, storing its columns, and overhead."""
     arithmetic = width * (width * width / 3 + width * depth + depth * depth)
-    return arithmetic + 7 * depth * depth + 30 * width * (width / 2 + depth) + 2000
+    return arithmetic + 4 * depth * depth + 60 * width * (width / 2 + depth) + 1200
 
 
 @kernel

@@ -8,7 +8,8 @@ def _lattice(*sides):
     """The graph Laplacian of a lattice."""
     total = None
     for side in sides:
-        step = sparse.csr_array(np.diff(np.eye(side), axis=0))
+        nodes = sparse.eye_array(side, format="csr")
+        step = nodes[1:] - nodes[:-1]
         total = step.T @ step if total is None else sparse.kronsum(total, step.T @ step)
     return sparse.csc_array(total)
 
