@@ -1,34 +1,84 @@
 """Prediction, a block of rows at a time."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError
-from spdefem.model._observations import family_columns
+from spdefem._errors import InputError, name_rows, suggest
+from spdefem._types import Array
+from spdefem.model._table import column, numbers, require_present
 from spdefem.results._marginal import COLUMNS
-from spdefem.results._scales import LinkScale, scale_named
+from spdefem.results._observation import ObservationScale
+from spdefem.results._quadrature import rows_of
+from spdefem.results._scales import LinkScale, ResponseScale
 from spdefem.results._tables import mixtures
 from spdefem.results._targets import Targets
+
+_SCALES = {"link": LinkScale, "response": ResponseScale, "observation": ObservationScale}
+
+
+def chosen_scale(targets: Targets, scale: str) -> tuple[type[LinkScale], dict[str, Array]]:
+    """The scale that `scale=` names, and the family's columns that it needs at the targets."""
+    if not isinstance(scale, str) or scale not in _SCALES:
+        raise InputError(f"Unknown `scale` {scale!r}. {suggest(scale, _SCALES)}")
+    kind, family, columns = _SCALES[scale], targets.part.family, {}
+    if not kind.needs_columns:
+        return kind, {}
+    if targets.part.units is not None:
+        raise InputError(
+            "The rows of a point pattern or a Cox model are not single observations, so there is no "
+            "scale='observation'. Use scale='response' for the intensity or the hazard."
+        )
+    if targets.terms is not None:
+        raise InputError("An observation depends on the whole predictor: drop `terms`, or use another `scale`.")
+    for keyword, name in family.columns().items():
+        if keyword not in family.censoring_columns:
+            columns[keyword] = numbers(column(targets.table, name), f"Column {name!r}")
+            require_present(pd.Series(columns[keyword], targets.table.index), f"Column {name!r}")
+    return kind, columns
 
 
 def predictions(targets: Targets, scale: str) -> Iterator[tuple[slice, LinkScale]]:
     """The distribution of the prediction on a scale, for one block of the targets' rows after another."""
-    kind, family = scale_named(scale), targets.part.family
-    if kind.needs_columns and targets.terms is not None:
-        raise InputError("An observation depends on the whole predictor: drop `terms`, or use another `scale`.")
-    columns = family_columns(family, targets.table) if kind.needs_columns else {}
+    kind, columns = chosen_scale(targets, scale)
     for outer, posterior, design in targets.blocks():
         values = [posterior.problem.family_values(targets.key, each) for each in posterior.values]
         for inner, mixture in mixtures(posterior, design):
-            rows = slice(outer.start + inner.start, outer.start + inner.stop)
-            own = {name: each[rows] for name, each in columns.items()}
-            yield rows, kind(mixture, family, [each | own for each in values])
+            # Quadrature multiplies the arrays by its number of nodes, so it takes fewer rows at once.
+            size = inner.stop - inner.start if kind is LinkScale else 8192
+            for first in range(inner.start, inner.stop, size):
+                last = min(first + size, inner.stop)
+                rows = slice(outer.start + first, outer.start + last)
+                block = mixture.take(slice(first - inner.start, last - inner.start))
+                yield rows, kind(block, targets.part.family, values, rows_of(columns, rows))
 
 
 def predict(targets: Targets, scale: str) -> pd.DataFrame:
     result = np.empty((len(targets.table), len(COLUMNS)))
     for rows, prediction in predictions(targets, scale):
-        result[rows] = prediction.summary()
+        with np.errstate(all="ignore"):
+            result[rows] = prediction.summary()
     return pd.DataFrame(result, index=targets.table.index, columns=COLUMNS, copy=False)
+
+
+def exceedance(targets: Targets, level: Any, scale: str) -> pd.Series:
+    levels, result = row_levels(level, targets.table), np.empty(len(targets.table))
+    for rows, prediction in predictions(targets, scale):
+        with np.errstate(all="ignore"):
+            result[rows] = prediction.exceedance(levels[rows])
+    return pd.Series(np.clip(result, 0, 1), index=targets.table.index, name="exceedance")
+
+
+def row_levels(level: Any, table: pd.DataFrame) -> Array:
+    """The argument `level` as one finite number for each row."""
+    if isinstance(level, pd.Series) and not level.index.equals(table.index):
+        raise InputError("`level` is a Series on another index than the data's. Reindex it, or pass its values.")
+    try:
+        levels = np.broadcast_to(np.asarray(level, float), len(table))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"`level` must be a number, or one for each of the {len(table)} rows.") from error
+    if (bad := ~np.isfinite(levels)).any():
+        raise InputError(f"`level` is missing or infinite in {name_rows(bad, table.index)}.")
+    return levels

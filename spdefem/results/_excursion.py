@@ -1,0 +1,50 @@
+"""Sets of rows that lie beyond a level all at once."""
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._errors import InputError
+from spdefem._types import Array, Seed
+from spdefem.results._draws import check_count
+from spdefem.results._prediction import chosen_scale, exceedance, row_levels
+from spdefem.results._targets import Targets
+
+_VALUES_AT_ONCE = 4_000_000
+
+
+def excursion(
+    targets: Targets, level: Any, probability: float, side: str, scale: str, count: int, seed: Seed
+) -> pd.DataFrame:
+    """Rows join the set in order of their own probability, for as long as enough draws are beyond in all of them."""
+    if side not in ("above", "below"):
+        raise InputError(f"`side` must be 'above' or 'below', got {side!r}.")
+    if not isinstance(probability, Real) or not 0 < float(probability) < 1:
+        raise InputError(f"`probability` must lie strictly between 0 and 1, got {probability!r}.")
+    check_count(count, "draws")
+    above = exceedance(targets, level, scale).to_numpy()
+    marginal, levels = above if side == "above" else 1 - above, row_levels(level, targets.table)
+    order, failures = np.argsort(-marginal, kind="stable"), np.zeros(len(marginal) + 1)
+    for values in _draws(targets, scale, count, np.random.default_rng(seed)):
+        failed = ((values > levels) != (side == "above"))[:, order]
+        np.add.at(failures, np.column_stack([failed, np.ones(len(failed), bool)]).argmax(axis=1), 1)
+    joint = np.empty(len(marginal))
+    joint[order] = np.minimum(1 - np.cumsum(failures[:-1]) / count, marginal[order])
+    columns = {"marginal": marginal, "joint": joint, "inside": joint >= probability}
+    return pd.DataFrame(columns, index=targets.table.index)
+
+
+def _draws(targets: Targets, scale: str, count: int, rng: np.random.Generator) -> Iterable[Array]:
+    """Joint draws on a scale, one a row, in batches of bounded size."""
+    (kind, columns), (posterior, design) = chosen_scale(targets, scale), targets.whole()
+    batch = max(1, _VALUES_AT_ONCE // max(1, len(design)))
+    for _, number, x in posterior.draws(count, rng):
+        matrix = design.at(posterior.values[number])
+        given = posterior.problem.family_values(targets.key, posterior.values[number]) | columns
+        for first in range(0, x.shape[1], batch):
+            yield kind.of_draws(
+                (matrix @ x[:, first : first + batch]).T + design.offset, targets.part.family, given, rng
+            )
