@@ -1,3 +1,5 @@
-"""Fields beyond the stationary Matérn."""
+"""Fields beyond the stationary Matérn of integer order."""
 
-__all__: list[str] = []
+from spdefem.effects.fields._separable import Separable
+
+__all__ = ["Separable"]
