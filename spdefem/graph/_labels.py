@@ -23,8 +23,8 @@ def find_labels(labels: pd.Index, wanted: pd.Series, source: str) -> Array:
     return nodes
 
 
-def by_label(labels: pd.Index, values: Any, argument: str) -> Array:
-    """One finite number for each label. A series or mapping is aligned; anything else is taken in order."""
+def by_label(labels: pd.Index, values: Any, argument: str, finite: bool = True) -> Array:
+    """One number for each label. A series or mapping is aligned; anything else is taken in order."""
     if isinstance(values, Mapping | pd.Series):
         series = pd.Series(values)
         if not series.index.is_unique:
@@ -32,14 +32,14 @@ def by_label(labels: pd.Index, values: Any, argument: str) -> Array:
         if (absent := ~labels.isin(series.index)).any():
             raise InputError(
                 f"`{argument}` has no value for {name_rows(absent, labels).replace('row', 'node', 1)}. "
-                "Index it by the graph's labels, or pass an array in their order."
+                "Index it by the same labels, or pass an array in their order."
             )
         values = series.reindex(labels)
     try:
         numbers = np.array(np.broadcast_to(np.asarray(values, dtype=float), len(labels)))
     except (TypeError, ValueError) as error:
         raise InputError(f"`{argument}` must be a number, or one number for each of {len(labels)} nodes.") from error
-    if (bad := ~np.isfinite(numbers)).any():
+    if finite and (bad := ~np.isfinite(numbers)).any():
         raise InputError(f"`{argument}` is missing or infinite at {name_rows(bad, labels).replace('row', 'node', 1)}.")
     return numbers
 

@@ -81,6 +81,8 @@ class Laplacian:
     ----------
     variances
         The diagonal of R's generalised inverse.
+    largest_variance
+        Roughly the largest eigenvalue of that inverse.
     log_product
         The log of the product of R's positive eigenvalues, of which there are `rank`.
     """
@@ -104,3 +106,11 @@ class Laplacian:
         self.variances: Array = variances / factors[component]
         self.log_product = float(factor.log_determinant + np.log(sizes / ties).sum() + (sizes - 1) @ np.log(factors))
         self.rank = graph.size - int(np.count_nonzero(sizes > 1))
+
+        def centred(x: Array) -> Array:
+            return np.where(island, x, x - (np.bincount(component, x) / sizes)[component])
+
+        probe = centred(np.random.default_rng(0).standard_normal(graph.size))
+        for _ in range(6):  # power iteration
+            probe = centred(factor.solve(probe / np.linalg.norm(probe))) / factors[component]
+        self.largest_variance = float(np.linalg.norm(probe))

@@ -53,7 +53,7 @@ def given_times(times: Any, argument: str) -> pd.Index | None:
 class Clock:
     """Counts from the first of some sorted times: numbers in their own unit."""
 
-    kind = "numbers"
+    kind, unit = "numbers", "unit"
 
     def __init__(self, times: pd.Index) -> None:
         self._origin, self._name = times[0], times.name
@@ -83,6 +83,8 @@ class Clock:
 class _Periods(Clock):
     """Counts periods."""
 
+    unit = "period"
+
     def __init__(self, times: pd.Index) -> None:
         super().__init__(times)
         self.kind = _kind(times)
@@ -97,6 +99,8 @@ class _Periods(Clock):
 
 class _Days(Clock):
     """Counts days of 24 hours."""
+
+    unit = "day"
 
     def __init__(self, times: pd.Index) -> None:
         super().__init__(times)
@@ -133,6 +137,8 @@ class _CalendarDays(_Days):
 
 class _Months(_CalendarDays):
     """Counts calendar months, for dates that fall on one day of the month."""
+
+    unit = "month"
 
     def __init__(self, times: pd.Index) -> None:
         super().__init__(times)

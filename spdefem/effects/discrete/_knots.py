@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError
+from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.effects.discrete._clock import Clock, clock_of
 from spdefem.effects.discrete._spacing import common_step, is_well_filled, spread_knots
@@ -14,12 +14,13 @@ def choose_knots(times: pd.Index, count: int | None, most: float, cyclic: bool) 
     clock = clock_of(times)
     positions = clock.read(times)
     step = common_step(positions)
-    if cyclic and (count or step is None or not is_well_filled(positions, step)):
-        raise InputError(f"The length of the cycle cannot be told from column {times.name!r}. Pass `period=`.")
-    if count:
-        knots = np.linspace(0, positions[-1], count)
-    elif step is None or not is_well_filled(positions, step):
-        knots = spread_knots(positions)
+    if step is None or not is_well_filled(positions, step):
+        if cyclic:
+            raise InputError(f"The length of the cycle cannot be told from column {times.name!r}. Pass `period=`.")
+        knots = np.linspace(0, positions[-1], count) if count else spread_knots(positions)
+        _warn_if_crowded(knots, positions, times.name)
+    elif count:
+        knots = np.linspace(0, positions[-1] + cyclic * step, count, endpoint=not cyclic)
     else:
         knots = _grid(positions, step, most, cyclic)
     return _as_times(knots, clock, times, positions)
@@ -42,10 +43,22 @@ def _grid(positions: Array, step: float, most: float, cyclic: bool) -> Array:
     ticks = np.rint(positions / step).astype(np.int64)
     knots = np.arange(ticks[-1] + 1) * step
     knots[ticks] = positions
-    if len(knots) <= most or cyclic:
+    if len(knots) <= most:
         return knots
+    if cyclic:
+        return np.linspace(0, positions[-1] + step, int(most), endpoint=False)
     stride = int(np.ceil(ticks[-1] / (most - 1)))
     return np.arange(-(-ticks[-1] // stride) + 1) * (stride * step)
+
+
+def _warn_if_crowded(knots: Array, positions: Array, name: object) -> None:
+    crowd = np.histogram(positions, knots)[0].max()
+    if crowd > max(20, len(positions) / 4, 2 * len(positions) / (len(knots) - 1)):
+        warn(
+            f"{crowd} of the {len(positions)} distinct values of column {name!r} lie between two neighbouring knots, "
+            "where the effect is a straight line. Look for outliers, transform the column (as with log), "
+            "or pass your own `knots`."
+        )
 
 
 def _as_times(knots: Array, clock: Clock, times: pd.Index, positions: Array) -> pd.Index:

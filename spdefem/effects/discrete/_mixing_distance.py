@@ -23,7 +23,7 @@ class MixingDistance:
 
     def __init__(self, laplacian: Laplacian) -> None:
         self._laplacian = laplacian
-        self._below, self._above = 1 / laplacian.variances.sum(), 1 / (2 * laplacian.matrix.diagonal().max())
+        self._below, self._above = 1 / (2 * laplacian.largest_variance), 1 / (2 * laplacian.matrix.diagonal().max())
 
     def __call__(self, phi: Any) -> tuple[Any, Any]:
         """d(φ) and its derivative."""

@@ -19,7 +19,7 @@ from spdefem.effects.discrete._intrinsic import IntrinsicStructure, geometric_me
 from spdefem.effects.discrete._knots import choose_cyclic_knots, choose_knots
 from spdefem.effects.discrete._spacing import interpolation, steps_beyond
 from spdefem.effects.discrete._walk_algebra import walk_log_determinant, walk_precision, walk_variances
-from spdefem.priors import Hyperparameter, Setting
+from spdefem.priors import Hyperparameter, Setting, Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,8 +220,16 @@ class RW2(RandomWalk):
     """Integrated Brownian motion at knots: Q = G C⁻¹ G / σ² with free ends, before scaling.
 
     On unit gaps the second differences are independent N(0, σ²). Level and slope have flat priors. The parameters
-    are those of `RW1`. By default a grid of more than 2,500 steps gets a knot at every few steps.
+    are those of `RW1`. By default a grid of more than 1,000 steps gets a knot at every few steps.
     """
 
     _order = 2
-    _most_knots = 2500
+    _most_knots = 1000
+
+    def _doubts(self, values: Values) -> list[str]:
+        if self.size <= 5 * self._most_knots:
+            return []
+        return [
+            f"RW2 on {self.size:,} knots loses most of its digits to rounding unless the curve is very rough. "
+            "Pass fewer `knots`: values between them are interpolated."
+        ]

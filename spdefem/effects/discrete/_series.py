@@ -121,7 +121,8 @@ class Series(Effect):
             where = "" if rows is None else f" in {name_rows(between, rows)}"
             raise InputError(
                 f"The time {times[between][0]}{where} falls between the steps of {self._source}, which start at "
-                f"{self.times[0]} and are {self._tick:g} long. Round it, or pass a smaller `step=`."
+                f"{self.times[0]} and are {self._tick:g} {self._clock.unit}{'s' * (self._tick != 1)} long. "
+                "Round it, or pass a smaller `step=`."
             )
         return np.rint(steps).astype(np.int64)
 

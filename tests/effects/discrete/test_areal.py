@@ -53,7 +53,9 @@ def test_bym2_mixes_noise_and_besag():
     assert_allclose([field.covariance(i)[:8] for i in range(8)], expected, atol=1e-10)
 
 
-@pytest.mark.parametrize("graph", [GRAPH, Graph.grid((1, 2)), Graph.grid((1, 300)), Graph.grid((20, 20))])
+@pytest.mark.parametrize(
+    "graph", [GRAPH, Graph.grid((1, 2)), Graph.grid((1, 300)), Graph.grid((20, 20)), Graph(1 - np.eye(200))]
+)
 @pytest.mark.parametrize("p", [0.5, 0.9])
 def test_pc_prior_against_eigenvalues(graph, p):
     excess = linalg.eigvalsh(besag_covariance(graph))

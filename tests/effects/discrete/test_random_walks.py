@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import linalg
 
-from spdefem import RW1, RW2, InputError
+from spdefem import RW1, RW2, InputError, SpdefemWarning
 
 KNOTS = np.cumsum([0.3, 1, 0.4, 2, 1.1, 0.7, 1.6, 0.5])
 
@@ -120,6 +120,21 @@ def test_far_forecasts_need_few_nodes():
     row = effect.projector(column([1e6]))
     assert effect.size < 7000
     assert (row @ effect.gmrf(sigma=1).variances())[0] == pytest.approx(1e6, rel=1e-3)
+
+
+def test_an_outlier_that_starves_the_rest_of_knots_is_pointed_out():
+    with pytest.warns(SpdefemWarning, match="100 of the 101 distinct values of column 't'"):
+        RW2().bind(column([*np.random.default_rng(0).random(100), 1e5]))
+
+
+@pytest.mark.parametrize("cyclic", [False, True])
+def test_rw2_thins_a_long_grid(cyclic):
+    effect = RW2(cyclic=cyclic).bind(column(np.arange(8760)))
+    assert 900 < effect.size <= 1000
+    assert_allclose(np.diff(effect.knots, 2), 0, atol=1e-9)
+    assert_allclose(effect.projector(column([0, 8759])).sum(axis=1), 1)
+    assert not effect._doubts({})
+    assert "fewer `knots`" in RW2(8760, cyclic)._doubts({})[0]
 
 
 def test_cycles_wrap():

@@ -1,0 +1,33 @@
+"""Where a precision matrix and its Cholesky factor have entries."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spdefem._errors import InputError
+from spdefem.linalg import Pattern, analyse
+from spdefem.plot._axes import given_or_new
+
+_PIXELS = 250  # along each side; a pixel is dark if any entry falls in it
+
+
+def sparsity(matrix: Any, ax: Any = None, factor: bool = False) -> Any:
+    """Draw the pattern of a symmetric matrix and return the axes.
+
+    With `factor`, draw that of its Cholesky factor, in the order of elimination that fits use.
+    """
+    if np.ndim(matrix) != 2 or np.shape(matrix)[0] != np.shape(matrix)[1]:
+        raise InputError("`matrix` must be a square matrix, such as effect.precision(sigma=1).")
+    entries = sparse.coo_array(matrix)
+    if factor:
+        entries = sparse.coo_array(analyse(Pattern.of(entries)).factor_structure())
+    size = entries.shape[0]
+    pixels = min(size, _PIXELS)
+    image = np.zeros((pixels, pixels))
+    image[entries.row.astype(np.int64) * pixels // size, entries.col.astype(np.int64) * pixels // size] = 1.0
+    ax = given_or_new(ax)
+    ax.imshow(image, cmap="Greys", vmin=0, vmax=1, extent=(-0.5, size - 0.5, size - 0.5, -0.5), aspect="equal")
+    title = "Cholesky factor, reordered" if factor else "Precision"
+    ax.set(title=f"{title}: {entries.nnz:,} entries", xlabel="column", ylabel="row")
+    return ax
