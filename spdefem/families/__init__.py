@@ -4,6 +4,7 @@ from spdefem.families._base import Family
 from spdefem.families._bernoulli import Bernoulli
 from spdefem.families._beta import Beta
 from spdefem.families._binomial import Binomial
+from spdefem.families._cox import CoxPH
 from spdefem.families._exponential import Exponential
 from spdefem.families._gamma import Gamma
 from spdefem.families._gaussian import Gaussian
@@ -22,6 +23,7 @@ __all__ = [
     "Bernoulli",
     "Beta",
     "Binomial",
+    "CoxPH",
     "Exponential",
     "Family",
     "Gamma",

@@ -82,4 +82,11 @@ def _progress_bar(progress: bool | str) -> Any:
     if progress not in (True, False, "auto"):
         raise InputError(f"`progress` must be True, False or 'auto', got {progress!r}.")
     automatic = progress == "auto"
-    return tqdm(desc="Fitting", unit=" evaluations", disable=not progress, delay=2 * automatic, leave=not automatic)
+    return tqdm(
+        desc="Fitting",
+        unit=" evaluations",
+        disable=not progress,
+        mininterval=0.5,
+        delay=2 * automatic,
+        leave=not automatic,
+    )
