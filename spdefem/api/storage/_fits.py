@@ -1,0 +1,111 @@
+"""A fit in a file: the arguments of its model, and its posterior."""
+
+import importlib.util
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from spdefem._errors import InputError, SpdefemWarning
+from spdefem.api._model_core import ModelCore
+from spdefem.api.storage._archive import FilePath, Writer, reading
+from spdefem.api.storage._classes import PARTS
+from spdefem.api.storage._codec import Decoder, Encoder
+from spdefem.api.storage._formulas import objection
+from spdefem.api.storage._kind import Node, Unsavable
+from spdefem.api.storage._posteriors import read_posterior, write_posterior
+from spdefem.api.storage._signature import difference, predictor, structure
+from spdefem.inference import Posterior, Settings
+from spdefem.model import Part
+
+_PICKLE = "A saved fit holds no code. To keep this one, use pickle.dump(fit, file)."
+
+
+def write_fit(path: FilePath, settings: Settings, posterior: Posterior) -> None:
+    writer = Writer()
+    out = Encoder(writer)
+    content = {
+        "parts": [_write_part(key, part, out) for key, part in posterior.problem.parts.items()],
+        "settings": {"strategy": settings.strategy, "integration": settings.integration, "solver": settings.solver},
+        "signature": out(structure(posterior.problem) | predictor(posterior)),
+        "posterior": write_posterior(posterior, out),
+    }
+    writer.write(path, {"objects": out.objects} | content)
+
+
+def read_fit(
+    path: FilePath, trusted: bool, assemble: Callable[[Mapping[str, Part]], ModelCore]
+) -> tuple[Any, Settings, Posterior]:
+    """The arguments of `Fit`. `assemble` makes a model of parts."""
+    with reading(path) as reader, warnings.catch_warnings():
+        warnings.simplefilter("ignore", SpdefemWarning)  # they were given when the model was first built
+        content, source = reader.content, Decoder(reader)
+        arguments = [source.keywords(node["arguments"]) for node in content["parts"]]
+        for each in () if trusted else arguments:
+            _refuse_code(each, source)
+        model = assemble({n["name"]: source.build(PARTS, n["kind"], a) for n, a in zip(content["parts"], arguments)})
+        settings, signature = _read_settings(content["settings"]), source(content["signature"])
+
+        def require_same(rebuilt: Node) -> None:
+            if change := difference(signature, rebuilt):
+                raise source.refusal(
+                    f"holds a posterior that does not belong to its model as rebuilt here: {change}. "
+                    f"Load it with spdefem {reader.release}, which saved it, or fit the model again"
+                )
+
+        require_same(structure(model._problem))
+        posterior = read_posterior(content["posterior"], source, model._problem, settings)
+        require_same(predictor(posterior))
+    return model, settings, posterior
+
+
+def _write_part(key: str, part: Part, out: Encoder) -> Node:
+    out.omitted.clear()
+    try:
+        arguments = {name: out(value, name) for name, value in part.arguments.items()}
+    except Unsavable as error:
+        owner = f" of the part {key!r}" if key else ""
+        raise InputError(f"Cannot save the fit: {error.where}{owner} is {error}. {_PICKLE}") from None
+    if out.omitted:
+        _require_unused(part, out.omitted)
+    return {"name": key, "kind": {each: tag for tag, each in PARTS.items()}[type(part)], "arguments": arguments}
+
+
+def _require_unused(part: Part, omitted: Mapping[Any, Unsavable]) -> None:
+    """A column is unused if the part can be built without it."""
+    arguments = {
+        name: value.loc[:, [each not in omitted for each in value.columns]]
+        if isinstance(value, pd.DataFrame)
+        else value
+        for name, value in part.arguments.items()
+    }
+    try:
+        with warnings.catch_warnings(action="ignore", category=SpdefemWarning):
+            type(part)(**arguments)
+            for call in part.formula.calls:
+                call.columns(lean := part.table.drop(columns=list(omitted), errors="ignore"))
+                call.weights(lean)
+    except InputError:
+        held = "; ".join(f"the column {name!r} holds {error}" for name, error in omitted.items())
+        raise InputError(
+            f"Cannot save the fit, since the model uses what the format cannot hold: {held}. "
+            "Convert it to numbers, text or dates, or use pickle.dump(fit, file)."
+        ) from None
+
+
+def _refuse_code(arguments: dict[str, Any], source: Decoder) -> None:
+    formula, effects = arguments["formula"], arguments.get("effects") or {}
+    if not isinstance(formula, str) or not isinstance(effects, dict):
+        raise TypeError("a formula must be text, and effects a dict")
+    if (piece := objection(formula, effects)) is not None:
+        raise source.refusal(
+            f"has the formula {formula!r}, in which {piece!r} is more than columns, arithmetic and the known "
+            "transforms. Loading would run it as Python. If you trust the file's author, pass trusted=True"
+        )
+
+
+def _read_settings(node: Node) -> Settings:
+    """The solvers agree, so a file does not need the optional one."""
+    usable = node["solver"] != "cholmod" or importlib.util.find_spec("sksparse") is not None
+    return Settings(node["strategy"], node["integration"], node["solver"] if usable else None)

@@ -1,0 +1,71 @@
+"""How one part of a model reads a place on the map."""
+
+from typing import Any
+
+from spdefem._errors import InputError, require
+from spdefem._types import Array
+from spdefem.fem import projector
+from spdefem.mesh import PlanarMesh, SphereMesh, TriangleMesh, as_region
+from spdefem.mesh._crs import crs_of, lonlat_crs
+from spdefem.model import Problem
+from spdefem.results._spatial import spatial_terms
+
+
+class Geography:
+    """The meshes of a part's fields on the plane or the sphere, and the columns through which they get a place."""
+
+    def __init__(self, problem: Problem, key: str) -> None:
+        self._part = problem.parts[key]
+        self._terms = [each for each in spatial_terms(problem, key) if isinstance(each.mesh, PlanarMesh | SphereMesh)]
+        self.meshes: list[TriangleMesh] = list(dict.fromkeys(each.mesh for each in self._terms))  # type: ignore[misc]
+        self._places = {tuple(each.column for each in term.place) for term in self._terms if term.place}
+        if not self._terms:
+            raise InputError("A grid needs a field on the plane or the sphere. For this model use fit.predict(data).")
+        if len(self._places) > 1 or any(None in each or len(each) > 2 for each in self._places):
+            raise InputError(
+                "A grid needs every field to be called on the same two plain columns, as in field(x, y) or "
+                "field(lon, lat), or on a geometry. For this model use fit.predict(data)."
+            )
+        self._names: tuple[Any, ...] = next(iter(self._places), ())
+        self._on_sphere = any(isinstance(mesh, SphereMesh) for mesh in self.meshes)
+        #: The names of the grid's two axes.
+        self.axes = self._names if len(self._names) == 2 else ("lon", "lat") if self._on_sphere else ("x", "y")
+        #: The columns that follow from a place.
+        self.supplied = set(self._names)
+        #: The columns of the fields' times and replicates.
+        self.layers = [name for term in self._terms for each in term.rest for name in each.columns(self._part.table)]
+
+    def region(self, given: Any) -> Any:
+        """A polygon in the grid's coordinates, or None for the meshes' own region of interest."""
+        return None if given is None else as_region(given, crs=self._crs(), lonlat=self._on_sphere)
+
+    def columns(self, places: Array) -> dict[str, Any]:
+        import shapely
+
+        return dict(zip(self._names, [shapely.points(places)] if len(self._names) == 1 else places.T))
+
+    def projectors(self, places: Array) -> dict[str, Any]:
+        """For the fields that the formula names without arguments."""
+        return {each.call.name: projector(each.mesh, places) for each in self._terms if not each.place}
+
+    def referenced(self, dataset: Any) -> Any:
+        """A dataset on `axes` with its CRS, by the CF conventions, which rioxarray and GDAL read."""
+        for name, axis in zip(self.axes, "XY"):
+            dataset[name].attrs["axis"] = axis
+        if (name := self._crs()) is None:
+            return dataset
+        crs = require("pyproj", "geo").CRS(name)
+        described = {each.get("axis"): each for each in crs.cs_to_cf()}
+        for axis_name, axis in zip(self.axes, "XY"):
+            dataset[axis_name].attrs |= described.get(axis, {})
+        for variable in dataset.data_vars.values():
+            variable.attrs["grid_mapping"] = "spatial_ref"
+        return dataset.assign_coords(spatial_ref=((), 0, crs.to_cf())).assign_attrs(crs=crs.to_string())
+
+    def _crs(self) -> Any:
+        """The mesh's; failing that the geometry column's; on a sphere, failing both, WGS 84."""
+        own = next((mesh.crs for mesh in self.meshes if mesh.crs), None)
+        of_data = crs_of(self._part.table[self._names[0]]) if len(self._names) == 1 else None
+        if own or not self._on_sphere:
+            return own or of_data
+        return "EPSG:4326" if of_data is None else lonlat_crs(of_data)
