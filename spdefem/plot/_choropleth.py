@@ -43,9 +43,8 @@ def choropleth(
     numbers = np.ma.masked_invalid(by_label(shapes.index, values, "values", finite=False))
     if not numbers.count():
         raise InputError("There is nothing to draw: all of `values` are missing.")
-    limits, defaults = (style.pop("vmin", None), style.pop("vmax", None)), {"cmap": "viridis"}
-    if centre is not None:
-        defaults = {"cmap": "RdBu_r", "norm": CenteredNorm(centre)}
+    limits = style.pop("vmin", None), style.pop("vmax", None)
+    defaults = {"cmap": "viridis"} if centre is None else {"cmap": "RdBu_r", "norm": CenteredNorm(centre)}
     regions = PathCollection(_paths(shapes.to_numpy()), array=numbers)
     regions.set(edgecolor="0.35", linewidth=0.3)
     regions.set(**defaults | style)

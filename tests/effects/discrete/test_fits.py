@@ -139,3 +139,13 @@ def test_default_fits_do_not_depend_on_units(make):
     data = pd.DataFrame({"t": x, "y": np.sin(6 * x) + np.random.default_rng(4).normal(0, 0.3, 80)})
     a, b = (spde.Model("y ~ f(t)", each, effects={"f": make()}).fit() for each in (data, data * [3600, 1000]))
     assert_allclose(a.predict(), b.predict() / 1000, atol=2e-3)
+
+
+@pytest.mark.xfail(reason="For a tiny sigma, rounding in xᵀQx along the null space gives a false mode.")
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_rw2_on_a_straight_line_finds_the_true_mode(seed):
+    t = np.arange(400)
+    data = pd.DataFrame({"t": t, "y": t / 400 + np.random.default_rng(seed).normal(0, 0.01, 400)})
+    result = spde.Model("y ~ f(t)", data, effects={"f": spde.RW2()}).fit()
+    # The likelihood is flat for a sigma under about 0.01 / √400 and the prior is too, so the median is of that order.
+    assert 2e-4 < result.hyper.loc["f.sigma", "q0.5"] < 3e-3
