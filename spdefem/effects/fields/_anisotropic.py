@@ -1,0 +1,143 @@
+"""The Matérn field with elliptical contours of correlation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from spdefem._errors import InputError
+from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._structure import Structure
+from spdefem.effects.fields._arguments import whole_number
+from spdefem.effects.fields._coordinates import Reparametrised
+from spdefem.effects.fields._doubts import range_doubts_between
+from spdefem.effects.fields._elliptic import EllipticStructure
+from spdefem.fem import mass_matrix, stiffness_matrix
+from spdefem.mesh import PlanarMesh
+from spdefem.priors import Hyperparameter, Interval, LogNormal, Normal, Prior, Setting, Values
+
+_SPREAD = 0.75  # the prior sd of each coordinate: the ratio has median 2.4, and is over 10 with probability 0.01
+_COORDINATES = ("stretch_axes", "stretch_diagonals")
+
+
+@dataclass(frozen=True, eq=False)
+class AnisotropicMatern(MeshEffect, Reparametrised):
+    """The solution of (κ² − ∇·H∇)^{α/2} (τ x) = white noise in the plane, for a constant tensor H with |H| = 1.
+
+    If `ratio` and `angle` are both None, what is estimated is (a, b) = log(ratio) (cos 2·angle, sin 2·angle), where
+    H = exp([[a, b], [b, −a]]). Isotropy is then an ordinary point, and the prior favours no direction.
+
+    Parameters
+    ----------
+    mesh
+        In the plane.
+    alpha, sigma
+        As for `Matern`.
+    range
+        The geometric mean of the ranges along the two axes, which are range · √ratio and range / √ratio.
+    ratio
+        The range in the direction `angle` over the range across it. A number, a prior, or None.
+    angle
+        In degrees, anticlockwise from the x axis. A number, a prior, or None.
+    """
+
+    mesh: PlanarMesh
+    alpha: int = 2
+    range: Setting = None
+    sigma: Setting = None
+    ratio: Setting = None
+    angle: Setting = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.mesh, PlanarMesh):
+            raise InputError(
+                f"`mesh` must be a planar mesh, got {type(self.mesh).__name__}. "
+                "On a sphere or a surface give NonstationaryMatern a `diffusion` tensor."
+            )
+        object.__setattr__(self, "alpha", whole_number(self.alpha, "alpha"))
+        self._check_settings()
+        if isinstance(self.ratio, Real) and self.ratio == 1 and not isinstance(self.angle, Real):
+            raise InputError("With ratio=1 the field has no direction, so `angle` cannot be estimated. Use Matern.")
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        shared = {"range": self._range_parameter(self.range), "sigma": Hyperparameter.sigma(self.sigma, scale)}
+        if self._regular:
+            return shared | dict.fromkeys(_COORDINATES, Hyperparameter(None, Normal(0, _SPREAD), 0.0, -math.inf))
+        # With a free angle, a ratio under 1 would only repeat its inverse at right angles.
+        least = 0.0 if isinstance(self.angle, Real) or isinstance(self.ratio, Real) else 1.0
+        return shared | {
+            "ratio": Hyperparameter(self.ratio, LogNormal(0, _SPREAD), 1.0 + least, least),
+            "angle": Hyperparameter(self.angle, _AnyDirection(), 0.0, -180.0, 180.0, closed=True),
+        }
+
+    @property
+    def size(self) -> int:
+        return self.mesh.size
+
+    @property
+    def _regular(self) -> bool:
+        return self.ratio is None and self.angle is None
+
+    def _report(self, values: Values) -> dict[str, Any]:
+        shared = {name: values[name] for name in ("range", "sigma")}
+        if not self._regular:
+            angle = _centred(values["angle"]) if self.angle is None else values["angle"]
+            return shared | {"ratio": values["ratio"], "angle": angle}
+        a, b = _stretch(values)
+        return shared | {"ratio": np.exp(np.hypot(a, b)), "angle": _centred(np.degrees(np.arctan2(b, a)) / 2)}
+
+    def _coordinates(self, values: Values) -> dict[str, Any]:
+        if not self._regular or (set(_COORDINATES) & set(values) and not {"ratio", "angle"} & set(values)):
+            return dict(values)
+        for name, lower in (("ratio", 0.0), ("angle", -math.inf)):
+            if name not in values:
+                raise InputError(f"AnisotropicMatern needs a value for {name}: pass {name}=<number>.")
+            Hyperparameter(None, Normal(), 1.0, lower).check_value(name, values[name])
+        rest = {name: value for name, value in values.items() if name not in ("ratio", "angle")}
+        return rest | dict(zip(_COORDINATES, _stretch(values)))
+
+    def _doubts(self, values: Values) -> list[str]:
+        root = math.exp(math.hypot(*_stretch(values)) / 2)
+        return range_doubts_between(self.mesh, values["range"] / root, values["range"] * root)
+
+    def _build_structure(self) -> Structure:
+        mass = mass_matrix(self.mesh)
+        xx, yy, both = (stiffness_matrix(self.mesh, H) for H in (np.diag([1, 0]), np.diag([0, 1]), np.ones((2, 2))))
+        return _AnisotropicStructure(
+            [mass, xx, yy, both - xx - yy], mass.diagonal(), self.alpha, self.hyperparameters()
+        )
+
+
+class _AnisotropicStructure(EllipticStructure):
+    def weights(self, values: Values) -> Sequence[float]:
+        """H₁₁, H₂₂ and H₁₂."""
+        a, b = _stretch(values)
+        length = math.hypot(a, b)
+        even, odd = math.cosh(length), math.sinh(length) / length if length else 1.0
+        return even + odd * a, even - odd * a, odd * b
+
+
+@dataclass(frozen=True)
+class _AnyDirection(Prior):
+    """Uniform over directions. Each occurs twice, so that none is at an end; a fit finds one of the two."""
+
+    support = Interval(-180, 180)
+
+    def log_density(self, value: Any) -> Any:
+        return np.full(np.shape(value), -math.log(180))
+
+
+def _stretch(values: Values) -> tuple[Any, Any]:
+    if "ratio" not in values:
+        return values[_COORDINATES[0]], values[_COORDINATES[1]]
+    length, turn = np.log(values["ratio"]), np.radians(2 * values["angle"])
+    return length * np.cos(turn), length * np.sin(turn)
+
+
+def _centred(angles: Any) -> Any:
+    """Directions, each within 90° of their circular mean, which lies in (−90°, 90°]."""
+    mean = np.angle(np.mean(np.exp(2j * np.radians(angles))), deg=True) / 2
+    return (angles - mean + 90) % 180 - 90 + mean

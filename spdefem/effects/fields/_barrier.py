@@ -1,0 +1,87 @@
+"""The Matérn field whose correlation goes around obstacles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from spdefem._errors import InputError, warn
+from spdefem._types import Array
+from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._structure import Structure
+from spdefem.effects.fields._elliptic import EllipticStructure
+from spdefem.effects.fields._transport import lumped
+from spdefem.fem import mass_matrix, stiffness_matrix
+from spdefem.mesh import TriangleMesh, as_region
+from spdefem.priors import Hyperparameter, Setting
+
+#: Barycentric places at which a triangle is looked up: its centre, then towards each corner and each edge.
+_PROBES = np.vstack([np.full(3, 1 / 3), 0.15 + 0.55 * np.eye(3), 0.425 - 0.275 * np.eye(3)])
+_MOST_MISPLACED = 0.1  # of the barrier's area
+
+
+@dataclass(frozen=True, eq=False)
+class BarrierMatern(MeshEffect):
+    """The solution of x − ∇·(r(s)²/8)∇x = r(s) σ √(π/2) · white noise, with a much shorter range r in a barrier.
+
+    Far from the barrier it is `Matern` with α = 2. Along a coast its variance doubles, and in a narrow inlet it
+    is larger still.
+
+    Parameters
+    ----------
+    mesh
+        It must cover the barrier too, and should follow its outline: ``mesh_2d(..., lines=barrier)``.
+    barrier
+        Polygons, such as land. A triangle belongs to them if its centre does.
+    range, sigma
+        In open water. Each a number, a prior, or None.
+    fraction
+        The range in the barrier, as a fraction of `range`.
+    """
+
+    mesh: TriangleMesh
+    barrier: Any
+    range: Setting = None
+    sigma: Setting = None
+    fraction: float = 0.1
+
+    def __post_init__(self) -> None:
+        self._check_settings()
+        if not isinstance(self.mesh, TriangleMesh):
+            raise InputError("`mesh` must be a mesh of triangles: on a line there is no way around a barrier.")
+        if not (isinstance(self.fraction, Real) and 0 < self.fraction <= 1):
+            raise InputError(f"`fraction` must be a number in (0, 1], got {self.fraction!r}.")
+        object.__setattr__(self, "barrier", as_region(self.barrier, self.mesh, name="barrier"))
+        self._check_outline()
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return {"range": self._range_parameter(self.range), "sigma": Hyperparameter.sigma(self.sigma, scale)}
+
+    @property
+    def size(self) -> int:
+        return self.mesh.size
+
+    def _build_structure(self) -> Structure:
+        squared = np.where(self._covered[:, 0], self.fraction**2, 1.0)
+        operator = [mass_matrix(self.mesh), stiffness_matrix(self.mesh, squared)]
+        return EllipticStructure(operator, lumped(self.mesh, squared), 2, self.hyperparameters())
+
+    @cached_property
+    def _covered(self) -> Array:
+        """For each triangle, which of its probes lie in the barrier."""
+        import shapely
+
+        places = self.mesh._as_input((_PROBES @ self.mesh._corners()).reshape(-1, self.mesh.vertices.shape[1]))
+        shapely.prepare(self.barrier)
+        return shapely.intersects_xy(self.barrier, places[:, 0], places[:, 1]).reshape(-1, len(_PROBES))
+
+    def _check_outline(self) -> None:
+        inside, remedy = self._covered[:, 0], "Build the mesh over the barrier too, with mesh_2d(..., lines=barrier)."
+        if not inside.any():
+            raise InputError(f"No triangle of the mesh lies in `barrier`. Check its units and its CRS. {remedy}")
+        if inside.all():
+            raise InputError("`barrier` covers the whole mesh. It is the obstacle (land), not the region of the data.")
+        if (self._covered != inside[:, None]).sum() > _MOST_MISPLACED * self._covered.sum():
+            warn(f"The mesh's edges do not follow `barrier`, so correlation may leak through it. {remedy}")

@@ -1,0 +1,159 @@
+"""The space-time field that spreads and fades like heat."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.effects._base import Effect
+from spdefem.effects._levels import row_kronecker
+from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._replicated import product_labels
+from spdefem.effects._structure import Structure
+from spdefem.effects.discrete._series import Series
+from spdefem.effects.fields._arguments import signed_parameter, whole_number
+from spdefem.effects.fields._columns import split_last
+from spdefem.effects.fields._evolution import EvolutionStructure
+from spdefem.mesh import IntervalMesh, Mesh, PlanarMesh
+from spdefem.priors import Hyperparameter, PCRange, Setting, Values
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion(MeshEffect):
+    """The stationary solution of ∂x/∂t + v·∇x + γ (κ² − Δ)^{α/2} x = noise that is white in time.
+
+    Fine detail fades sooner than broad patterns, so it is not separable. It has a node at every vertex and every step
+    from the first time to the last. Time is the last column of its call, as in ``field(x, y, day)``.
+
+    Parameters
+    ----------
+    mesh
+        On a line, a plane, a sphere or a surface.
+    alpha
+        2 for ordinary diffusion, or 4.
+    noise_alpha
+        The noise is a `Matern` field in space with this α and the same κ, or white if it is 0. As the step shrinks,
+        the field at one time becomes Matérn with α/2 + `noise_alpha` for its α.
+    range, sigma
+        Of the field at one time. Each a number, a prior, or None.
+    time_range
+        The time over which the correlation of the broadest patterns falls to e⁻² ≈ 0.13. A number, a prior, or None.
+    advection
+        True estimates a constant velocity v, on a line or in the plane. Or give a number, a prior or None for each
+        of `velocity_x` and `velocity_y`, in lengths per unit of time.
+    times, step
+        The times, or their number, and the length of a step. By default they are read from the data. Dates count in
+        days, or in months if all fall on one day of the month.
+    """
+
+    mesh: Mesh
+    alpha: int = 2
+    noise_alpha: int = 1
+    range: Setting = None
+    sigma: Setting = None
+    time_range: Setting = None
+    advection: Any = False
+    times: Any = field(default=None, kw_only=True, repr=False)
+    step: float | None = field(default=None, kw_only=True)
+    _added: Array | None = field(default=None, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        if not np.isscalar(self.alpha) or self.alpha not in (2, 4):
+            raise InputError(
+                f"`alpha` must be 2 or 4, got {self.alpha!r}: other powers of the operator are not sparse. "
+                "For alpha=0 use Separable(Matern(mesh), AR1())."
+            )
+        object.__setattr__(self, "alpha", int(self.alpha))
+        object.__setattr__(self, "noise_alpha", whole_number(self.noise_alpha, "noise_alpha", least=0))
+        object.__setattr__(self, "times", self._axis.times)
+        object.__setattr__(self, "advection", self._velocity_settings())
+        self._check_settings()
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        gap = span = 1.0
+        if self.times is not None and len(self.times) > 1:
+            gap, span = float(np.median(np.diff(self._axis._positions))), float(self._axis._positions[-1])
+        median = max(span / 5, 3 * gap)
+        found = {
+            "range": self._range_parameter(self.range),
+            "sigma": Hyperparameter.sigma(self.sigma, scale),
+            "time_range": Hyperparameter(self.time_range, PCRange(median, 0.5), median, dimension=1),
+        }
+        for axis, given in zip("xy", self.advection or ()):
+            found[f"velocity_{axis}"] = signed_parameter(given, self.mesh.extent / (5 * gap))
+        return found
+
+    def bind(self, columns: pd.DataFrame) -> Effect:
+        return self._on(self._axis.bind(split_last(columns, "time")[1]))
+
+    def extend(self, columns: pd.DataFrame) -> Effect:
+        axis: Any = self._axis.extend(split_last(columns, "time")[1])
+        if self.advection and axis._nodes[0] < self._axis._nodes[0]:
+            raise InputError(
+                f"Column {columns.columns[-1]!r} has times before {self._axis._labels()[0]}, where this field with "
+                "advection starts. Fit it again with `times=` that include them."
+            )
+        return self._on(axis)
+
+    def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
+        places, times = split_last(columns, "time")
+        return row_kronecker(self._axis.projector(times), super().projector(places))
+
+    @property
+    def size(self) -> int:
+        return self._steps * self.mesh.size
+
+    def _labels(self) -> pd.Index:
+        return product_labels(self._axis._labels(), pd.RangeIndex(self.mesh.size))
+
+    def _doubts(self, values: Values) -> list[str]:
+        doubts, step = super()._doubts(values), self._axis._tick
+        if values["time_range"] < 2 * step:
+            doubts.append(
+                f"its time_range, {values['time_range']:.3g}, is short for steps of {step:g}. "
+                f"Pass step={step / 2:g} or less, or use Separable(Matern(mesh), AR1())."
+            )
+        travel = step * np.hypot(values.get("velocity_x", 0.0), values.get("velocity_y", 0.0))
+        if travel > values["range"] / 3:
+            doubts.append(
+                f"it moves by {travel:.3g} in a step, which is far for its range. Pass step={step / 2:g} or less."
+            )
+        return doubts
+
+    def _build_structure(self) -> Structure:
+        orders = self.alpha // 2, self.noise_alpha
+        return EvolutionStructure(self.mesh, self._steps, self._axis._tick, *orders, self.hyperparameters())
+
+    @cached_property
+    def _axis(self) -> Series:
+        return Series(times=self.times, step=self.step, _added=self._added)
+
+    @property
+    def _steps(self) -> int:
+        if self.times is None:
+            raise InputError("Diffusion learns its times from the data. Without data, pass `times=`.")
+        return self._axis.size
+
+    def _on(self, axis: Any) -> Effect:
+        return self if axis is self._axis else replace(self, times=axis.times, _added=axis._added)
+
+    def _velocity_settings(self) -> Any:
+        """False, or a setting for each component."""
+        if self.advection is False or self.advection is None:
+            return False
+        if not isinstance(self.mesh, IntervalMesh | PlanarMesh):
+            raise InputError("`advection` is a constant velocity, so it needs a mesh on a line or in the plane.")
+        if self.advection is True:
+            return (None,) * self.mesh.dimension
+        settings = tuple(self.advection) if isinstance(self.advection, list | tuple | np.ndarray) else (self.advection,)
+        if len(settings) != self.mesh.dimension:
+            raise InputError(
+                f"`advection` must be True, False or {self.mesh.dimension} setting(s), one for each component of the "
+                f"velocity; got {self.advection!r}."
+            )
+        return settings

@@ -1,0 +1,115 @@
+"""The Matérn field with an infinite range."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spdefem._types import Array
+from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._structure import Structure
+from spdefem.effects.discrete._intrinsic import IntrinsicStructure, variances_and_log_determinant
+from spdefem.effects.fields._arguments import whole_number
+from spdefem.fem import mass_matrix, spde_precision, stiffness_matrix
+from spdefem.linalg import Pattern, analyse
+from spdefem.mesh import Mesh
+from spdefem.priors import Hyperparameter, Setting
+
+
+@dataclass(frozen=True, eq=False)
+class IntrinsicMatern(MeshEffect):
+    """The solution of (−Δ)^{α/2} (τ x) = white noise: κ = 0, so there is no range and the level has a flat prior.
+
+    With α = 2 it is the smoothing spline's prior; with α = 1, Brownian motion on a line and the de Wijs field in
+    two dimensions.
+
+    Parameters
+    ----------
+    mesh
+        On a line, a plane, a sphere or a surface. Each connected piece has its own level.
+    alpha
+        A positive integer.
+    sigma
+        A number, a prior, or None.
+    scale
+        Whether σ² is the geometric mean of the marginal variance over the region of interest in each piece.
+        If not, σ = 1 / τ.
+    constrain
+        Whether the field's mean over the region of interest is zero in each piece.
+    """
+
+    mesh: Mesh
+    alpha: int = 2
+    sigma: Setting = None
+    scale: bool = True
+    constrain: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "alpha", whole_number(self.alpha, "alpha"))
+        self._check_settings()
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        if not self.scale and isinstance(self.mesh, Mesh):
+            scale /= float(np.exp(self._log_variances.mean() / 2))  # σ then carries the mesh's unit
+        return {"sigma": Hyperparameter.sigma(self.sigma, scale)}
+
+    def constraints(self) -> Any:
+        return self._means if self.constrain and self._floats else None
+
+    def null_space(self) -> Any:
+        return self._members.T if self._floats else None
+
+    @property
+    def size(self) -> int:
+        return self.mesh.size
+
+    def _build_structure(self) -> Structure:
+        logs = self._log_variances if self.scale else np.zeros(self._members.shape[0])
+        matrix = sparse.diags_array(np.exp(logs @ self._members)) @ spde_precision(self.mesh, self.alpha, 0)
+        log_product = self._log_product() + (self._members.sum(axis=1) - self._floats) @ logs
+        return IntrinsicStructure(matrix, log_product, self.hyperparameters(), self.constraints(), self.null_space())
+
+    @property
+    def _floats(self) -> bool:
+        """Whether constants cost nothing, as they do unless the field is tied to zero at the ends of a line."""
+        return getattr(self.mesh, "boundary", None) != "dirichlet"
+
+    @cached_property
+    def _members(self) -> sparse.csr_array:
+        """A row of ones for each connected piece."""
+        from scipy.sparse.csgraph import connected_components
+
+        piece = connected_components(mass_matrix(self.mesh, lumped=False), directed=False)[1]
+        return sparse.csr_array((np.ones(self.size), (piece, np.arange(self.size))))
+
+    @cached_property
+    def _means(self) -> sparse.csr_array:
+        """Rows that average over each piece's region of interest, or over all of a piece that has none."""
+        outside = (self._members @ (1.0 * self.mesh.inner) == 0) @ self._members > 0
+        weights = mass_matrix(self.mesh).diagonal() * (self.mesh.inner | outside)
+        return sparse.csr_array(
+            sparse.diags_array(1 / (self._members @ weights)) @ self._members @ sparse.diags_array(weights)
+        )
+
+    @cached_property
+    def _log_variances(self) -> Array:
+        """Each piece's mean log variance at τ = 1, about its own mean."""
+        spaces = (self._means, self._members.T) if self._floats else (None, None)
+        variances, _ = variances_and_log_determinant(spde_precision(self.mesh, self.alpha, 0), *spaces)
+        return self._means @ np.log(variances)
+
+    def _log_product(self) -> float:
+        """The log of the product of the positive eigenvalues of G (C⁻¹G)^{α−1}, from G alone.
+
+        With one vertex of each piece struck out of G, the product is |G₋|^α |C|^{1−α} Π (vertices · area^{α−1}).
+        """
+        mass, stiffness = mass_matrix(self.mesh).diagonal(), stiffness_matrix(self.mesh)
+        total = (1 - self.alpha) * np.log(mass).sum()
+        if self._floats:
+            kept = np.delete(np.arange(self.size), self._members.indices[self._members.indptr[:-1]])
+            stiffness = stiffness[kept][:, kept]
+            total += np.log(self._members.sum(axis=1)).sum() + (self.alpha - 1) * np.log(self._members @ mass).sum()
+        pattern = Pattern.of(stiffness)
+        return float(total + self.alpha * analyse(pattern).factor(pattern.values(stiffness)).log_determinant)

@@ -1,0 +1,86 @@
+"""The field with a complex κ, whose correlation swings below zero."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.effects._on_mesh import MeshEffect, matern_scales
+from spdefem.effects._structure import LinearStructure, Structure
+from spdefem.effects.fields._doubts import range_doubts_between
+from spdefem.fem import mass_matrix, stiffness_matrix
+from spdefem.mesh import Mesh
+from spdefem.priors import Hyperparameter, LogitNormal, Setting, Values
+
+
+@dataclass(frozen=True, eq=False)
+class OscillatingMatern(MeshEffect):
+    """The field with precision Q = τ² (κ⁴C + 2κ² cos(πθ) G + G C⁻¹ G), from the operator κ² e^{iπθ} − Δ.
+
+    Its correlation is a wave of length 2π / (κ sin(πθ/2)) that dies away at the rate κ cos(πθ/2).
+
+    Parameters
+    ----------
+    mesh
+        On a line, a plane, a sphere or a surface.
+    range
+        √(8ν) / κ with ν = 2 − d/2, as for `Matern`. A number, a prior, or None.
+    sigma
+        The marginal standard deviation, whatever θ. A number, a prior, or None.
+    oscillation
+        θ, from 0, which gives `Matern`, up to but not including 1. A number, a prior, or None.
+    """
+
+    mesh: Mesh
+    range: Setting = None
+    sigma: Setting = None
+    oscillation: Setting = None
+
+    def __post_init__(self) -> None:
+        self._check_settings()
+        _require_damping(self.hyperparameters()["oscillation"].initial)
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return {
+            "range": self._range_parameter(self.range),
+            "sigma": Hyperparameter.sigma(self.sigma, scale),
+            "oscillation": Hyperparameter(self.oscillation, LogitNormal(0, 1.7), 0.5, upper=1.0, closed=True),
+        }
+
+    @property
+    def size(self) -> int:
+        return self.mesh.size
+
+    def _complete(self, values: Values) -> dict[str, float]:
+        complete = super()._complete(values)
+        _require_damping(complete["oscillation"])
+        return complete
+
+    def _doubts(self, values: Values) -> list[str]:
+        reach = values["range"] / math.cos(math.pi * values["oscillation"] / 2)
+        return range_doubts_between(self.mesh, values["range"], reach)
+
+    def _build_structure(self) -> Structure:
+        return _OscillatingStructure(self)
+
+
+class _OscillatingStructure(LinearStructure):
+    """Q has no real factors, so its determinant is that of Q itself."""
+
+    def __init__(self, field: OscillatingMatern) -> None:
+        self._dimension = field.mesh.dimension
+        mass, stiffness = mass_matrix(field.mesh), stiffness_matrix(field.mesh)
+        super().__init__([mass, stiffness, stiffness @ mass.power(-1) @ stiffness], field.hyperparameters())
+
+    def coefficients(self, values: Values) -> Array:
+        kappa, tau_squared = matern_scales(values["range"], values["sigma"], 2, self._dimension)
+        theta = values["oscillation"]
+        damping = np.sinc(theta) if self._dimension == 2 else math.cos(math.pi * theta / 2)  # Matérn's variance / ours
+        return tau_squared / damping * np.array([kappa**4, 2 * kappa**2 * math.cos(math.pi * theta), 1.0])
+
+
+def _require_damping(theta: float) -> None:
+    if theta == 1:
+        raise InputError("`oscillation` must be under 1: at 1 the waves never die away, and the variance is infinite.")
