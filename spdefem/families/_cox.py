@@ -1,0 +1,84 @@
+"""Survival times with proportional hazards over a baseline of free shape."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.families._base import Family
+from spdefem.families._special import quiet_exp
+from spdefem.families._support import require
+from spdefem.priors import Hyperparameter, Setting
+
+
+@dataclass(frozen=True, eq=False)
+class CoxPH(Family, name="coxph"):
+    """Times to an event with hazard exp(b(t) + η), where b is constant within intervals. The response scale is exp η.
+
+    From one interval to the next b is a random walk, which sums to zero. The model adds it as the effect ``baseline``.
+
+    Parameters
+    ----------
+    event
+        The name of a column that is 1 for an event at time y and 0 for a right-censored time. None if all are events.
+    intervals
+        How many intervals, with equally many events in each; or their ends, from 0 to the last time or beyond.
+        By default the square root of the number of events, but from 5 to 20.
+    sigma
+        The size of b: a number, a prior, or None.
+    entry
+        The name of a column with the time from which each row is at risk, for late entry or changing covariates.
+    """
+
+    event: str | None = "cens"
+    intervals: Any = None
+    sigma: Setting = None
+    entry: str | None = None
+    censoring_columns = ("event", "entry")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        Hyperparameter.sigma(self.sigma, 1.0).check("sigma")
+        if self.intervals is not None and not (isinstance(self.intervals, Integral) and self.intervals >= 2):
+            object.__setattr__(self, "intervals", _checked_edges(self.intervals))
+
+    def columns(self) -> dict[str, str]:
+        return {keyword: name for keyword, name in [("event", self.event), ("entry", self.entry)] if name is not None}
+
+    def check(self, y: Array, rows: Any, event: Any = 1.0, entry: Any = 0.0) -> None:
+        event, entry = np.broadcast_to(event, y.shape), np.broadcast_to(entry, y.shape)
+        require(y > 0, y, rows, "CoxPH needs times above 0")
+        need = f"Column {self.event!r} must be 1 for an event and 0 for a right-censored time"
+        require((event == 0) | (event == 1), event, rows, need, "For left or interval censoring use Weibull.")
+        need = f"Column {self.entry!r} must be at least 0 and below the response"
+        require((entry >= 0) & (entry < y), entry, rows, need, "Correct or drop those rows.")
+        if not event.any():
+            raise InputError(f"Column {self.event!r} is 0 in every row, so there is no event. 1 marks an event.")
+        if isinstance(self.intervals, np.ndarray):
+            need = f"`intervals` end at {self.intervals[-1]:g}, so no time may be later"
+            require(y <= self.intervals[-1], y, rows, need, "Add a later end.")
+
+    def initial_predictor(self, y: Array, event: Any = 1.0, entry: Any = 0.0) -> Array:
+        """Events over time at risk."""
+        return np.full(len(y), np.log(np.broadcast_to(event, y.shape).sum() / (y - entry).sum()))
+
+    def mean(self, eta: Array) -> Array:
+        return quiet_exp(eta)
+
+
+def _checked_edges(intervals: Any) -> Array:
+    try:
+        edges = np.array(intervals, float)
+    except (TypeError, ValueError):
+        edges = np.empty(0)
+    if edges.ndim == 1 and len(edges) and edges[0] != 0:
+        edges = np.r_[0.0, edges]
+    if edges.ndim != 1 or len(edges) < 3 or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
+        raise InputError(
+            f"`intervals` must be a count of 2 or more, or the finite, increasing ends of two or more intervals; "
+            f"got {intervals!r:.80}. For a constant hazard use Exponential."
+        )
+    return edges

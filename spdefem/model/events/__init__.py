@@ -1,0 +1,1 @@
+"""Likelihoods of the form Σ η − ∫ exp η: point patterns in space, and events in a subject's time at risk."""

@@ -1,0 +1,142 @@
+"""The quadrature of ∫ exp η over the windows and the period of a point pattern."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._errors import InputError, warn
+from spdefem._types import Array
+from spdefem.model.events._domain import Domain
+from spdefem.model.events._survey import Slice, Survey
+from spdefem.model.events._terms import Terms
+from spdefem.model.events._trial import Layer, Trial
+
+_ALLOWANCE = 0.01  # in sds of a coefficient, for each source of error
+_POINTS_IN_A_TILE = 4
+_SPARSE = 0.2  # points in a cell, below which the field can hardly be steep within it
+_FIRST_FINE, _MOST_FINE = 20_000, 3_000_000
+_MOST_ROWS = 30_000_000
+
+
+def quadrature_nodes(
+    survey: Survey,
+    terms: Terms,
+    windows: Mapping[Any, Any],
+    slices: list[Slice],
+    points: pd.DataFrame,
+    local: bool,
+    refine: float,
+) -> tuple[Array, Array, Array]:
+    """Places, weights and the slice of each.
+
+    A Gauss rule serves the field, on tiles that hold few points each. Covariates that vary within the
+    tiles get a random rule, made finer until its noise is small and then thinned.
+    """
+    layers = _layers(survey, terms, windows, slices, points, local, refine)
+    stepwise = {name for name, each in survey.covariates.items() if each.stepwise} | {survey.replicate, survey.time}
+    if all(used <= stepwise for used in terms.uses):
+        rules = [layer.plain for layer in layers]
+    else:
+        trial = _fine_enough(survey, terms, layers, local, refine)
+        rows, weights = trial.nodes(_ALLOWANCE / refine)
+        owners = trial.layer[rows]
+        rules = [(trial.places[rows[owners == k]], weights[owners == k]) for k in range(len(layers))]
+    number = {each: k for k, each in enumerate(slices)}
+    _check_size(sum(len(layer.slices) * len(rule[1]) for layer, rule in zip(layers, rules)))
+    blocks = [
+        (places, weights * each.duration, np.full(len(weights), number[each]))
+        for layer, (places, weights) in zip(layers, rules)
+        for each in layer.slices
+    ]
+    places, weights, owners = map(np.concatenate, zip(*blocks))
+    return places, weights, owners
+
+
+def _layers(
+    survey: Survey,
+    terms: Terms,
+    windows: Mapping[Any, Any],
+    slices: list[Slice],
+    points: pd.DataFrame,
+    local: bool,
+    refine: float,
+) -> list[Layer]:
+    domain, places = survey.domain, points[list(survey.coordinates)].to_numpy()
+    by_level, by_time = (name in _shaping_columns(survey, terms) for name in (survey.replicate, survey.time))
+    alike: dict[Any, list[int]] = {}
+    for k, each in enumerate(slices):
+        alike.setdefault((id(windows[each.level]), by_level and each.level, by_time and each.time), []).append(k)
+    pieces: dict[Any, Array] = {}
+    layers, nearest = [], _nearest_slice(survey, slices, points)
+    for key, members in alike.items():
+        level, own = slices[members[0]].level, places[np.isin(nearest, members)]
+        if key[:2] not in pieces:
+            pieces[key[:2]] = survey.pieces([windows[level]], level, "window")[0]
+        layers.append(_layer(domain, [slices[k] for k in members], pieces[key[:2]], own, local, refine))
+        _check_size(sum(len(each.slices) * len(each.plain[1]) for each in layers))
+    return layers
+
+
+def _layer(domain: Domain, slices: list[Slice], corners: Array, points: Array, local: bool, refine: float) -> Layer:
+    """Where points are many, the field is steep and well determined, so the rule is finer."""
+    sizes, size = domain.measure(domain.cells), corners.shape[1]
+    cell = np.maximum(domain.locate(domain.places(corners.mean(axis=1)))[0], 0)
+    shares = domain.measure(corners) / sizes[cell]
+    seen = np.bincount(np.maximum(domain.locate(points)[0], 0), minlength=len(sizes))
+    crowd = local * seen / np.maximum(np.bincount(cell, shares, len(sizes)), 0.01) / _POINTS_IN_A_TILE
+    tiles = refine * np.maximum(crowd, 1)
+    _check_size(len(slices) * size * (tiles[cell] @ shares))
+    counts = domain.counts(corners, size * tiles[cell] * shares)
+    sharp = domain.dimension == 1 or (local and len(points) > _SPARSE * shares.sum())
+    plain = domain.counts(corners, size * refine * np.maximum(crowd / 4, 1)[cell] * shares) if sharp else counts
+    rule = domain.rule(corners, plain, sharp=sharp)[:2]
+    return Layer(slices, corners, points, domain.counts(corners, size * tiles), counts, rule)
+
+
+def _shaping_columns(survey: Survey, terms: Terms) -> set[str]:
+    """The columns beside the coordinates on which the spatial terms depend."""
+    used = set().union(*terms.uses)
+    dimension, covariates = survey.domain.dimension, [each for name, each in survey.covariates.items() if name in used]
+    return used.union(*(each.needs(dimension, survey.replicate, survey.time) for each in covariates))
+
+
+def _nearest_slice(survey: Survey, slices: list[Slice], points: pd.DataFrame) -> Array:
+    """The slices are every level at every time, level after level."""
+    levels = pd.Index(list(dict.fromkeys(each.level for each in slices)))
+    times = np.array([each.time for each in slices[: len(slices) // len(levels)]])
+    level = levels.get_indexer(points[survey.replicate]) if survey.replicate else np.zeros(len(points), int)
+    time = np.searchsorted((times[1:] + times[:-1]) / 2, points[survey.time]) if survey.time else 0
+    return level * len(times) + time
+
+
+def _fine_enough(survey: Survey, terms: Terms, layers: list[Layer], local: bool, refine: float) -> Trial:
+    domain, rng, most = survey.domain, np.random.default_rng(0), _MOST_FINE * refine
+    plain = sum((each.counts**domain.dimension).sum() for each in layers) * (domain.dimension + 1)
+    # On tiles as coarse as the plain rule's, random nodes would blur the field.
+    least, size = 2 if 2 ** (domain.dimension + 1) * plain < most else 1, _FIRST_FINE * refine
+    shares = [domain.shares(each.corners) / (2 * len(layers)) for each in layers]
+    while True:
+        fine = [
+            np.maximum(least * each.counts, domain.counts(each.corners, size * s)) for each, s in zip(layers, shares)
+        ]
+        trial = Trial(survey, terms, layers, fine, local, rng)
+        size = max(size, len(trial.layer) - plain)
+        if trial.noise <= _ALLOWANCE / refine**0.75 or size > 0.6 * most:
+            break
+        size = min(most, size * np.clip((1.2 * trial.noise * refine**0.75 / _ALLOWANCE) ** (4 / 3), 2, 50))
+    if trial.noise > 5 * _ALLOWANCE:
+        warn(
+            f"The covariates are so rough that the integral over the window may move a coefficient by "
+            f"{trial.noise:.2f} sd. Raise `refine`, or average the rasters over larger cells."
+        )
+    return trial
+
+
+def _check_size(rows: float) -> None:
+    if rows > _MOST_ROWS:
+        raise InputError(
+            f"The integral over the window needs {rows:.2g} nodes. Use a coarser mesh, fewer patterns or times, "
+            "or a smaller `refine`."
+        )

@@ -1,0 +1,148 @@
+"""Point patterns with their fits and checks, and survival curves."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from spdefem._errors import InputError, suggest
+from spdefem.api import Fit
+from spdefem.plot._axes import given_or_new
+from spdefem.plot._choropleth import choropleth
+from spdefem.results._marginal import COLUMNS
+from spdefem.results._targets import Targets
+from spdefem.results._tiles import predict_on
+from spdefem.results.events._residuals import pattern_scope, whole_window
+from spdefem.results.events._scope import Scope
+
+__all__ = ["intensity", "k_envelope", "residual_map", "survival"]
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_PIXELS = 50_000
+_MOST_CURVES = 20
+
+
+def intensity(
+    fit: Fit,
+    ax: Any = None,
+    column: str = "mean",
+    points: bool = True,
+    *,
+    covariates: Any = None,
+    part: str | None = None,
+    **style: Any,
+) -> Any:
+    """Draw a point pattern's posterior intensity over its window, with the points on top, and return the axes.
+
+    Parameters
+    ----------
+    column
+        Which summary, such as ``"sd"``. On a line the 95% band is drawn too.
+    covariates
+        As in `Fit.integrate`. It must pick one pattern and one time, if there are several, as in ``{"year": 2020}``.
+    **style
+        Passed to matplotlib: `cmap`, `vmin`, `vmax`, `norm` and so on, or line properties on a line.
+    """
+    if column not in COLUMNS:
+        raise InputError(f"Unknown `column` {column!r}. {suggest(column, COLUMNS)}")
+    scope = pattern_scope(_checked(fit)._posterior, part, covariates)
+    survey, where = scope.survey, scope.slices[0]
+    if len(scope.slices) > 1:
+        example = {name: value for name, value in zip((survey.replicate, survey.time), where) if name}
+        raise InputError(f"Say which pattern or time to draw, as in covariates={example}.")
+    window, data = scope.windows.get(where.level, whole_window(scope)), scope.part.data
+    data = data if where.level is None else data[data[survey.replicate] == where.level]
+    places = survey.domain.wrapped(survey.places(data, "points"))[: None if points else 0]
+    label = "intensity" if column == "mean" else f"intensity ({column})"
+    draw = _on_line if survey.domain.dimension == 1 else _on_map
+    return draw(scope, window, places, column, label, given_or_new(ax), style)
+
+
+def residual_map(fit: Fit, ax: Any = None, cells: int = 200, *, part: str | None = None, **style: Any) -> Any:
+    """Draw `Fit.pattern_residuals`, red where there are more points than expected, and return the axes."""
+    table, ax = _checked(fit).pattern_residuals(cells, part=part), given_or_new(ax)
+    names = pattern_scope(fit._posterior, part).survey.coordinates
+    if len(names) == 1:
+        widths = table["end"] - table["start"]
+        ax.bar(table["start"], table["residual"], widths, **{"align": "edge", "color": _COLOURS[0]} | style)
+        ax.set(xlabel=names[0], ylabel="residual")
+        return ax
+    limits = {} if "norm" in style else {"vmin": -3.5, "vmax": 3.5}
+    choropleth(table["geometry"], table["residual"], ax, centre=0, **limits | {"edgecolor": "none"} | style)
+    ax.set(xlabel=names[0], ylabel=names[1])
+    return ax
+
+
+def k_envelope(fit: Fit, ax: Any = None, **options: Any) -> Any:
+    """Draw `Fit.k_envelope` with these `options`, as a ratio to the K of complete randomness, and return the axes."""
+    table, ax = _checked(fit).k_envelope(**options).sort_index(), given_or_new(ax)
+    ratios = table.div(table["poisson"], axis="index")
+    _band(ax, ratios, "q0.5", color=_COLOURS[0], label="simulated, with 95% envelope")
+    ax.plot(ratios["observed"], color=_COLOURS[1], label="observed")
+    ax.axhline(1, color="0.5", linestyle=":")
+    ax.set(xlabel="distance", ylabel="K relative to complete randomness")
+    ax.legend(frameon=False)
+    return ax
+
+
+def survival(fit: Fit, data: Any = None, ax: Any = None, **options: Any) -> Any:
+    """Draw a survival curve with its 95% band for each row of `data`, labelled by its index, and return the axes.
+
+    Without `data` it is the mean curve of the model's subjects. `options` are those of `Fit.survival`.
+    """
+    options = {"average": data is None} | options
+    count = len(Targets(_checked(fit)._posterior, data, None, options.get("part"), options.get("projectors")).table)
+    if count > _MOST_CURVES and not options["average"]:
+        raise InputError(f"`data` has {count} rows, too many for a curve each. Pick a few, or pass average=True.")
+    table, ax = fit.survival(data, **options), given_or_new(ax)
+    for rows in np.split(np.arange(len(table)), 1 if options["average"] else count):
+        curve, colour = table.iloc[rows], _COLOURS[len(ax.lines) % len(_COLOURS)]
+        label = "average" if options["average"] else str(curve.index[0][0])
+        _band(ax, curve.set_axis(curve.index.get_level_values(-1)).sort_index(), "mean", color=colour, label=label)
+    ax.set(xlabel="time", ylabel="probability of survival", ylim=(0, 1.02))
+    ax.legend(frameon=False)
+    return ax
+
+
+def _checked(fit: Any) -> Fit:
+    if not isinstance(fit, Fit):
+        raise InputError(f"`fit` must be a fit, as from model.fit(); got {type(fit).__name__}.")
+    return fit
+
+
+def _band(ax: Any, table: pd.DataFrame, column: str, **style: Any) -> None:
+    (line,) = ax.plot(table.index, table[column], **style)
+    ax.fill_between(table.index, table["q0.025"], table["q0.975"], color=line.get_color(), alpha=0.2, linewidth=0)
+
+
+def _summaries(scope: Scope, window: Any, places: Any) -> pd.DataFrame:
+    """The intensity at each place; missing outside the window and where there was no effort."""
+    inside = np.flatnonzero(scope.survey.domain.contains(window, places))
+    table = scope.survey.table(places[inside], scope.slices[0]).set_axis(inside)
+    targets = Targets(scope.posterior, table[scope.searched(table)], None, scope.key or None)
+    return predict_on(None, targets, "response").reindex(np.arange(len(places)))
+
+
+def _on_line(scope: Scope, window: Any, points: Any, column: str, label: str, ax: Any, style: dict[str, Any]) -> Any:
+    x = np.unique(np.r_[np.linspace(window.min(), window.max(), 1001), window.ravel()])
+    _band(ax, _summaries(scope, window, x[:, None]).set_axis(x), column, **{"color": _COLOURS[0]} | style)
+    ax.plot(points[:, 0], np.zeros(len(points)), "|", color="black", alpha=0.5)
+    ax.set(xlabel=scope.survey.coordinates[0], ylabel=label)
+    return ax
+
+
+def _on_map(scope: Scope, window: Any, points: Any, column: str, label: str, ax: Any, style: dict[str, Any]) -> Any:
+    west, south, east, north = window.bounds
+    side = np.sqrt(max(window.area, (east - west) * (north - south) / 20) / _PIXELS)
+    edges = [np.linspace(a, b, 2 + int((b - a) / side)) for a, b in ((west, east), (south, north))]
+    x, y = np.meshgrid(*((each[1:] + each[:-1]) / 2 for each in edges))
+    values = _summaries(scope, window, np.column_stack([x.ravel(), y.ravel()]))[column].to_numpy().reshape(x.shape)
+    defaults = {"cmap": "viridis", "norm": "log", "interpolation": "nearest"}
+    image = ax.imshow(values, origin="lower", extent=(west, east, south, north), **defaults | style)
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    for ring in shapely.get_rings(shapely.get_parts(window)):
+        ax.plot(*shapely.get_coordinates(ring).T, color="0.3", linewidth=0.5)
+    ax.scatter(*points.T, s=np.clip(2000 / max(len(points), 1), 1, 8), color="black", linewidths=0)
+    ax.set(xlabel=scope.survey.coordinates[0], ylabel=scope.survey.coordinates[1], aspect="equal")
+    return ax

@@ -1,0 +1,1 @@
+"""Totals over regions, checks of point patterns, and survival curves."""
