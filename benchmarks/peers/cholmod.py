@@ -1,0 +1,16 @@
+"""spdefem on CHOLMOD's factorisation."""
+
+from importlib import metadata
+
+from peers import ours
+
+NAME = "spdefem on CHOLMOD"
+METHOD = 'The same full posterior with `solver="cholmod"`, which includes copying each factor out of scikit-sparse.'
+
+
+def version():
+    return f"scikit-sparse {metadata.version('scikit-sparse')}"
+
+
+def fit(problem):
+    return ours.fit(problem, solver="cholmod")
