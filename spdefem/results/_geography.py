@@ -8,6 +8,7 @@ from spdefem.fem import projector
 from spdefem.mesh import PlanarMesh, SphereMesh, TriangleMesh, as_region
 from spdefem.mesh._crs import crs_of, lonlat_crs
 from spdefem.model import Problem
+from spdefem.model.events._pattern import PatternPart
 from spdefem.results._spatial import spatial_terms
 
 
@@ -15,28 +16,29 @@ class Geography:
     """The meshes of a part's fields on the plane or the sphere, and the columns through which they get a place."""
 
     def __init__(self, problem: Problem, key: str) -> None:
-        self._part = problem.parts[key]
+        self._part = part = problem.parts[key]
         self._terms = [each for each in spatial_terms(problem, key) if isinstance(each.mesh, PlanarMesh | SphereMesh)]
         self.meshes: list[TriangleMesh] = list(dict.fromkeys(each.mesh for each in self._terms))  # type: ignore[misc]
-        self._places = {tuple(each.column for each in term.place) for term in self._terms if term.place}
-        if not self._terms:
-            raise InputError("A grid needs a field on the plane or the sphere. For this model use fit.predict(data).")
-        if len(self._places) > 1 or any(None in each or len(each) > 2 for each in self._places):
-            raise InputError(
-                "A grid needs every field to be called on the same two plain columns, as in field(x, y) or "
-                "field(lon, lat), or on a geometry. For this model use fit.predict(data)."
-            )
-        self._names: tuple[Any, ...] = next(iter(self._places), ())
-        self._on_sphere = any(isinstance(mesh, SphereMesh) for mesh in self.meshes)
+        survey = part.survey if isinstance(part, PatternPart) and part.survey.domain.dimension == 2 else None
+        self._names = self._place_columns() if survey is None else survey.coordinates
+        self._mesh = self.meshes[0] if survey is None else survey.domain.mesh
+        self._on_sphere = isinstance(self._mesh, SphereMesh)
         #: The names of the grid's two axes.
         self.axes = self._names if len(self._names) == 2 else ("lon", "lat") if self._on_sphere else ("x", "y")
-        #: The columns that follow from a place.
-        self.supplied = set(self._names)
-        #: The columns of the fields' times and replicates.
-        self.layers = [name for term in self._terms for each in term.rest for name in each.columns(self._part.table)]
+        #: The columns that a place determines, and the covariates that the model knows everywhere.
+        self.supplied, self.known = (
+            {*self._names, survey and survey.geometry},
+            list(survey.covariates if survey else ()),
+        )
+        #: The columns whose values in the data make dimensions by default.
+        self.layers = [name for term in self._terms for each in term.rest for name in each.columns(part.table)]
+        if survey is not None:
+            self.layers = [name for name in (*self.layers, survey.replicate) if name not in (None, survey.time)]
 
     def region(self, given: Any) -> Any:
         """A polygon in the grid's coordinates, or None for the meshes' own region of interest."""
+        if given is None and isinstance(self._part, PatternPart):
+            given = list(self._part.windows.values())
         return None if given is None else as_region(given, crs=self._crs(), lonlat=self._on_sphere)
 
     def columns(self, places: Array) -> dict[str, Any]:
@@ -62,9 +64,20 @@ class Geography:
             variable.attrs["grid_mapping"] = "spatial_ref"
         return dataset.assign_coords(spatial_ref=((), 0, crs.to_cf())).assign_attrs(crs=crs.to_string())
 
+    def _place_columns(self) -> tuple[Any, ...]:
+        if not self._terms:
+            raise InputError("A grid needs a field on the plane or the sphere. For this model use fit.predict(data).")
+        places = {tuple(each.column for each in term.place) for term in self._terms if term.place}
+        if len(places) > 1 or any(None in each or len(each) > 2 for each in places):
+            raise InputError(
+                "A grid needs every field to be called on the same two plain columns, as in field(x, y) or "
+                "field(lon, lat), or on a geometry. For this model use fit.predict(data)."
+            )
+        return next(iter(places), ())
+
     def _crs(self) -> Any:
         """The mesh's; failing that the geometry column's; on a sphere, failing both, WGS 84."""
-        own = next((mesh.crs for mesh in self.meshes if mesh.crs), None)
+        own = self._mesh.crs
         of_data = crs_of(self._part.table[self._names[0]]) if len(self._names) == 1 else None
         if own or not self._on_sphere:
             return own or of_data

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,12 @@ from spdefem._types import Array
 from spdefem.effects._levels import distinct_levels
 from spdefem.inference import Posterior
 from spdefem.model import Part
+from spdefem.model.events._raster import Raster
 from spdefem.results._cells import MOST_CELLS, Cells
 from spdefem.results._geography import Geography
 from spdefem.results._marginal import COLUMNS
 from spdefem.results._prediction import predict
+from spdefem.results._spatial import predictor_columns
 from spdefem.results._targets import Targets, choose_part
 
 
@@ -30,8 +33,8 @@ def predict_grid(
     part: str | None,
 ) -> Any:
     xarray, key = require("xarray", "geo"), choose_part(posterior.problem.parts, part)
-    geography = Geography(posterior.problem, key)
-    inputs = _Covariates(posterior.problem.parts[key], geography, covariates)
+    own, geography = posterior.problem.parts[key], Geography(posterior.problem, key)
+    inputs = _Covariates(own, geography, covariates)
     cells = Cells.over(resolution, geography.region(region), geography.meshes)
     shape = (*map(len, inputs.steps.values()), *cells.inside.shape)
     if math.prod(shape) > MOST_CELLS:
@@ -41,18 +44,16 @@ def predict_grid(
         )
     result = np.full((len(COLUMNS), math.prod(shape[:-2]), cells.inside.size), np.nan)
     for where, places in cells.batches():
-        table = pd.DataFrame(geography.columns(places) | inputs.at(places))
-        known = table.notna().all(axis="columns").to_numpy() if table.shape[1] else np.ones(len(where), bool)
-        table, projectors = table.reindex(np.flatnonzero(known)), geography.projectors(places[known])
-        for layer, values in enumerate(itertools.product(*inputs.steps.values()) if known.any() else ()):
-            rows = table.assign(**dict(zip(inputs.steps, values)))
-            try:
-                found = predict(Targets(posterior, rows, terms, key, projectors), scale)
-            except InputError as error:
-                raise InputError(f"{error}{inputs.advice}") from error
-            result[:, layer, where[known]] = found.to_numpy().T
+        table = pd.DataFrame(geography.columns(places) | inputs.at(places), pd.RangeIndex(len(where)))
+        projectors = geography.projectors(places)
+        for layer, values in enumerate(itertools.product(*inputs.steps.values())):
+            with inputs.advising():
+                rows = own.prediction_table(table.assign(**dict(zip(inputs.steps, values))))
+                if (known := rows.notna().to_numpy(bool).all(axis=1)).any():
+                    targets = Targets(posterior, rows[known], terms, key, {k: A[known] for k, A in projectors.items()})
+                    result[:, layer, where[known]] = predict(targets, scale).to_numpy().T
     if np.isnan(result[0]).all():
-        raise InputError(f"Every cell lacks one of {list(covariates or ())}. Check where the covariates are defined.")
+        raise InputError("A covariate is missing in every cell of the grid. Check its extent, its units and its CRS.")
     coords = inputs.steps | {geography.axes[1]: cells.y, geography.axes[0]: cells.x}
     arrays = {name: (list(coords), values.reshape(shape)) for name, values in zip(COLUMNS, result)}
     return geography.referenced(xarray.Dataset(arrays, coords, {"scale": scale}))
@@ -71,9 +72,21 @@ class _Covariates:
         self.steps: dict[str, pd.Index] = {}
         self._surfaces: dict[str, Callable[[Array, Array], Any]] = {}
         for name, value in (default | dict(given)).items():
-            self._add(name, value, geography.axes)
-        lacking = [name for name in wanted if name not in default and name not in given]
-        self.advice = f" On a grid, give {lacking} in `covariates`, or leave terms out with `terms`." * bool(lacking)
+            self._add(name, value)
+        self._lacking = [name for name in wanted if name not in (*default, *given, *geography.known)]
+
+    @contextmanager
+    def advising(self) -> Iterator[None]:
+        """Which columns a prediction needs depends on its terms and scale, so only it can tell that one is lacking."""
+        try:
+            yield
+        except InputError as error:
+            if not any(repr(name) in str(error) for name in self._lacking):
+                raise
+            raise InputError(
+                f"The grid has no values for {', '.join(map(repr, self._lacking))}. Give them in `covariates`, "
+                "or choose `terms` that do without."
+            ) from error
 
     def at(self, places: Array) -> dict[str, Any]:
         found = {name: surface(places[:, 0].copy(), places[:, 1].copy()) for name, surface in self._surfaces.items()}
@@ -85,11 +98,11 @@ class _Covariates:
                 )
         return {name: pd.Series(getattr(v, "array", v), pd.RangeIndex(len(places))) for name, v in found.items()}
 
-    def _add(self, name: str, value: Any, axes: tuple[str, str]) -> None:
+    def _add(self, name: str, value: Any) -> None:
         if callable(value):
             self._surfaces[name] = value
         elif hasattr(value, "dims") and value.ndim > 1:
-            self._surfaces[name] = _interpolator(value, name, axes)
+            self._surfaces[name] = Raster(value)
         elif np.ndim(value) == 0:
             self._surfaces[name] = lambda x, y: value[()] if isinstance(value, np.ndarray) else value
         elif np.ndim(value) == 1 and len(value) and pd.Index(value).is_unique:
@@ -102,25 +115,5 @@ class _Covariates:
 
 
 def _columns_read(part: Part) -> list[str]:
-    formula = part.formula
-    expressions = [*formula.offsets, *(each for call in formula.calls for each in call.expressions)]
-    names = [*part.fixed.columns, *(name for each in expressions for name in each.columns(part.table))]
     family = [name for keyword, name in part.family.columns().items() if keyword not in part.family.censoring_columns]
-    return list(dict.fromkeys(names + (family if part.units is None else [])))
-
-
-def _interpolator(array: Any, name: str, axes: tuple[str, str]) -> Callable[[Array, Array], Array]:
-    """Bilinear for floats, and the nearest cell for classes; missing beyond the outermost centres."""
-    from scipy.interpolate import RegularGridInterpolator
-
-    array = array.squeeze()
-    dims = next((pair for pair in (axes, ("x", "y")) if set(pair) == set(array.dims) <= set(array.coords)), None)
-    if dims is None:
-        raise InputError(f"covariates[{name!r}] must have the coordinates {axes} alone, but has {array.dims}.")
-    values, grid = array.transpose(*dims).to_numpy(), [array[each].to_numpy() for each in dims]
-    if values.dtype.kind == "f":
-        linear = RegularGridInterpolator(grid, values.astype(float), bounds_error=False)
-        return lambda x, y: linear((x, y))
-    numbers = np.arange(values.size, dtype=float).reshape(values.shape)
-    nearest, flat = RegularGridInterpolator(grid, numbers, "nearest", False, -1), pd.Series(values.ravel())
-    return lambda x, y: flat.reindex(nearest((x, y)).astype(int))
+    return predictor_columns(part) + (family if part.units is None else [])

@@ -4,15 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from spdefem.mesh import Mesh
-from spdefem.mesh._points import _geometry_column
-from spdefem.model import Problem
+from spdefem.model import Part, Problem
 from spdefem.model._expression import Expression
 from spdefem.model._formula import Call
 
 
 @dataclass(frozen=True, eq=False)
 class SpatialTerm:
-    """One call of a field. `place` holds its coordinates or its geometry, and `rest` its time and its replicate."""
+    """One call of a field. `place` holds its coordinates or its geometry, and `rest` its time, variable and replicate."""
 
     call: Call
     mesh: Mesh
@@ -30,16 +29,18 @@ def mesh_of(effect: Any) -> Mesh | None:
 
 def spatial_terms(problem: Problem, key: str) -> list[SpatialTerm]:
     """Those of one part, in the order of its formula."""
-    part, layout, found = problem.parts[key], problem.layout, []
-    for call in part.formula.calls:
+    layout, found = problem.layout, []
+    for call in problem.parts[key].formula.calls:
         effect = layout.effects[layout.source(call.name)]
-        if (mesh := mesh_of(effect)) is None:
-            continue
-        arguments, replicate = call.arguments or (), (call.replicate,) if call.replicate else ()
-        if (effect.effect if replicate else effect).size == mesh.size:  # type: ignore[attr-defined]
-            count = len(arguments)
-        else:
-            shapes = arguments and _geometry_column(call.columns(part.table).iloc[:, :1]) is not None
-            count = 1 if shapes else mesh._columns[0]
-        found.append(SpatialTerm(call, mesh, arguments[:count], arguments[count:] + replicate))
+        if (mesh := mesh_of(effect)) is not None:
+            arguments = (*(call.arguments or ()), *([call.replicate] if call.replicate else []))
+            count = len(arguments) - (effect._labels().nlevels - 1)  # each level but the vertices has an argument
+            found.append(SpatialTerm(call, mesh, arguments[:count], arguments[count:]))
     return found
+
+
+def predictor_columns(part: Part) -> list[str]:
+    """The columns of the user's data that the right side of the formula reads."""
+    expressions = [*part.formula.offsets, *(each for call in part.formula.calls for each in call.expressions)]
+    names = [*part.fixed.columns, *(name for each in expressions for name in each.columns(part.table))]
+    return [name for name in dict.fromkeys(names) if name in part.data.columns]

@@ -7,6 +7,22 @@ from types import ModuleType
 
 from spdefem import effects, families, graph, mesh, priors
 from spdefem.model import Part
+from spdefem.model.events._covariates import ByPattern, Constant, Gridded, Zones
+from spdefem.model.events._cox import CoxPart
+from spdefem.model.events._pattern import PatternPart
+from spdefem.model.events._raster import Raster
+
+#: The kinds of likelihood that a model is made of.
+PARTS: dict[str, type[Part]] = {"regression": Part, "cox": CoxPart, "pattern": PatternPart}
+#: Classes outside the packages that `classes` reads. Their tags must stay as they are if they are renamed.
+_OTHERS: dict[str, type] = {
+    "covariate/ByPattern": ByPattern,
+    "covariate/Constant": Constant,
+    "covariate/Gridded": Gridded,
+    "covariate/Raster": Raster,
+    "covariate/Zones": Zones,
+    "prior/Interval": priors.Interval,
+}
 
 
 @cache
@@ -15,16 +31,12 @@ def classes() -> dict[str, type]:
     homes = {"effect": effects, "family": families, "graph": graph, "mesh": mesh, "prior": priors}
     found = {f"{kind}/{name}": each for kind, home in homes.items() for name, each in _dataclasses(home)}
     del found["prior/Hyperparameter"]  # effects and families make these, and hold none
-    return found | {"prior/Interval": priors.Interval}
+    return found | _OTHERS
 
 
 @cache
 def tags() -> dict[type, str]:
     return {each: tag for tag, each in classes().items()}
-
-
-#: The kinds of likelihood that a model is made of.
-PARTS: dict[str, type[Part]] = {"regression": Part}
 
 
 def _dataclasses(home: ModuleType) -> Iterator[tuple[str, type]]:

@@ -11,6 +11,7 @@ from spdefem.api.storage import _frames, _times, _values
 from spdefem.api.storage._archive import Reader, Refusal, Writer
 from spdefem.api.storage._classes import classes, tags
 from spdefem.api.storage._kind import Node, Unsavable
+from spdefem.model.events._covariates import Function
 
 #: The first that matches a value writes it.
 _KINDS = {kind.name: kind for kind in (*_values.KINDS, *_times.KINDS, *_frames.KINDS)}
@@ -22,8 +23,6 @@ class Encoder:
     def __init__(self, writer: Writer) -> None:
         self.array = writer.add
         self.objects: list[Node] = []
-        #: The columns that were left out of data frames, with the reasons.
-        self.omitted: dict[Any, Unsavable] = {}
         self._numbers: dict[int, tuple[int, Any]] = {}
 
     def __call__(self, value: Any, step: str = "") -> Any:
@@ -46,7 +45,9 @@ class Encoder:
         for kind in _KINDS.values():
             if kind.matches(value):
                 return {"type": kind.name} | kind.write(value, self)
-        raise Unsavable("a function" if inspect.isroutine(value) else f"an object of the class {type(value).__name__}")
+        if inspect.isroutine(value) or isinstance(value, Function):
+            raise Unsavable("a function")
+        raise Unsavable(f"an object of the class {type(value).__name__}")
 
     def _number(self, value: Any) -> int:
         if id(value) not in self._numbers:

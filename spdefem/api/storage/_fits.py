@@ -18,8 +18,7 @@ from spdefem.api.storage._posteriors import read_posterior, write_posterior
 from spdefem.api.storage._signature import difference, predictor, structure
 from spdefem.inference import Posterior, Settings
 from spdefem.model import Part
-
-_PICKLE = "A saved fit holds no code. To keep this one, use pickle.dump(fit, file)."
+from spdefem.results._spatial import predictor_columns
 
 
 def write_fit(path: FilePath, settings: Settings, posterior: Posterior) -> None:
@@ -61,37 +60,35 @@ def read_fit(
 
 
 def _write_part(key: str, part: Part, out: Encoder) -> Node:
-    out.omitted.clear()
     try:
-        arguments = {name: out(value, name) for name, value in part.arguments.items()}
+        arguments = {name: out(value, name) for name, value in _without_odd_columns(part).items()}
     except Unsavable as error:
         owner = f" of the part {key!r}" if key else ""
-        raise InputError(f"Cannot save the fit: {error.where}{owner} is {error}. {_PICKLE}") from None
-    if out.omitted:
-        _require_unused(part, out.omitted)
+        raise InputError(
+            f"Cannot save the fit: {error.where}{owner} holds {error}, and a saved fit holds only data and what is "
+            "built into spdefem. Use pickle.dump(fit, file) instead."
+        ) from None
     return {"name": key, "kind": {each: tag for tag, each in PARTS.items()}[type(part)], "arguments": arguments}
 
 
-def _require_unused(part: Part, omitted: Mapping[Any, Unsavable]) -> None:
-    """A column is unused if the part can be built without it."""
-    arguments = {
-        name: value.loc[:, [each not in omitted for each in value.columns]]
-        if isinstance(value, pd.DataFrame)
-        else value
-        for name, value in part.arguments.items()
-    }
+def _without_odd_columns(part: Part) -> dict[str, Any]:
+    """The part's arguments, less the columns that the format cannot hold and that the model does not read."""
+    used, arguments = {*predictor_columns(part), *part.family.columns().values()}, dict(part.arguments)
+    if part.formula.response is not None:
+        used.update(part.formula.response.columns(part.table))
+    for argument, frame in part.arguments.items():
+        if isinstance(frame, pd.DataFrame):
+            kept = [name in used or _savable(column) for name, column in frame.items()]
+            arguments[argument] = frame if all(kept) else frame.loc[:, kept]
+    return arguments
+
+
+def _savable(column: pd.Series) -> bool:
     try:
-        with warnings.catch_warnings(action="ignore", category=SpdefemWarning):
-            type(part)(**arguments)
-            for call in part.formula.calls:
-                call.columns(lean := part.table.drop(columns=list(omitted), errors="ignore"))
-                call.weights(lean)
-    except InputError:
-        held = "; ".join(f"the column {name!r} holds {error}" for name, error in omitted.items())
-        raise InputError(
-            f"Cannot save the fit, since the model uses what the format cannot hold: {held}. "
-            "Convert it to numbers, text or dates, or use pickle.dump(fit, file)."
-        ) from None
+        Encoder(Writer())(column.reset_index(drop=True))
+    except Unsavable:
+        return False
+    return True
 
 
 def _refuse_code(arguments: dict[str, Any], source: Decoder) -> None:

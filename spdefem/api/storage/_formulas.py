@@ -14,10 +14,10 @@ from formulaic.utils.code import sanitize_variable_names
 
 from spdefem.model._expression import FUNCTIONS, Expression
 
-# Listed here, since whatever formulaic may add to its own list has not been looked at.
-_TRANSFORMS = "C Diff Helmert Poly Q Sum Treatment bs cc center cr cs exp10 exp2 hashed lag poly scale standardize"
+# Listed here, since formulaic's own list may grow. None of these may call an argument, as its `hashed` does.
+_TRANSFORMS = "C Diff Helmert Poly Q Sum Treatment bs cc center cr cs exp10 exp2 lag poly scale standardize"
 _CALLABLE = {*FUNCTIONS, *_TRANSFORMS.split()}
-_MORE_OF_NUMPY = "absolute arccosh arctanh cbrt clip deg2rad degrees e exp2 inf pi power rad2deg square"
+_MORE_OF_NUMPY = "absolute arccosh arctanh cbrt deg2rad degrees e exp2 inf pi power rad2deg square"
 _NUMPY = {*FUNCTIONS, *_MORE_OF_NUMPY.split()} - {"I", "expit", "logit"}
 _HARMLESS = (
     *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr),
@@ -61,7 +61,7 @@ def _allowed(node: ast.AST, terms: Collection[str]) -> bool:
         case ast.keyword(arg=name):
             return name is not None and not name.startswith("_")
         case ast.Constant(value=str(value)):
-            return value.isprintable()
+            return value.isprintable() and not set(value) & set("'\"`\\")
         case ast.Constant(value=value):
             return value is None or isinstance(value, int | float)
     return isinstance(node, _HARMLESS)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spdefem._errors import require
-from spdefem.api.storage._kind import Kind, Node, Unsavable, instance_of
+from spdefem.api.storage._kind import Kind, Node, instance_of
 from spdefem.api.storage._values import read_shapes, write_shapes
 
 _NULLABLE = {
@@ -24,17 +24,12 @@ def _values(labelled: pd.Series | pd.Index) -> Any:
 
 
 def _write_frame(frame: pd.DataFrame, out: Any) -> Node:
-    columns, kept = [], []
-    for place, (name, column) in enumerate(frame.items()):
-        try:
-            out(name)
-            columns.append(out(_values(column)))
-            kept.append(place)
-        except Unsavable as error:
-            out.omitted[name] = error
-    geometry = frame.active_geometry_name if hasattr(type(frame), "set_geometry") else None
-    names = frame.columns if len(kept) == frame.shape[1] else frame.columns[kept]
-    return {"index": out(frame.index, ".index"), "names": out(names), "columns": columns, "geometry": out(geometry)}
+    return {
+        "index": out(frame.index, ".index"),
+        "names": out(frame.columns, ".columns"),
+        "columns": [out(_values(column), f"[{name!r}]") for name, column in frame.items()],
+        "geometry": out(frame.active_geometry_name if hasattr(type(frame), "active_geometry_name") else None),
+    }
 
 
 def _read_frame(node: Node, source: Any) -> pd.DataFrame:

@@ -25,11 +25,15 @@ def write_shapes(shapes: Array, out: Any) -> Node:
 
 
 def read_shapes(node: Node, source: Any) -> Array:
+    blob, ends = source.array(node["wkb"]).tobytes(), source.array(node["ends"]).tolist()
+    return _from_wkb(np.array([blob[a:b] or None for a, b in zip([0, *ends], ends)], object))
+
+
+def _from_wkb(blobs: Any) -> Any:
     import shapely
 
-    blob, ends = source.array(node["wkb"]).tobytes(), source.array(node["ends"]).tolist()
     try:
-        return shapely.from_wkb(np.array([blob[a:b] or None for a, b in zip([0, *ends], ends)], object))
+        return shapely.from_wkb(blobs)
     except shapely.errors.ShapelyError as error:
         raise ValueError(str(error)) from error
 
@@ -134,11 +138,6 @@ KINDS = [
         lambda node, source: source.array(node["file"])[()],
     ),
     Kind("objects", lambda x: type(x) is np.ndarray and x.dtype.kind in "OUT", _write_objects, _read_objects),
-    Kind(
-        "shape",
-        _is_shape,
-        lambda shape, out: write_shapes(np.array([shape], object), out),
-        lambda node, source: read_shapes(node, source)[0],
-    ),
+    Kind("shape", _is_shape, lambda shape, _: {"wkb": shape.wkb_hex}, lambda node, _: _from_wkb(node["wkb"])),
     Kind("distribution", _is_distribution, _write_distribution, _read_distribution),
 ]

@@ -1,0 +1,103 @@
+"""Figures that set a fit against its data."""
+
+from typing import Any
+
+import numpy as np
+
+from spdefem._errors import InputError
+from spdefem._types import Array, Seed
+from spdefem.api import Fit
+from spdefem.plot._axes import given_or_new
+from spdefem.plot._posterior import BLUE, GREY, ORANGE, checked_fit, chosen_field
+from spdefem.results import _variogram
+from spdefem.results._draws import check_count
+from spdefem.results._spatial import spatial_terms
+from spdefem.results._targets import choose_part
+
+__all__ = ["pit", "variogram"]
+
+
+def variogram(
+    fit: Fit,
+    effect: str | None = None,
+    ax: Any = None,
+    *,
+    bins: int = 15,
+    max_distance: float | None = None,
+    part: str | None = None,
+    seed: Seed = 0,
+) -> Any:
+    """Draw the empirical variogram against that of the fitted model, and return the axes.
+
+    The points are from the data on the link scale, less every term but the field. The line and its band are the mean
+    and the central 95% of the same for data simulated from the fitted field and family. With Gaussian noise the
+    right axis reads the line as the field's correlation.
+
+    Parameters
+    ----------
+    effect
+        The field's name. It may be left out if the model has only one.
+    bins, max_distance
+        So many equal bins up to this distance, by default half the largest. Pairs share their time and replicate.
+    part
+        Which part of a joint model.
+    seed
+        For the simulations, and for choosing 1,500 rows of a larger data set.
+    """
+    posterior = checked_fit(fit)._posterior
+    key = choose_part(posterior.problem.parts, part)
+    terms = {each.call.name: each for each in spatial_terms(posterior.problem, key)}
+    term = terms[chosen_field(effect, list(terms))]
+    found = _variogram.variogram(posterior, key, term, bins, max_distance, np.random.default_rng(seed))
+    ax, band = given_or_new(ax), np.quantile(found.simulated, [0.025, 0.975], axis=0)
+    ax.plot(found.distance, found.simulated.mean(axis=0), color=BLUE, label="fitted")
+    ax.fill_between(found.distance, *band, color=BLUE, alpha=0.15, linewidth=0, label="95% of simulations")
+    sizes = 8 + 32 * found.pairs / found.pairs.max()
+    ax.scatter(found.distance, found.empirical, sizes, color=ORANGE, zorder=3, label="empirical")
+    ax.set(xlabel="distance", ylabel="semivariance", xlim=(0, None), ylim=(0, None))
+    if found.nugget_and_sill is not None:
+        nugget, sill = found.nugget_and_sill
+        scales = (lambda y: 1 - (y - nugget) / sill, lambda correlation: nugget + sill * (1 - correlation))
+        right = ax.secondary_yaxis("right", functions=scales)
+        right.set(yticks=[0, 0.5, 1], ylabel=f"correlation of {term.call.name}")
+        ax.axhline(nugget + sill, color=GREY, linewidth=0.6, linestyle=":")
+    ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def pit(fit: Fit, ax: Any = None, *, bins: int = 10, part: str | None = None) -> Any:
+    """Draw the histogram of the leave-one-out probability integral transform, and return the axes.
+
+    It is flat if the predictions are calibrated, a U if they are too narrow, and a hump if they are too wide.
+    A count, or any outcome with a probability of its own, is spread evenly from P(Y < y) to P(Y ≤ y).
+    """
+    from scipy.stats import binom
+
+    check_count(bins, "bins")
+    below, above = _transforms(checked_fit(fit), part)
+    edges = np.linspace(0, 1, bins + 1)
+    shares = [np.clip((edge - below) / np.maximum(above - below, 1e-300), 0, 1).mean() for edge in edges[1:-1]]
+    ax, limits = given_or_new(ax), binom.ppf([0.025, 0.975], len(above), 1 / bins) * bins / len(above)
+    heights = np.diff([0, *shares, 1]) * bins
+    ax.bar(edges[:-1], heights, 1 / bins, align="edge", facecolor=(BLUE, 0.5), edgecolor=BLUE)
+    ax.axhspan(*limits, color=GREY, alpha=0.2, linewidth=0, zorder=0, label="95% of bars if calibrated")
+    ax.axhline(1, color=GREY, linestyle="--")
+    ax.set(xlabel="leave-one-out PIT", ylabel="density", xlim=(0, 1), ylim=(0, 1.15 * ax.get_ylim()[1]))
+    ax.legend(frameon=False, loc="upper center")
+    return ax
+
+
+def _transforms(fit: Fit, part: str | None) -> tuple[Array, Array]:
+    """P(Y < y) and P(Y ≤ y) of each observation."""
+    posterior, table = fit._posterior, fit.loo(part=part)
+    key = choose_part(posterior.problem.parts, part)
+    observed = posterior.problem.observations[key]
+    above, mass = table[["pit", "cpo"]].to_numpy()[observed.rows].T
+    if np.isnan(above).any():
+        raise InputError(
+            "A PIT histogram needs a family with a `cdf`, and no censored rows: those that remain would not be uniform."
+        )
+    given = posterior.problem.family_values(key, posterior.values[0]) | observed.columns
+    y, eta = observed.y, observed.family.initial_predictor(observed.y, **observed.columns)
+    has_mass = observed.family.cdf_below(y, eta, **given) < observed.family.cdf(y, eta, **given)
+    return np.where(observed.family.discrete | has_mass, np.maximum(above - mass, 0), above), above

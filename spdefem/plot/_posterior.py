@@ -1,0 +1,163 @@
+"""Figures of a fit's posterior."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from spdefem._errors import InputError, suggest
+from spdefem._types import Array
+from spdefem.api import Fit
+from spdefem.mesh import Mesh, TriangleMesh
+from spdefem.model._layout import qualified
+from spdefem.plot._axes import given_or_new
+from spdefem.plot._field import field
+from spdefem.priors import Flat
+from spdefem.results._spatial import mesh_of
+
+__all__ = ["coefficients", "field_mean", "field_sd", "prior_posterior"]
+
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#666666"
+
+
+def field_mean(
+    fit: Fit, effect: str | None = None, ax: Any = None, *, at: Any = None, region: Any = "inner", **style: Any
+) -> Any:
+    """Map a field's posterior mean, in colours that diverge from zero, and return the axes.
+
+    Parameters
+    ----------
+    effect
+        The field's name. It may be left out if the model has only one.
+    at
+        The time, variable or replicate, if the field has several; a tuple for more than one of those.
+    region, **style
+        As for `field`. None for the whole mesh, with its outer ring.
+    """
+    from matplotlib.colors import CenteredNorm
+
+    mesh, values, label = _column(fit, effect, at, "mean")
+    if isinstance(mesh, TriangleMesh) and not style.keys() & {"norm", "vmin", "vmax"}:
+        style = {"cmap": "RdBu_r", "norm": CenteredNorm()} | style
+    return field(mesh, values, ax, region=region, **{"label": label} | style)
+
+
+def field_sd(
+    fit: Fit, effect: str | None = None, ax: Any = None, *, at: Any = None, region: Any = "inner", **style: Any
+) -> Any:
+    """Map a field's posterior standard deviation and return the axes. The arguments are those of `field_mean`.
+
+    It is exact at the vertices and interpolated between them, where `Fit.predict` gives a little less.
+    """
+    mesh, values, label = _column(fit, effect, at, "sd")
+    colours = {"cmap": "cividis"} if isinstance(mesh, TriangleMesh) else {}
+    return field(mesh, values, ax, region=region, **{"label": label} | colours | style)
+
+
+def prior_posterior(fit: Fit, name: str, ax: Any = None) -> Any:
+    """Draw the posterior density of a hyperparameter or a coefficient over its prior, and return the axes.
+
+    A flat prior has no density to draw, nor has a quantity that is derived from the estimated hyperparameters.
+    """
+    marginal = checked_fit(fit).marginal(name)
+    low, high = marginal.ppf([0.002, 0.99])
+    x = np.linspace(low - 0.5 * (high - low), high + 0.5 * (high - low), 601)
+    x, prior = _prior_density(fit, name, x)
+    ax, inside = given_or_new(ax), np.linspace(*marginal.interval(0.95), 201)
+    ax.plot(x, _smooth_density(marginal, x), color=BLUE, label="posterior")
+    ax.fill_between(inside, _smooth_density(marginal, inside), color=BLUE, alpha=0.2, linewidth=0, label="95% interval")
+    top = 1.08 * _smooth_density(marginal, inside).max()
+    if prior is not None:
+        ax.plot(x, prior, color=ORANGE, linestyle="--", label="prior")
+        top = np.clip(1.08 * prior.max(), top, 2 * top)
+    ax.set(xlabel=name, ylabel="density", xlim=(x[0], x[-1]), ylim=(0, top))
+    ax.legend(frameon=False)
+    return ax
+
+
+def coefficients(fit: Fit, names: str | Sequence[str] | None = None, ax: Any = None) -> Any:
+    """Draw the coefficients' medians with their 50% and 95% intervals, and return the axes.
+
+    `names` chooses and orders them. By default all are shown but the intercepts, whose scale is another.
+    """
+    table = checked_fit(fit).fixed
+    if names is None:
+        intercepts = [qualified(key, "Intercept") for key in fit._posterior.problem.parts]
+        names = [name for name in table.index if name not in intercepts] or list(table.index)
+    names = [names] if isinstance(names, str) else list(names)
+    if unknown := [name for name in names if name not in table.index]:
+        raise InputError(f"The fit has no coefficient {unknown[0]!r}. {suggest(unknown[0], table.index)}")
+    if not names:
+        raise InputError("There are no coefficients to draw.")
+    table, rows, ax = table.loc[names], np.arange(len(names)), given_or_new(ax)
+    quartiles = np.array([fit.marginal(name).interval(0.5) for name in names])
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.hlines(rows, table["q0.025"], table["q0.975"], color=BLUE, linewidth=1.2)
+    ax.hlines(rows, *quartiles.T, color=BLUE, linewidth=4)
+    ax.plot(table["q0.5"], rows, "o", color=BLUE, markerfacecolor="white")
+    ax.set_yticks(rows, names, parse_math=False)
+    ax.set(ylim=(len(names) - 0.5, -0.5), xlabel="median, with 50% and 95% intervals")
+    return ax
+
+
+def checked_fit(fit: Any) -> Fit:
+    if not isinstance(fit, Fit):
+        raise InputError(f"`fit` must be what model.fit() returns, got {type(fit).__name__}.")
+    return fit
+
+
+def chosen_field(effect: str | None, fields: Sequence[str]) -> str:
+    """The name that `effect=` gives, or that of the only field."""
+    if not fields:
+        raise InputError("The model has no field on a mesh. For other effects use plot.smooth or plot.choropleth.")
+    if effect is None and len(fields) == 1:
+        return fields[0]
+    if effect not in fields:
+        raise InputError(f"`effect` must name a field on a mesh, got {effect!r}. {suggest(effect, fields)}")
+    return str(effect)
+
+
+def _column(fit: Fit, effect: str | None, at: Any, statistic: str) -> tuple[Mesh, pd.Series, str]:
+    effects = checked_fit(fit)._posterior.problem.layout.effects
+    meshes = {name: mesh for name, each in effects.items() if (mesh := mesh_of(each)) is not None}
+    name = chosen_field(effect, list(meshes))
+    values, label = fit.effects[name][statistic], f"{statistic} of {name}"
+    if values.index.nlevels == 1:
+        if at is not None:
+            raise InputError(f"{name!r} has no times or replicates, so leave out `at`.")
+        return meshes[name], values, label
+    slices = values.index.droplevel(-1).unique()
+    place = slices.get_loc(at) if at is not None and at in slices else None
+    found = [] if place is None else np.atleast_1d(np.arange(len(slices))[place])
+    if len(found) != 1:
+        raise InputError(f"`at` must choose one map of {name!r}, from {slices[0]!r} to {slices[-1]!r}; got {at!r}.")
+    size = meshes[name].size
+    return meshes[name], values.iloc[found[0] * size : (found[0] + 1) * size], f"{label} at {at}"
+
+
+def _smooth_density(marginal: Any, x: Array) -> Array:
+    """From differences of quantiles a fifth of a normal score to each side, which hide their sampling error."""
+    scores = np.linspace(-4.5, 4.5, 451)
+    below, centre, above = (marginal.ppf(ndtr(scores + shift)) for shift in (-0.2, 0, 0.2))
+    density = np.exp(-0.5 * scores**2) / np.sqrt(2 * np.pi) * 0.4 / np.maximum(above - below, 1e-300)
+    return np.interp(x, centre, density, left=0, right=0)
+
+
+def _prior_density(fit: Fit, name: str, x: Array) -> tuple[Array, Array | None]:
+    """The valid part of `x`, and the density there."""
+    problem = fit._posterior.problem
+    if name in problem.free:
+        parameter = problem.hyperparameters[name]
+        x = np.linspace(max(x[0], parameter.interval.lower), min(x[-1], parameter.interval.upper), len(x))[1:-1]
+        with np.errstate(all="ignore"):
+            density = np.exp(parameter.log_prior(parameter.interval.free(x))) / parameter.interval.slope(x)
+        return x, None if isinstance(parameter.prior, Flat) else density
+    for key, part in problem.parts.items():
+        prior, names = part.coefficients, [qualified(key, each) for each in part.fixed.names]
+        if name in names:  # β = T z, and the entries of R z are independent
+            weights = np.linalg.solve(prior.prior_rows.T, prior.transform[names.index(name)])
+            mean, sd = weights @ prior.prior_means, np.linalg.norm(weights[used := weights != 0] * prior.sds[used])
+            return x, np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi)) if np.isfinite(sd) else None
+    return x, None
