@@ -16,6 +16,8 @@ import numba
 from numba.core import caching
 from numba.extending import register_jitable
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def kernel(function: Callable[..., Any] | None = None, *, reassociate: bool = False) -> Any:
     """Compile on first call, cache on disk, and release the GIL.
@@ -25,7 +27,7 @@ def kernel(function: Callable[..., Any] | None = None, *, reassociate: bool = Fa
     if function is None:
         return partial(kernel, reassociate=reassociate)
     fastmath = {"reassoc", "contract"} if reassociate else False
-    compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(nogil=True, fastmath=fastmath, **_OPTIONS)(function)
     try:
         compiled._cache = _Cache(function)
     except RuntimeError:  # numba's way to say that no directory will do
@@ -35,7 +37,7 @@ def kernel(function: Callable[..., Any] | None = None, *, reassociate: bool = Fa
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """A function for kernels to call. It has no Python entry point, so it compiles faster."""
-    return register_jitable(error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)(function)
+    return register_jitable(fastmath={"contract"}, **_OPTIONS)(function)
 
 
 @cache

@@ -11,9 +11,10 @@ from spdefem.linalg.dissection import dissect
 from spdefem.linalg.elimination import Elimination, Graph, eliminate
 
 _NEGLIGIBLE = 2e4  # flops
-_MESH_LIKE = 5  # planar meshes need 1 to 2 times (entries)^1.5 flops; far more suggests a poor order
-_SECOND_OPINION = 100  # flops for each entry, below which another ordering costs more than it could save
-_ALWAYS_COMPARE = 10_000  # and above which it costs next to nothing
+# A planar mesh needs 1 to 2 times entries^1.5 flops. Beyond that METIS may do better, as it does in space and time,
+# and far beyond it so may minimum degree.
+_NOT_PLANAR, _NO_GEOMETRY = 2.2, 5.0
+_METIS_PAYS, _MINIMUM_DEGREE_PAYS = 400, 100  # flops for each entry, below which they cost more than they could save
 
 
 def best_elimination(graph: Graph) -> Elimination:
@@ -34,10 +35,9 @@ def best_elimination(graph: Graph) -> Elimination:
     hubs = dense | (degree > max(16, 3 * np.median(degree)))
     if (hubs != dense).any():
         best = attempt(dissect, hubs)
-    doubtful = best.flops > max(_MESH_LIKE * entries**1.5, _SECOND_OPINION * entries)
-    if doubtful:
+    if best.flops > max(_NO_GEOMETRY * entries**1.5, _MINIMUM_DEGREE_PAYS * entries):
         best = attempt(minimum_degree, dense)
-    if (doubtful or best.flops > _ALWAYS_COMPARE * entries) and find_spec("pymetis"):
+    if best.flops > max(_NOT_PLANAR * entries**1.5, _METIS_PAYS * entries) and find_spec("pymetis"):
         best = attempt(metis, dense)
     return best
 

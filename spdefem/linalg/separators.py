@@ -16,8 +16,9 @@ LEFT, RIGHT, SEPARATOR = 0, 1, 2
 DIRECTIONS = 8
 RECORD = 2 * DIRECTIONS
 LANDMARKS = 4
-BINS = 128
+BINS = 512
 _BAND = 0.3  # the share of each side of a straight cut through which the flow may look for a better one
+_BAND_LAYERS = 8.0  # and at most this many times the cut's own size, since long paths make the flow slow
 _FREE, _SOURCE = -1, -2
 
 
@@ -103,7 +104,7 @@ def sweep(nodes: Pointer, size: int, key: Pointer, counts: Pointer, cut: Pointer
     least, most = np.float32(np.inf), np.float32(-np.inf)
     for i in range(size):
         least, most = min(least, key[RECORD * nodes[i]]), max(most, key[RECORD * nodes[i]])
-    cut[0], bins = np.inf, min(BINS, size)
+    cut[0], bins = np.inf, min(BINS, size, 32 + size // 64)
     if most <= least:
         return
     reached, passed, scale = counts, at(counts, BINS + 1), bins / (most - least)
@@ -121,9 +122,11 @@ def sweep(nodes: Pointer, size: int, key: Pointer, counts: Pointer, cut: Pointer
         if score < cut[0]:
             cut[0], best = score, b
     low = high = best
-    while low > 0 and passed[low - 1] > passed[best] * (1 - _BAND):
+    left, right = passed[best], size - reached[best]
+    widest = _BAND_LAYERS * (size - left - right)
+    while low > 0 and left - passed[low - 1] < min(_BAND * left, widest):
         low -= 1
-    while high < bins - 1 and size - reached[high + 1] > (size - reached[best]) * (1 - _BAND):
+    while high < bins - 1 and reached[high + 1] - reached[best] < min(_BAND * right, widest):
         high += 1
     cut[1], cut[2], cut[3] = least + (best + 1) / scale, least + (low + 1) / scale, least + (high + 1) / scale
 

@@ -32,9 +32,16 @@ def test_every_method_gives_a_permutation_of_any_graph(n, degree, seed):
 
 def test_dissection_is_about_as_good_as_metis(field):
     pytest.importorskip("pymetis")
-    for matrix in (scattered_field(6000), field(90, 40), sparse.kron(field(8), scattered_field(300))):
+    for matrix in (scattered_field(6000), field(90, 40)):
         graph = graph_of(Pattern.of(matrix))
         assert eliminate(graph, dissect(graph)).flops < 1.35 * eliminate(graph, ordering.metis(graph)).flops
+
+
+def test_space_and_time_are_ordered_at_least_as_well_as_by_metis(field):
+    pytest.importorskip("pymetis")
+    pattern = Pattern.of(sparse.kron(field(8), scattered_field(300)))
+    graph = graph_of(pattern)
+    assert analyse(pattern).flops <= eliminate(graph, ordering.metis(graph)).flops
 
 
 def test_work_grows_as_n_to_the_three_halves(monkeypatch):
