@@ -2,11 +2,12 @@
 
     python benchmarks/fits.py [--quick] [--limit SECONDS] [--peers NAME,...] [PROBLEM ...]
 
-Each figure comes from one run in a process of its own, after a tiny problem of the same kind has compiled and loaded
+Each figure comes from one run in a process of its own, after a small problem of the same kind has compiled and loaded
 what is needed. The peak is that process's resident memory, with the interpreter, the libraries and the data.
 """
 
 import argparse
+import gc
 import json
 import math
 import multiprocessing
@@ -42,7 +43,7 @@ def peak_bytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def work(job, folder, limit):
+def work(job, warm_up, folder, limit):
     """The child's side. The alarm ends it even inside compiled code."""
     os.setsid()
     tempfile.tempdir = os.environ["TMPDIR"] = str(folder)
@@ -52,7 +53,8 @@ def work(job, folder, limit):
     try:
         problem = pickle.loads((folder / "problem").read_bytes())
         signal.alarm(WARM_UP_LIMIT)
-        job(simulate(warm_up_design(problem.design)))
+        job(simulate(warm_up))
+        gc.collect()
         signal.alarm(math.ceil(limit) + GRACE if limit else 0)
         start = time.perf_counter()
         figures = job(problem)
@@ -63,17 +65,17 @@ def work(job, folder, limit):
     (folder / "result").write_text(json.dumps(result))
 
 
-def warm_up_design(design):
-    """Small, but large enough to take the same paths through spdefem."""
-    return replace(design, side=35 if design.steps == 1 else 15, observations=600, steps=min(design.steps, 5))
+def warm_up_design(contender, design):
+    side, observations = getattr(contender, "WARM_UP", (12, 150))
+    return replace(design, side=min(design.side, side), observations=min(design.observations, observations))
 
 
-def measure(job, problem, limit=None):
+def measure(job, problem, warm_up, limit):
     """Run `job(problem)` in a child. Return its figures with "seconds" and "peak", or a "note" on why it has none."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "problem").write_bytes(pickle.dumps(problem))
-        child = multiprocessing.get_context("spawn").Process(target=work, args=(job, folder, limit))
+        child = multiprocessing.get_context("spawn").Process(target=work, args=(job, warm_up, folder, limit))
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that no child outlives this process
         child.start()
         try:
@@ -134,7 +136,8 @@ def compare(job, names, contenders, limit):
         for contender, earlier in results.items():
             allowed = None if contender is ours else limit
             skipped = too_slow(problem.design, earlier, allowed)
-            earlier[name] = skipped or measure(getattr(contender, job), problem, allowed)
+            warm_up = warm_up_design(contender, problem.design)
+            earlier[name] = skipped or measure(getattr(contender, job), problem, warm_up, allowed)
             our_seconds = results[ours][name].get("seconds", math.nan)
             print_row(name, contender.NAME, *cells(earlier[name], our_seconds, columns))
     return all("seconds" in result for result in results[ours].values())

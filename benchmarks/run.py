@@ -10,20 +10,21 @@ import re
 import subprocess
 import sys
 import time
-from importlib import metadata
+from importlib import metadata, util
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-# Each script, with its arguments for a quick run.
+# Each script, with its arguments for a quick run, or None if it has no small size.
 BENCHMARKS = {
     "fits": ["--quick"],
     "scaling": ["--quick"],
     "factorisation": ["10000"],
-    "meshing": [],
+    "meshing": None,
     "bym2": ["3000"],
-    "prediction": [],
+    "prediction": ["100000"],
 }
-PLAIN_TEXT = {"bym2"}
+NEEDS = {"meshing": "skfem"}
+PLAIN_TEXT = {"meshing", "bym2", "prediction"}
 PACKAGES = ["spdefem", "numpy", "scipy", "numba", "pymetis", "scikit-sparse", "scikit-fem", "gpboost", "gstlearn"]
 
 
@@ -62,8 +63,17 @@ def machine():
     }
 
 
+def reason_to_skip(name, quick):
+    if name in NEEDS and not util.find_spec(NEEDS[name]):
+        return f"{NEEDS[name]} is not installed"
+    return "it has no quick size" if quick and BENCHMARKS[name] is None else None
+
+
 def run(name, quick):
-    """Return whether the script succeeded."""
+    """Return False if the script failed."""
+    if reason := reason_to_skip(name, quick):
+        print(f"\nSkipping `{name}.py`: {reason}.")
+        return True
     script, start = HERE / f"{name}.py", time.perf_counter()
     fence = "```\n" if name in PLAIN_TEXT else ""
     print(f"\n## {name.capitalize()}\n\n{fence}", end="", flush=True)

@@ -7,4 +7,6 @@ version()
 fit(problem), krige(problem), or both
     Do the job and return a dict of figures. "seconds" and "peak" (bytes) are measured around the call unless the dict
     holds them, as it must when the work is done in another process.
+WARM_UP, optionally
+    The most vertices along a side, and observations, in the untimed problem that runs first. By default it is tiny.
 """

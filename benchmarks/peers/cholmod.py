@@ -6,6 +6,7 @@ from peers import ours
 
 NAME = "spdefem on CHOLMOD"
 METHOD = 'The same full posterior with `solver="cholmod"`, which includes copying each factor out of scikit-sparse.'
+WARM_UP = ours.WARM_UP
 
 
 def version():

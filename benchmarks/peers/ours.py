@@ -9,6 +9,7 @@ METHOD = (
     "Default settings, from the bare mesh to the last table. A fit is the full posterior: the marginals of the "
     "hyperparameters, the coefficients, the field and the predictor at the data. Range and sigma are medians."
 )
+WARM_UP = 100, 5_000  # smaller problems leave some kernels uncompiled
 
 
 def version():
@@ -16,7 +17,9 @@ def version():
 
 
 def fit(problem, solver=None):
-    hyper = posterior(problem, solver).hyper["q0.5"]
+    result = posterior(problem, solver)
+    result.predict()
+    hyper = result.hyper["q0.5"]
     return {"range": hyper["field.range"], "sigma": hyper["field.sigma"]}
 
 
@@ -26,11 +29,11 @@ def krige(problem):
 
 
 def posterior(problem, solver=None):
-    """Fit, and read every table, since spdefem computes them only when asked."""
+    """Fit, and read the tables of the parameters and the field, since spdefem computes them only when asked."""
     from spdefem.priors import PCRange, PCSigma
 
     result = _model(problem, PCRange(0.2, 0.5), PCSigma(3, 0.05), PCSigma(1, 0.05)).fit(progress=False, solver=solver)
-    for table in (result.hyper, result.fixed, result.effects["field"], result.predict()):
+    for table in (result.hyper, result.fixed, result.effects["field"]):
         assert (table["sd"] > 0).all()
     return result
 
