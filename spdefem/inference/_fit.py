@@ -56,7 +56,9 @@ def infer(
         with nullcontext() if executor is None else Workers(engine, executor) as workers:
             objective = Evaluations(engine, threads, at_once, bar, workers)
             first = _first_point(objective, problem.initial_theta() if start is None else start)
-            integration = integrate(objective, first, settings.integration, _tolerance(work))
+            integration = integrate(
+                objective, first, settings.integration, _tolerance(work), int(min(2500, 6e10 / work))
+            )
     return Posterior(engine, integration, settings.strategy, threads, objective.count, tuple(objective.failures))
 
 

@@ -40,6 +40,10 @@ class Evaluations:
             found.append(None if isinstance(result, str) else result)
         return found
 
+    def log_prior(self, thetas: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(self.engine.problem.log_priors(thetas), nan=-np.inf, posinf=-np.inf)
+
     def _start(self, theta: Array, known: Sequence[Conditional]) -> Start:
         if not known:
             return None
@@ -49,6 +53,9 @@ class Evaluations:
 def attempt(engine: Laplace, task: tuple[Array, Start, int]) -> Conditional | str:
     """The approximation for (θ, start, threads), or the reason why there is none."""
     try:
-        return engine.evaluate(*task)
+        point = engine.evaluate(*task)
     except ApproximationError as error:
         return str(error)
+    if engine.workspace.rounding_error(engine.problem.values(point.theta), point.covariance) > 0.1:
+        return "an effect is so stiff for its number of nodes that rounding spoils the result; use fewer nodes"
+    return point

@@ -32,11 +32,12 @@ class State:
 
     def prior_pull(self, x: Array) -> Array:
         """Q (x − prior mean): minus the gradient of the log prior."""
-        return self.workspace.pattern.multiply(self.prior, x - self.workspace.prior_mean)
+        return self.workspace.pattern.multiply(self.prior, self.workspace.penalised(x))
 
     def prior_energy(self, x: Array) -> float:
         """½ (x − prior mean)ᵀ Q (x − prior mean)."""
-        return 0.5 * float(self.prior_pull(x) @ (x - self.workspace.prior_mean))
+        x = self.workspace.penalised(x)
+        return 0.5 * float(self.workspace.pattern.multiply(self.prior, x) @ x)
 
     def log_density(self, x: Array) -> float:
         """log p(x | y, θ) up to a constant; −inf where the likelihood overflows."""

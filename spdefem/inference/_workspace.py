@@ -12,6 +12,7 @@ from spdefem._types import Array
 from spdefem.inference._rows import RowPairs, pair_entries
 from spdefem.inference._threads import in_threads
 from spdefem.linalg import ConstrainedFactor, Pattern, Subspace, analyse, choose_pins
+from spdefem.linalg.subspace import null_vectors
 from spdefem.model import Design, Problem
 from spdefem.priors import Values
 
@@ -32,6 +33,9 @@ class Workspace:
         blocks = {
             name: (each.pattern.rows + layout.nodes[name].start, each.pattern.columns + layout.nodes[name].start)
             for name, each in self.structures.items()
+        }
+        self._null_vectors = {
+            name: null_vectors(each.null_space) for name, each in self.structures.items() if each.null_space is not None
         }
         self.pattern = self._union([*blocks.values()], extra)
 
@@ -71,9 +75,23 @@ class Workspace:
             slopes[list(places.values())] = [own_slopes[short] for short in places]
         return total, slopes
 
+    def penalised(self, x: Array) -> Array:
+        """x less its prior mean and its share of Q's null space, on which a large Q would give rounding for 0."""
+        x = x - self.prior_mean
+        for name, vectors in self._null_vectors.items():
+            nodes = self.problem.layout.nodes[name]
+            x[nodes] -= (vectors @ x[nodes]) @ vectors
+        return x
+
+    def rounding_error(self, values: Values, covariance: Array) -> float:
+        """A bound on what rounding Q's entries does to log|H|. It nears 1 when they swamp the data's precision."""
+        diagonal = self.pattern.diagonal
+        return float(np.finfo(float).eps * self.prior_entries(values)[diagonal] @ np.abs(covariance[diagonal]))
+
     def prior_terms(self, values: Values, x: Array, covariance: Array) -> tuple[Array, Array]:
         """For each free hyperparameter, −½ xᵀ∂Q x − ½ tr(Σ ∂Q) and the force −∂Q x on the mode."""
         slopes, forces = np.zeros(len(self.problem.free)), np.zeros((len(self.problem.free), len(x)))
+        x = self.penalised(x)
         for name, structure in self.structures.items():
             nodes, own = self.problem.layout.nodes[name], self.problem.own(name, values)
             weighted = covariance[self._positions[name]] * structure.pattern.multiplicity

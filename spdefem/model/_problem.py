@@ -81,6 +81,10 @@ class Problem:
             [each.log_prior_slope(u) for each, u in pairs]
         )
 
+    def log_priors(self, thetas: Array) -> Array:
+        """log p(θ) at each row."""
+        return sum((each.log_prior(u) for each, u in zip(self._free_parameters, thetas.T)), np.zeros(len(thetas)))
+
     def own(self, owner: str, values: Values) -> dict[str, Any]:
         """The values that belong to one effect or family, under their short names."""
         return {name: values[f"{owner}.{name}"] for name in self._owned[owner]}

@@ -81,12 +81,17 @@ def approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Fin
 
 
 def effect_findings(posterior: Posterior) -> Iterator[Finding]:
-    """Does each effect suit its mesh?"""
+    """Does each effect suit its mesh and its formula?"""
     problem, integration = posterior.problem, posterior.integration
     values = problem.values(integration.draw_weights @ integration.draws)
     for name, effect in problem.layout.effects.items():
         for doubt in effect._doubts(problem.own(name, values)):
             yield Finding("effect", f"For {name!r}, {doubt}")
+    for part in problem.parts.values():
+        used = [problem.layout.effects[problem.layout.source(call.name)] for call in part.formula.calls]
+        if not part.fixed.names and all(effect._structure.constraints is not None for effect in used):
+            message = f"In {part.text!r} nothing carries the mean, as the effects sum to zero. Keep the intercept."
+            yield Finding("effect", message)
 
 
 def prior_findings(posterior: Posterior, marginals: dict[str, Marginal]) -> Iterator[Finding]:

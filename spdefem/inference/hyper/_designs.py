@@ -28,18 +28,19 @@ def composite_points(size: int) -> Array:
     return np.vstack([axial_points(size), corners * np.sqrt((size + 2) / size)])
 
 
-def most_informative(surrogate: Surrogate, cloud: Cloud, count: int) -> tuple[Array, float]:
-    """The points that would most reduce the error of the surrogate's density, and that error now.
+def most_informative(surrogate: Surrogate, cloud: Cloud, count: int, allowed: Array) -> tuple[Array, Array]:
+    """The `allowed` points of the cloud that would most reduce the surrogate's error, and each point's error now.
 
     The error is the mass that is in doubt, as a share of all; mass far out counts more, as it sets the intervals.
     """
     sd, explained = surrogate.uncertainty(cloud.z)
-    masses = cloud.masses(surrogate.drop(cloud.z))
-    leverage = (1 + (cloud.z**2).mean(axis=1)) / 2
-    doubt = (cloud.masses(surrogate.drop(cloud.z, sd)) - cloud.masses(surrogate.drop(cloud.z, -sd))) / 2 * leverage
-    candidates = np.argsort(-doubt, kind="stable")[: 64 * count]
+    spread = np.minimum(sd, 0.3)
+    most, masses, least = cloud.masses(surrogate.drop(cloud.z, np.outer([-1, 0, 1], spread) + 2 * (sd - spread)))
+    leverage = np.minimum((1 + (cloud.z**2).mean(axis=1)) / 2, 8)
+    doubt = (most - least) / 2 * leverage
+    candidates = np.argsort(-doubt * allowed, kind="stable")[: 64 * count]
     covariance = surrogate.covariance(cloud.z, explained, candidates)
-    importance, chosen = doubt / (sd**2 + 1e-30), []
+    importance, chosen = allowed * doubt / (sd**2 + 1e-30), []
     for _ in range(count):
         variance = (
             np.maximum(covariance[candidates, np.arange(len(candidates))], 0) + 1e-4 * sd[candidates] ** 2 + 1e-30
@@ -47,7 +48,7 @@ def most_informative(surrogate: Surrogate, cloud: Cloud, count: int) -> tuple[Ar
         best = int(np.argmax(importance @ covariance**2 / variance))
         chosen.append(candidates[best])
         covariance = covariance - np.outer(covariance[:, best], covariance[candidates[best]]) / variance[best]
-    return cloud.z[chosen], float(doubt.sum() / masses.sum())
+    return cloud.z[chosen], doubt / masses.sum()
 
 
 def nearest(z: Array, points: Array) -> Array:

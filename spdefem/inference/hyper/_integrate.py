@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference.hyper._cloud import Cloud
-from spdefem.inference.hyper._designs import axial_points, composite_points, matching_weights, most_informative
+from spdefem.inference.hyper._designs import axial_points, composite_points, matching_weights, most_informative, nearest
+from spdefem.inference.hyper._population import effective_size, sample_posterior, systematic_resample
 from spdefem.inference.hyper._search import Mode, Objective, find_mode
 from spdefem.inference.hyper._surrogate import Surrogate
 
-_FAILED_DROP = 25.0  # stands in where the approximation breaks down, which happens only at extreme θ
+_IRREGULAR = 0.11  # an error that is left when the surrogate has had all its points
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class _Exploration:
         self.objective, self.mode, self.size = objective, mode, len(mode.axes)
         self.points: list[Any] = [mode.point]
         self.z = np.zeros((1, self.size))
-        self.error = math.nan
+        self.error, self._length = math.nan, 4
         self.cloud = Cloud.around(np.zeros(self.size), np.eye(self.size), 1024)
 
     @property
@@ -49,16 +51,35 @@ class _Exploration:
         self.points += self.objective(list(self.mode.theta(z)), self.usable)
         self.z = np.vstack([self.z, z])
 
+    @property
+    def failed(self) -> Array:
+        return np.array([point is None for point in self.points])
+
     def drops(self) -> Array:
         top = self.mode.point.log_joint
-        return np.array([_FAILED_DROP if point is None else top - point.log_joint for point in self.points])
+        return np.array([math.inf if point is None else top - point.log_joint for point in self.points])
 
     def surrogate(self) -> Surrogate:
-        slopes = [
-            2 * _FAILED_DROP * z / (z @ z) if point is None else -point.gradient @ self.mode.axes
-            for point, z in zip(self.points, self.z)
-        ]
-        return Surrogate(self.z, self.drops(), np.array(slopes))
+        """Where the approximation broke down, which happens only at extreme θ, this extrapolates."""
+        slopes = np.array([-point.gradient @ self.mode.axes for point in self.usable])
+        surrogate = Surrogate(self.z[~self.failed], self.drops()[~self.failed], slopes, self._floor(), self._length)
+        self._length = surrogate.length
+        return surrogate
+
+    def _floor(self) -> Callable[[Array], Array]:
+        """The prior is known everywhere, and the likelihood is nowhere much above the best that has been seen."""
+        thetas, heights = zip(*((point.theta, point.log_joint) for point in self.usable))
+        best_likelihood = (np.array(heights) - self.objective.log_prior(np.array(thetas))).max()
+        room = self.mode.point.log_joint - best_likelihood - 1 - self.size / 2
+        return lambda z: room - self.objective.log_prior(self.mode.theta(z))
+
+    def survey(self, surrogate: Surrogate, count: int) -> tuple[Array, float]:
+        """Update `cloud` and `error`; return the best new points, and the share of the error within their reach."""
+        self.cloud = self.cloud.refitted(surrogate.cautious_drop, 1024 if self.size < 6 else 2048)
+        within_reach = ~self.failed[nearest(self.cloud.z, self.z)]
+        z, doubt = most_informative(surrogate, self.cloud, count, within_reach)
+        self.error = float(doubt.sum())
+        return z, float(doubt[within_reach].sum())
 
 
 def _adaptive(exploration: _Exploration, tolerance: float) -> None:
@@ -66,13 +87,13 @@ def _adaptive(exploration: _Exploration, tolerance: float) -> None:
     size = exploration.size
     # In one dimension a second pair costs little, and three points are too few to tell the surrogate's error.
     exploration.add(axial_points(size) if size > 1 else np.vstack([axial_points(1), 1.8 * axial_points(1)]))
+    if exploration.failed.any():
+        exploration.add(exploration.z[exploration.failed] / 2)
     most = min(12 + 16 * size, 2000 // (size + 1))
     while exploration.drops().min() > -1:
-        surrogate = exploration.surrogate()
-        exploration.cloud = exploration.cloud.refitted(surrogate.drop, 1024 if size < 6 else 2048)
         batch = 2 * max(1, len(exploration.z) // (12 if size < 6 else 6))
-        z, exploration.error = most_informative(surrogate, exploration.cloud, batch)
-        if exploration.error < tolerance or len(exploration.z) >= most:
+        z, reducible = exploration.survey(exploration.surrogate(), batch)
+        if reducible < tolerance or len(exploration.z) >= most:
             break
         exploration.add(z)
 
@@ -105,8 +126,11 @@ INTEGRATIONS: dict[str, Callable[[_Exploration, float], None] | None] = {
 }
 
 
-def integrate(objective: Objective, start: Any, method: str, tolerance: float) -> Integration:
-    """Find the mode from the point `start`, and integrate around it to about `tolerance` of the mass."""
+def integrate(objective: Objective, start: Any, method: str, tolerance: float, spare: int = 0) -> Integration:
+    """Find the mode from the point `start`, and integrate around it to about `tolerance` of the mass.
+
+    `spare` is the number of evaluations that can be afforded if the posterior proves irregular.
+    """
     explore = INTEGRATIONS[method]
     if explore is None or len(start.theta) == 0:
         return _at_mode(find_mode(objective, start, 1e-3))
@@ -118,30 +142,39 @@ def integrate(objective: Objective, start: Any, method: str, tolerance: float) -
         start = exploration.points[int(exploration.drops().argmin())]  # that was no more than a local mode
     else:
         exploration.error = 1.0
-    return _summarise(exploration, tolerance)
+    if method == "auto" and exploration.size < 8 and exploration.error > _IRREGULAR and spare >= 500:
+        return _from_sampling(exploration, spare)
+    return _from_surrogate(exploration)
 
 
-def _summarise(exploration: _Exploration, tolerance: float) -> Integration:
+def _from_surrogate(exploration: _Exploration) -> Integration:
     surrogate, mode = exploration.surrogate(), exploration.mode
-    cloud = exploration.cloud.refitted(surrogate.drop, 1024)
     if math.isnan(exploration.error):
-        exploration.error = most_informative(surrogate, cloud, 1)[1]
-    cloud = cloud.refitted(surrogate.drop, 8192 if exploration.size < 6 else 32768)
-    masses = cloud.masses(surrogate.drop(cloud.z))
-    total, points = masses.sum(), exploration.usable
-    matters = masses > 1e-12 * total
-    z, masses = cloud.z[matters], masses[matters] / total
-    weights = matching_weights(exploration.z[[point is not None for point in exploration.points]], z, masses)
+        exploration.survey(surrogate, 1)
+    drop = surrogate.cautious_drop
+    cloud = exploration.cloud.refitted(drop, 1024).refitted(drop, 8192 if exploration.size < 6 else 16384)
+    masses = cloud.masses(drop(cloud.z))
+    matters = masses > 1e-12 * masses.sum()
+    log_masses = np.log(masses[matters]) + mode.point.log_joint + np.linalg.slogdet(mode.axes)[1]
+    return _weigh(mode, exploration.usable, mode.theta(cloud.z[matters]), log_masses, exploration.error)
+
+
+def _from_sampling(exploration: _Exploration, budget: int) -> Integration:
+    mode, known = exploration.mode, exploration.usable
+    draws, log_masses = sample_posterior(exploration.objective, known, budget)
+    chosen = np.unique(systematic_resample(softmax(log_masses), 48, np.random.default_rng(0)))
+    points = [point for point in exploration.objective(list(draws[chosen]), known) if point is not None]
+    return _weigh(mode, [mode.point, *points], draws, log_masses, 2 / math.sqrt(effective_size(log_masses)))
+
+
+def _weigh(mode: Mode, points: list[Any], draws: Array, log_masses: Array, error: float) -> Integration:
+    """Give the points weights that stand for the draws, and drop those that get next to none."""
+    masses, z = softmax(log_masses), mode.standardised(np.array([point.theta for point in points]))
+    weights = matching_weights(z, mode.standardised(draws), masses)
     kept = np.flatnonzero((weights > 0.003 / len(weights)) | (np.arange(len(weights)) == 0))
-    evidence = mode.point.log_joint + math.log(total) + np.linalg.slogdet(mode.axes)[1]
+    evidence = float(logsumexp(log_masses))
     return Integration(
-        mode,
-        [points[k] for k in kept],
-        weights[kept] / weights[kept].sum(),
-        mode.theta(z),
-        masses,
-        evidence,
-        exploration.error,
+        mode, [points[k] for k in kept], weights[kept] / weights[kept].sum(), draws, masses, evidence, error
     )
 
 

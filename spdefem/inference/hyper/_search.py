@@ -19,6 +19,9 @@ class Objective(Protocol):
         `known` holds earlier points, from which to start.
         """
 
+    def log_prior(self, thetas: Array) -> Array:
+        """The prior's share of `log_joint` at each row."""
+
 
 @dataclass(frozen=True, eq=False)
 class Mode:

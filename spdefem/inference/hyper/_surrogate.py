@@ -1,5 +1,9 @@
 """A cheap stand-in for θ's log posterior, through its values and gradients at the evaluated points."""
 
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 
@@ -9,17 +13,24 @@ from spdefem._types import Array
 # from a Gaussian. In the tails it is the log of a ratio, which varies slowly whether a tail is exponential (σ → 0)
 # or doubly so (σ → ∞), and no error in h can raise a false peak of any height.
 _KNEE = 3.0
-_LENGTHS = (2.5, 4.0, 6.5, 10.0)
+_GUESS = 0.15  # the sd of h beyond which the surrogate is extrapolating
+_LENGTHS = (1.0, 1.6, 2.5, 4.0, 6.5, 10.0)
 
 
 class Surrogate:
     """Gaussian-process regression of h, with a Matérn 7/2 kernel, in standardised coordinates z.
 
-    `drops` holds log p(mode) − log p(z) at the rows of `points`, and `slopes` its gradients.
+    `drops` holds log p(mode) − log p(z) at the rows of `points`, and `slopes` its gradients. `floor` gives a lower
+    bound on the drop anywhere. The length scale is the likeliest that can be reached downhill from number `length`.
     """
 
-    def __init__(self, points: Array, drops: Array, slopes: Array) -> None:
-        self._points = points
+    def __init__(
+        self, points: Array, drops: Array, slopes: Array, floor: Callable[[Array], Any], length: int = 4
+    ) -> None:
+        self._points, self._floor = points, floor
+        # Far down a cliff only the rough height matters, and following its every turn would ring through the rest.
+        slack = 1e-8 + 1e-3 * np.clip(drops / 15, 0, 5) ** 4
+        self._slack = np.concatenate([slack, np.repeat(4 * slack, points.shape[1])])
         actual, gaussian = _KNEE + np.maximum(drops, -_KNEE / 2), _gaussian(points)
         departure = np.log(actual / gaussian)
         gradient = slopes / actual[:, None] - points / gaussian[:, None]
@@ -27,20 +38,29 @@ class Surrogate:
         # Directions in which the posterior has stayed Gaussian get longer length scales, and so fewer new points.
         activity = np.sqrt(np.mean(gradient**2, axis=0)) + 1e-12
         stretch = np.minimum(np.sqrt(activity.max() / activity), 4.0)
-        lengths = _LENGTHS if len(self._data) < 600 else _LENGTHS[2:3]
-        fits = [self._fit(length * stretch) for length in lengths]
-        _, self._lengths, self._factor, self._variance = min(fits, key=lambda fit: fit[0])
+        fit = cache(lambda number: self._fit(_LENGTHS[number] * stretch))
+        for step in (-1, 1) if len(self._data) < 800 else ():
+            while 0 <= length + step < len(_LENGTHS) and fit(length + step)[0] < fit(length)[0]:
+                length += step
+        self.length = length
+        _, self._lengths, self._factor, self._variance = fit(length)
         self._weights = linalg.cho_solve((self._factor, True), self._data, check_finite=False)
 
-    def drop(self, z: Array, boldness: Array | float = 0.0) -> Array:
-        """The estimate of D at each row of z, with h lowered by `boldness`."""
+    def drop(self, z: Array, shift: Array | float = 0.0) -> Array:
+        """The estimate of D at each row of z, with h raised by `shift`, which may have several rows."""
         scaled, nodes = z / self._lengths, self._points / self._lengths
         value, first, _ = _kernel(scaled, nodes)
         count = len(nodes)
         directions = self._weights[count:].reshape(nodes.shape) / self._lengths
         along = scaled @ directions.T - np.einsum("kd,kd->k", nodes, directions)
         departure = value @ self._weights[:count] + np.einsum("nk,nk->n", first, along)
-        return _gaussian(z) * np.exp(departure - boldness) - _KNEE
+        return np.fmax(_gaussian(z) * np.exp(np.minimum(departure + shift, 50)) - _KNEE, self._floor(z))
+
+    def cautious_drop(self, z: Array) -> Array:
+        """`drop`, raised where it is a mere guess, so that no mass is put where none has been seen."""
+        if self._variance < _GUESS**2:
+            return self.drop(z)
+        return self.drop(z, 2 * np.maximum(self.uncertainty(z)[0] - _GUESS, 0))
 
     def uncertainty(self, z: Array) -> tuple[Array, Array]:
         """The sd of h at each row of z, and the array that `covariance` needs for those rows."""
@@ -64,7 +84,7 @@ class Surrogate:
         )
         top = self._cross(self._points, lengths)
         matrix = np.block([[top], [top[:, count:].T, both.reshape(count * size, -1)]])
-        matrix[np.diag_indices_from(matrix)] *= 1 + 1e-8
+        matrix[np.diag_indices_from(matrix)] *= 1 + self._slack
         factor = linalg.cholesky(matrix, lower=True, check_finite=False)
         white = linalg.solve_triangular(factor, self._data, lower=True, check_finite=False)
         variance = float(white @ white) / len(white) + 1e-30

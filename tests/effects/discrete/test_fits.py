@@ -141,7 +141,6 @@ def test_default_fits_do_not_depend_on_units(make):
     assert_allclose(a.predict(), b.predict() / 1000, atol=2e-3)
 
 
-@pytest.mark.xfail(reason="For a tiny sigma, rounding in xᵀQx along the null space gives a false mode.")
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_rw2_on_a_straight_line_finds_the_true_mode(seed):
     t = np.arange(400)
