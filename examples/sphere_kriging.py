@@ -14,7 +14,8 @@ folder.mkdir(parents=True, exist_ok=True)
 
 data = spde.datasets.north_american_rainfall()
 stations = data[["lon", "lat"]]
-mesh = spde.mesh_sphere(stations, max_edge=(150, 700), offset=1800, radius=6371, hull="concave")  # kilometres
+# An endless ring closes the globe, so that no boundary inflates the variance however long the range is.
+mesh = spde.mesh_sphere(stations, max_edge=(170, 1200), offset=np.inf, radius=6371, hull="concave")  # kilometres
 fit = spde.Model("log(precip) ~ field(lon, lat)", data, effects={"field": spde.Matern(mesh)}).fit()
 print(fit)
 

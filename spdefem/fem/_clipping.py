@@ -46,9 +46,26 @@ def _clip(triangles: Array, polygons: Array) -> tuple[Array, Array]:
     which, corners, cells = _touching(triangles, polygons)
     whole = shapely.covers(polygons[which], cells)
     shards, source = owned_parts(shapely.intersection(polygons[which[~whole]], cells[~whole]), POLYGON)
+    shards, source = _halved(shards, source)
     tiles, shard = owned_parts(shapely.constrained_delaunay_triangles(shards), POLYGON)
     cut = shapely.get_coordinates(tiles).reshape(-1, 4, 2)[:, :3]
     return np.concatenate([corners[whole], cut]), np.r_[which[whole], which[~whole][source[shard]]]
+
+
+def _halved(shards: Array, source: Array) -> tuple[Array, Array]:
+    """Cut polygons of many vertices into smaller ones, since the time to triangulate one grows steeply."""
+    for _ in range(30):
+        if not (large := shapely.get_num_coordinates(shards) > 48).any():
+            break
+        low, high = np.hsplit(shapely.bounds(shards[large]), 2)
+        span = high - low
+        longer = np.arange(2) == span.argmax(axis=1)[:, None]
+        middle, low, high = low + span / 2, low - span, high + span
+        sides = np.stack([np.c_[low, np.where(longer, middle, high)], np.c_[np.where(longer, middle, low), high]], 1)
+        cut = shapely.intersection(shards[large, None], shapely.box(*np.moveaxis(sides, 2, 0)))
+        halves, which = owned_parts(cut.ravel(), POLYGON)
+        shards, source = np.r_[shards[~large], halves], np.r_[source[~large], source[large][which // 2]]
+    return shards, source
 
 
 @singledispatch
@@ -72,7 +89,8 @@ def _(mesh: SphereMesh, shapes: Array) -> Iterator[Chart]:
     corners = np.concatenate([corners[~coarse], unit(subdivided(corners[coarse], 8))])
     polygons, rows = owned_parts(shapes, POLYGON)
     # Arcs this short follow the edges, which are straight in longitude and latitude, to a millionth of the area.
-    steps = np.degrees(np.sqrt(1e-5 * np.radians(shapely.area(polygons) / shapely.length(polygons))))
+    lengths = shapely.length(polygons)
+    steps = np.maximum(np.degrees(np.sqrt(1e-5 * np.radians(shapely.area(polygons) / lengths))), lengths / 20_000)
     for west, south in product((-180, -90, 0, 90), (-90, 0)):
         tiles, which = owned_parts(
             shapely.intersection(polygons, shapely.box(west, south, west + 90, south + 90)), POLYGON

@@ -69,13 +69,9 @@ def build_plane(
             f"min_angle must be at most 33 degrees, past which refinement never ends, but it is {min_angle}."
         )
     crs = crs_name(next((c for c in (crs, crs_of(points), crs_of(boundary), crs_of(lines)) if c is not None), None))
-    if crs is not None and is_geographic(crs):
-        warn(
-            f"The coordinates are longitude and latitude ({crs:.40}), so distances on a planar mesh are distorted. "
-            "Use mesh_sphere, or pass a projected crs to mesh_2d."
-        )
     data = np.empty((0, 2)) if points is None else as_points(points, crs=crs)
     check_width(data, (2,), "points")
+    _warn_if_geographic(crs, data, [str(column).lower() for column in getattr(points, "columns", [])])
     region = None if boundary is None else as_region(boundary, name="boundary", crs=crs)
     ringed = offset is None or as_length(offset, "offset", zero=True) > 0
     frame = _frame(np.vstack([data, shapely.get_coordinates(region)]), ringed, offset)
@@ -99,6 +95,21 @@ def build_plane(
             warn("No part of lines lies within the mesh. Check their units and their CRS.")
     vertices, triangles, inner = mesher.run()
     return PlanarMesh(frame.user(vertices), triangles, crs, inner, lengths.offset)
+
+
+def _warn_if_geographic(crs: str | None, data: Array, columns: list[str]) -> None:
+    """Without a CRS the columns' names are only a hint, heeded where a degree east is a fifth short of one north."""
+    if crs is not None:
+        geographic, evidence = is_geographic(crs), crs[:40]
+    else:
+        stems = [column[:3].replace("lng", "lon") for column in columns]
+        geographic = sorted(stems) == ["lat", "lon"] and 37 < np.abs(data[:, stems.index("lat")]).max(initial=0) <= 90
+        evidence = ", ".join(columns)
+    if geographic:
+        warn(
+            f"The coordinates are longitude and latitude ({evidence}), so distances on a planar mesh are distorted. "
+            "Use mesh_sphere, or project them first."
+        )
 
 
 def _frame(places: Array, ringed: bool, offset: Any) -> _Frame:
@@ -159,6 +170,7 @@ def _mesher(region: Any, points: Array, frame: _Frame, lengths: Lengths, min_ang
         simplify=lengths.simplify,
         min_angle=min_angle,
         max_vertices=most,
+        expected=lengths.expected,
         place=frame.user,
         resolution=frame.resolution,
     )

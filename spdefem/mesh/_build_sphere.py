@@ -190,7 +190,7 @@ def _regional(job: _Job, view: Stereographic, given: Array, labels: Any) -> tupl
     ring = job.lengths.offset / job.radius
     size = np.radians(max(np.sqrt(job.region.area), job.region.length / 100))
     sag = max(min(job.fine, size) * min(1 / 100, job.fine / 8), 1e-7 * size)
-    region = view.flat_region(job.region, np.degrees(np.sqrt(2 * sag)))
+    region = view.flat_region(job.region, sag)
     if region.area <= _FINEST * region.length:
         raise InputError("boundary encloses next to no area.")
     flat = view.flat(given)
@@ -222,6 +222,7 @@ def _regional(job: _Job, view: Stereographic, given: Array, labels: Any) -> tupl
         simplify=job.lengths.simplify,
         min_angle=26,  # lifting the triangles to the sphere costs a little
         max_vertices=job.max_vertices,
+        expected=job.lengths.expected,
         place=view.lonlat,
         resolution=_FINEST * farthest,
     ).run()

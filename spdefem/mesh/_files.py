@@ -53,7 +53,7 @@ def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
     content = meshio.Mesh(
         np.pad(places, [(0, 0), (0, 3 - places.shape[1])]),
         [(cells[0], cells[1].astype(np.int32))],
-        point_data={_PREFIX + urlencode(settings): inner.astype(float)},
+        point_data={_PREFIX + urlencode(settings).replace("&", ";"): inner.astype(float)},
     )
     with _reported(f"{path} could not be written"):
         meshio.write(path, content, file_format=_FORMATS.get(path.suffix.lower()))
@@ -77,7 +77,7 @@ def read_mesh(path: str | os.PathLike[str], kind: str | None = None) -> Mesh:
     path = _checked_path(path)
     content = _load(path)
     label = next((name for name in content.point_data if name.startswith(_PREFIX)), None)
-    recorded = dict(parse_qsl(label.removeprefix(_PREFIX))) if label else {}
+    recorded = dict(parse_qsl(label.removeprefix(_PREFIX), separator=";")) if label else {}
     with _reported(f"{path} does not hold a usable mesh"):
         places = np.asarray(content.points, dtype=float)
         places, triangles = np.pad(places, [(0, 0), (0, 3 - places.shape[1])]), _triangles(content)

@@ -53,6 +53,13 @@ def angles(corners: Array) -> Array:
     return np.degrees(np.arctan2(2 * flat_areas(corners)[:, None], cosines))
 
 
+def smallest_angles(corners: Array) -> Array:
+    """In degrees. The smallest angle lies between the two longer edges."""
+    edges = opposite_edges(corners)
+    a, b, c = dot(edges, edges).T
+    return np.degrees(np.arcsin(2 * flat_areas(corners) / np.sqrt(np.maximum(np.maximum(a * b, b * c), c * a))))
+
+
 def to_xyz(lonlat: Array) -> Array:
     """Unit vectors from longitude and latitude in degrees."""
     lon, lat = np.radians(lonlat[..., 0] % 360), np.radians(lonlat[..., 1])

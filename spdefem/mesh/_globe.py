@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh._delaunay import delaunay
-from spdefem.mesh._geometry import angles, dot, norm, normals, runs, spread_directions, to_xyz, unit
+from spdefem.mesh._geometry import dot, norm, normals, runs, smallest_angles, spread_directions, to_xyz, unit
 from spdefem.mesh._scatter import independent, shuffled_ranks
 from spdefem.mesh._sizing import LATTICE, Sizing
 from spdefem.mesh._stereographic import Stereographic
@@ -49,7 +49,7 @@ def globe(sizing: Sizing, sites: Array, max_vertices: int) -> tuple[Array, Array
     vertices = _seeds(sizing, sites)
     while len(vertices) <= max_vertices:
         triangles = closed_triangles(vertices)
-        bad = angles(vertices[triangles]).min(axis=1) < _MIN_ANGLE
+        bad = smallest_angles(vertices[triangles]) < _MIN_ANGLE
         bad[sizing.too_long(vertices, triangles)[0]] = True
         if not bad.any():
             return vertices, triangles

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ class Lengths:
     offset: float
     cutoff: float
     simplify: bool  # whether the user chose the cutoff
+    expected: float = 0.0  # vertices
 
     def inner_at(self, places: Array) -> Array:
         return self.inner(places) if callable(self.inner) else np.full(len(places), self.inner)
@@ -64,7 +65,7 @@ def choose_lengths(max_edge: Any, offset: Any, cutoff: Any, measures: Measures, 
     cutoff = 0.4 * min(fine, measures.extent / 10) if chosen is None else chosen
     lengths = Lengths(inner, outer if offset else None, fine, offset, cutoff, chosen is not None)
     _check_size(lengths, usual, measures, as_length(max_vertices, "max_vertices"))
-    return lengths
+    return replace(lengths, expected=_estimate(lengths, usual, measures, 1))
 
 
 def hull_radius(hull: Any, extent: float) -> float | None:

@@ -29,15 +29,16 @@ def near(points: Array, edges: Array, distance: float) -> Array:
 def untangled(edges: Array, corners: Array, tolerance: float) -> Array | None:
     """Node the edges, merge near vertices and bend edges through vertices that graze them, until nothing is left.
 
-    Vertices among `corners` are the last to move. Returns None if it does not settle.
+    Crossings move later than plain vertices, and `corners` last. Returns None if it does not settle.
     """
     fixed = KDTree(corners)
     for _ in range(12):
         if not len(edges):
             return edges
-        noded = edges_of(shapely.union_all(shapely.linestrings(edges), grid_size=None))
+        noded = edges_of(shapely.union_all(shapely.linestrings(edges)))
         vertices, segments = numbered(noded)
-        kept = thinned(vertices, tolerance, rank=1.0 * (fixed.query(vertices)[0] > 0))
+        plain = np.bincount(segments.ravel()) == 2
+        kept = thinned(vertices, tolerance, rank=(fixed.query(vertices)[0] > 0) * (1.0 + plain))
         if len(kept) < len(vertices):
             vertices, segments = numbered(kept[KDTree(kept).query(vertices)[1]][segments])
             edges = vertices[segments]

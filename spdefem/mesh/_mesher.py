@@ -11,10 +11,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from spdefem._errors import InputError
+from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.mesh._delaunay import Triangulation, constrained
-from spdefem.mesh._geometry import flat_areas, norm, opposite_edges
+from spdefem.mesh._geometry import flat_areas, norm, smallest_angles
 from spdefem.mesh._linework import faces, harmless, has_sharp_corner, near, numbered, untangled
 from spdefem.mesh._region import LINE, parts
 from spdefem.mesh._scatter import along, divided, edges_of, hexagonal, lengths_of, survey
@@ -37,6 +37,7 @@ class Mesher:
     simplify: bool  # whether outlines that the mesh must follow may move by `cutoff`
     min_angle: float
     max_vertices: int
+    expected: float  # the number of vertices that the bounds alone call for
     place: Callable[[Array], Array]  # back to the user's coordinates, for messages
     lines: Any = field(default_factory=shapely.GeometryCollection)
     resolution: float = 0.0  # the shortest distance that those coordinates can express well
@@ -53,6 +54,11 @@ class Mesher:
                 [edges, harmless(optional, edges, max(min(self.cutoff, self.fine), self.fine / 10) / 2)]
             )
         mesh = self._filled(edges)
+        if len(mesh.vertices) > 10 * self.expected + 10_000:
+            warn(
+                f"Fine detail or narrow gaps take the mesh to {len(mesh.vertices):,} vertices, where max_edge needs "
+                f"about {self.expected:,.0f}; {self._finest(mesh.vertices[mesh.triangles])}. Raise cutoff to simplify."
+            )
         inner = np.ones(len(mesh.vertices), dtype=bool)
         if self.domain is not self.region:
             inner = self.sizing.contains(mesh.vertices)
@@ -69,6 +75,8 @@ class Mesher:
     def _required_edges(self) -> tuple[Array, Array]:
         """The domain's outline and the user's lines, cleaned, and a point in each hole."""
         thickness = 2 * self.domain.area / self.domain.length
+        if self.min_angle and self.domain.length > 2 * thickness * self.max_vertices:
+            self._refuse(edges_of(self.domain))
         tolerance = min(self.fine / 100, thickness / 50)
         if self.simplify:
             tolerance = max(min(self.cutoff, thickness) / 2, tolerance / 100)
@@ -84,9 +92,10 @@ class Mesher:
             )
             domain = domain if ringed else domain.simplify(shed)
             lines = parts(self.lines.simplify(shed).intersection(domain), LINE)
-            edges = np.concatenate([edges_of(domain), edges_of(lines)])
-            corners = edges.reshape(-1, 2)
-            edges = untangled(self._in_pieces(edges, 3 * tolerance), corners, tolerance * (1 + attempt / 7))
+            given = np.concatenate([edges_of(domain), edges_of(lines)])
+            edges = untangled(
+                self._in_pieces(given, 3 * tolerance), given.reshape(-1, 2), tolerance * (1 + attempt / 7)
+            )
             if edges is None:
                 continue
             self._meshed, holes = faces(edges, domain)
@@ -104,7 +113,7 @@ class Mesher:
             bound = np.maximum(self._largest_inner(edges), self.sizing.at(edges.mean(axis=1)))
             longest = np.maximum(LATTICE * bound, shortest)
             if (lengths_of(edges) / longest).sum() > self.max_vertices:
-                self._refuse(edges[:, 0], np.array([[0, 1, 2]]))
+                self._refuse(edges)
             edges = divided(edges, np.where(lengths_of(edges) > bound, longest, np.inf))
         return edges
 
@@ -119,7 +128,7 @@ class Mesher:
             return self._refined(np.vstack([vertices, sites]), segments)
         spacing = LATTICE * bounds.min()
         if area.area > self.max_vertices * spacing**2:
-            self._refuse(vertices, np.array([[0, 1, 2]]))
+            self._refuse(edges)
         lattice = hexagonal(area, spacing)
         obstacles = KDTree(np.vstack([along(edges, spacing / 3), sites]))
         clearance = obstacles.query(lattice, distance_upper_bound=5 * spacing)[0]
@@ -146,6 +155,7 @@ class Mesher:
         angle = 0 if self._sharp else self.min_angle
         mesh = constrained(vertices, segments, self._holes, angle, self.max_vertices + 1)
         passed = np.empty((0, 3), dtype=np.int64)
+        retries = 0 if self._sharp or skip is not None else 3
         for _ in range(_MOST_PASSES):
             if len(mesh.vertices) > self.max_vertices:
                 break
@@ -159,18 +169,23 @@ class Mesher:
                 wanted = ~skip(corners.mean(axis=1))
                 bad, bound, corners = bad[wanted], bound[wanted], corners[wanted]
             if not len(bad) and (angle == self.min_angle or skip is not None):
-                return mesh
+                # Triangle spares a thin triangle between two segments that meet, but not on a second pass.
+                if not retries or smallest_angles(mesh.vertices.take(mesh.triangles, axis=0)).min() >= angle:
+                    return mesh
+                retries -= 1
             areas, now = np.full(len(mesh.triangles), -1.0), flat_areas(corners)
             areas[bad] = np.clip(0.4 * bound**2, now / 30, now * 0.95)
             passed = np.where(areas[:, None] > 0, -1, mesh.triangles)
             angle = 0 if self._sharp and len(bad) else self.min_angle
             mesh = mesh.refined(areas, angle, self.max_vertices + 1 - len(mesh.vertices))
-        self._refuse(mesh.vertices, mesh.triangles)
+        self._refuse(mesh.vertices[mesh.triangles])
 
-    def _refuse(self, vertices: Array, triangles: Array) -> NoReturn:
-        shortest = norm(opposite_edges(vertices[triangles])).min(axis=1).argmin()
-        x, y = self.place(vertices[triangles[shortest, :1]])[0]
+    def _finest(self, cells: Array) -> str:
+        x, y = self.place(cells[norm(cells[:, 1] - cells[:, 0]).argmin(), :1])[0]
+        return f"it is finest near ({x:.8g}, {y:.8g})"
+
+    def _refuse(self, cells: Array) -> NoReturn:
         raise InputError(
-            f"The mesh needs more than max_vertices={self.max_vertices:,} vertices; it is finest near ({x:.8g}, {y:.8g})."
-            " Raise max_edge, cutoff or a narrow offset, lower min_angle, or raise max_vertices."
+            f"The mesh needs more than max_vertices={self.max_vertices:,} vertices; {self._finest(cells)}. "
+            "Raise max_edge or cutoff, give a wider offset, lower min_angle, or raise max_vertices."
         )

@@ -29,7 +29,7 @@ def with_ring(region: Any, offset: float) -> Any:
 
 
 def strays(points: Array, region: Any, ringed: bool, slack: float, labels: Any, known: Any = False) -> Array:
-    """Which points lie outside the user's boundary, of those not `known` to be inside. Without a ring that is an error."""
+    """Which points, not `known` to be inside, lie outside the user's boundary. Without a ring that is an error."""
     shapely.prepare(region)
     outside = ~(shapely.intersects_xy(region, *points.T) | known)
     outside[outside] = ~shapely.dwithin(region, shapely.points(points[outside]), slack)

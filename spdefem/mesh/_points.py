@@ -74,7 +74,7 @@ def _as_table(points: Any, name: str, single: bool) -> pd.DataFrame:
         points = {key: pd.Series(np.atleast_1d(points[key])) for key in keys}
         return pd.DataFrame(points)
     try:
-        array = np.atleast_1d(points.astype(float).filled(np.nan) if np.ma.isMaskedArray(points) else points)
+        array = np.atleast_1d(np.ma.filled(points.astype(float), np.nan) if np.ma.isMaskedArray(points) else points)
     except ValueError as error:
         raise InputError(f"{name} must have the same number of coordinates in every row.") from error
     if array.ndim > 2:

@@ -27,16 +27,24 @@ class Stereographic:
     def lonlat(self, places: Array) -> Array:
         return to_lonlat(self.lifted(places))
 
-    def flat_region(self, region: Any, step: float) -> Any:
-        """A region in longitude and latitude, with a vertex at least every `step` degrees.
+    def flat_region(self, region: Any, sag: float) -> Any:
+        """A region in longitude and latitude, with its outline right to within about `sag`.
 
         Rings can turn inside out and the cut at the date line closes, so the faces are found anew.
         """
+        step = np.degrees(np.sqrt(2 * sag))
         edges = self.flat(to_xyz(divided(edges_of(region), step)).reshape(-1, 3)).reshape(-1, 2, 2)
         edges = edges[(edges[:, 0] != edges[:, 1]).any(axis=1)]
         cells = shapely.get_parts(shapely.polygonize([shapely.union_all(shapely.linestrings(edges))]))
         spots = self.lonlat(shapely.get_coordinates(shapely.point_on_surface(cells)))
-        return shapely.union_all(cells[shapely.intersects_xy(region, *spots.T)])
+        flat = shapely.union_all(cells[shapely.intersects_xy(region, *spots.T)])
+        shapely.prepare(flat)
+        lost = edges[~shapely.dwithin(flat, shapely.points(edges.mean(axis=1)), sag)]  # parts thinner than that
+        return (
+            shapely.union_all([flat, *shapely.buffer(shapely.linestrings(lost), sag, quad_segs=1)])
+            if len(lost)
+            else flat
+        )
 
     def caps(self, xyz: Array, angle: float) -> Array:
         """The discs of everything within `angle` of each point."""

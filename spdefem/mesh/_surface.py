@@ -40,7 +40,7 @@ def mesh_terrain(x: Any, y: Any, elevation: Any, crs: Any = None) -> SurfaceMesh
     """
     places, triangles = lattice(x, y)
     try:
-        heights = np.ma.filled(np.ma.asarray(elevation, dtype=float), np.nan)
+        heights: Array = np.ma.filled(np.ma.asarray(elevation, dtype=float), np.nan)
     except (TypeError, ValueError) as error:
         raise InputError("elevation must be a grid of numbers.") from error
     if heights.shape != (len(y), len(x)):

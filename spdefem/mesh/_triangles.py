@@ -66,7 +66,7 @@ class TriangleMesh(Mesh):
         step = 2 if clockwise is None else 1
         if len(crowded := ordered[step:][ordered[step:] == ordered[:-step]]):
             raise InputError(
-                f"triangles overlap, repeat or meet three at an edge in {name_rows(np.isin(keys, crowded).any(axis=1))}."
+                f"triangles overlap, repeat or branch at an edge in {name_rows(np.isin(keys, crowded).any(axis=1))}."
                 " Remove the extra ones."
             )
         ordered >>= 1
@@ -122,7 +122,7 @@ class TriangleMesh(Mesh):
     @cached_property
     def _inner_triangles(self) -> Array:
         chosen = self.inner[self.triangles].all(axis=1)
-        return chosen if chosen.any() else self.inner[self.triangles].any(axis=1)
+        return np.asarray(chosen if chosen.any() else self.inner[self.triangles].any(axis=1))
 
     @cached_property
     def extent(self) -> float:  # type: ignore[override]

@@ -8,7 +8,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh import IntervalMesh, Mesh, SphereMesh, TriangleMesh, as_points
 from spdefem.mesh._base import check_mesh
-from spdefem.mesh._geometry import norm, normals, to_lonlat, unit
+from spdefem.mesh._geometry import norm, to_lonlat
 from spdefem.mesh._sphere import directions
 
 _INNER, _OUTER, _POINTS = "#0072b2", "#aaaaaa", "#d55e00"
@@ -78,11 +78,11 @@ def draw_in_space(mesh: TriangleMesh, ax: Any, chosen: Any, **style: Any) -> Any
     low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
     half = np.maximum(high - low, 0.05 * (high - low).max()) / 2
     ax.set(**{f"{axis}lim": (middle - h, middle + h) for axis, middle, h in zip("xyz", (low + high) / 2, half)})
-    ax.set_box_aspect(half)
+    ax.set_box_aspect(half, zoom=1.4 if isinstance(mesh, SphereMesh) else 1)
     ax.locator_params(nbins=4)
     if isinstance(mesh, SphereMesh):
         ax.set_axis_off()
-        centre = (unit(corners[:, 0]) * norm(normals(corners))[:, None]).sum(axis=0) / norm(normals(corners)).sum()
+        centre = mesh.vertices[mesh.inner].mean(axis=0) / mesh.radius
         if norm(centre) > 0.1:
             azimuth, elevation = to_lonlat(centre)
             ax.view_init(elev=elevation, azim=azimuth)
