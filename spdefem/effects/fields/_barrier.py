@@ -26,8 +26,8 @@ _MOST_MISPLACED = 0.1  # of the barrier's area
 class BarrierMatern(MeshEffect):
     """The solution of x − ∇·(r(s)²/8)∇x = r(s) σ √(π/2) · white noise, with a much shorter range r in a barrier.
 
-    Far from the barrier it is `Matern` with α = 2. Along a coast its variance doubles, and in a narrow inlet it
-    is larger still.
+    Far from the barrier it is `Matern` with α = 2. A coast reflects, which up to doubles the variance there, and
+    raises it further in a narrow inlet.
 
     Parameters
     ----------

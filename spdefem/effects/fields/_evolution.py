@@ -33,8 +33,9 @@ class EvolutionStructure(Factored, BlockStructure):
     """With z = 1 + C⁻¹G/κ² and half a step's transport V: M = 1 + h zᵐ + V, E = 1 − V and N = c C zᵉ.
 
     Diffusion is implicit, so it is stable for any step, and h = exp(2 · step / time_range) − 1. Transport is
-    centred, so it adds no diffusion of its own. The stationary precision is then P = N ((1 + h zᵐ)² − 1): exactly
-    without transport, and with it wherever V commutes with z. Starting from P,
+    centred, so it adds no diffusion of its own, and V is scaled so that the broadest patterns move at the given
+    velocity. The stationary precision is then P = N ((1 + h zᵐ)² − 1): exactly without transport, and with it
+    wherever V commutes with z. Starting from P,
 
         log|Q| = log|P| + (steps − 1) (log|N| + 2 log|M|).
     """
@@ -92,7 +93,7 @@ class EvolutionStructure(Factored, BlockStructure):
         h = math.expm1(2 * self._step / values["time_range"])
         kappa, at_zero = self._calibrated(values, h)
         slope = kappa**-2
-        transport = [self._step * values[name] / 2 for name in self._velocities]
+        transport = [self._step * values[name] * (1 + h) / (2 + h) for name in self._velocities]
         implicit = np.r_[h * _power_of_z(slope, self._m), transport]
         implicit[0] += 1
         explicit = np.r_[1.0, np.zeros(self._m), np.negative(transport)]

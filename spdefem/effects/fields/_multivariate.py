@@ -79,7 +79,7 @@ class MultivariateMatern(MeshEffect):
         places, names = split_last(columns, "variable")
         which = self.variables.get_indexer(row_labels(names))
         if (which < 0).any():
-            unknown = names.iloc[which.argmin(), 0]
+            unknown = names.iloc[:, 0].tolist()[which.argmin()]
             raise InputError(
                 f"Column {names.columns[0]!r} holds labels that are not among `variables`, such as {unknown!r}, in "
                 f"{name_rows(which < 0, columns.index)}. {suggest(unknown, self.variables)}"

@@ -135,8 +135,8 @@ class NonstationaryMatern(MeshEffect):
         plain = frame @ frame.swapaxes(1, 2)
         tensors = plain if self._tensors is None else frame @ self._tensors @ frame.swapaxes(1, 2)
         determinants = np.linalg.det(tensors) / np.linalg.det(plain)
-        lopsided = self.diffusion is not None and not np.allclose(self.diffusion, self.diffusion.swapaxes(1, 2))
-        if lopsided or (determinants <= 0).any() or (tensors[:, 0, 0] <= 0).any():
+        lopsided = abs(tensors - tensors.swapaxes(1, 2)).max(axis=(1, 2)) > 1e-9 * abs(tensors).max(axis=(1, 2))
+        if (lopsided | (determinants <= 0) | (tensors[:, 0, 0] <= 0)).any():
             raise InputError("`diffusion` must be symmetric and positive definite at every vertex.")
         speeds = np.zeros(len(frame))
         if self.drift is not None:
