@@ -57,14 +57,14 @@ def infer(
             objective = Evaluations(engine, threads, at_once, bar, workers)
             first = _first_point(objective, problem.initial_theta() if start is None else start)
             integration = integrate(
-                objective, first, settings.integration, _tolerance(work), int(min(2500, 6e10 / work))
+                objective, first, settings.integration, _tolerance(work, len(problem.free)), int(min(2500, 6e10 / work))
             )
     return Posterior(engine, integration, settings.strategy, threads, objective.count, tuple(objective.failures))
 
 
-def _tolerance(work: float) -> float:
-    """The share of θ's mass that may stay in doubt: a little more where each evaluation is dear."""
-    return float(np.interp(np.log10(work), [7, 8.5], [0.04, 0.1]))
+def _tolerance(work: float, size: int) -> float:
+    """The share of θ's mass that may stay in doubt: more where it is shared among more marginals, or dear to cut."""
+    return float(np.interp(np.log10(work), [7, 8.5], [0.04, 0.1]) * np.clip((size - 1) / 2, 0.6, 1.5))
 
 
 def _first_point(objective: Evaluations, theta: Array) -> Conditional:

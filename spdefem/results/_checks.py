@@ -54,12 +54,12 @@ def numerical_findings(posterior: Posterior) -> Iterator[Finding]:
         name = posterior.problem.free[int(np.abs(mode.axes[:, 0]).argmax())]
         message = f"The posterior has no clear peak in {name}, which the data and its prior do not determine. {remedy}"
         yield Finding("curvature", message, True)
-    if integration.error > 0.3:
+    if integration.error > 0.2:
         message = (
             "The hyperparameters' posterior is too irregular for the integration points, so their intervals are rough. "
             f"Use integration='auto' if you did not, and compare with model.mcmc(). {remedy}"
         )
-        yield Finding("integration", message, integration.error > 0.6)
+        yield Finding("integration", message, integration.error > 0.4)
 
 
 def approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Finding]:

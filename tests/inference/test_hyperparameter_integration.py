@@ -28,6 +28,7 @@ def log_gammas(shapes, mixing):
             points.append(SimpleNamespace(theta=theta, log_joint=value, gradient=mixing.T @ (shapes - np.exp(u))))
         return points
 
+    objective.log_prior = lambda thetas: np.zeros(len(thetas))
     return objective
 
 
@@ -105,6 +106,19 @@ def test_matern_posterior_against_a_fine_grid():
         assert (weights * stats.norm.cdf(new[f"q{level}"], means, np.sqrt(variances))).sum() == pytest.approx(
             level, abs=0.007
         )
+
+
+def test_two_variances_that_explain_the_same_variation():
+    """On the log scale this posterior is a thin L, which takes the fallback to importance sampling."""
+    y, prior = np.random.default_rng(0).normal(size=100), priors.PCSigma(3, 0.05)
+    model = spde.Model("y ~ 0 + u(i)", {"y": y, "i": range(100)}, families.Gaussian(prior), {"u": spde.IID(prior)})
+    fit, sigmas = model.fit(), np.linspace(0.001, 1.999, 1000)
+    total = sigmas[:, None] ** 2 + sigmas**2
+    log_joint = -0.5 * (y @ y / total + 100 * np.log(2 * np.pi * total))
+    log_joint += prior.log_density(sigmas)[:, None] + prior.log_density(sigmas)
+    expected = _weighted_quantiles(sigmas, special.softmax(log_joint).sum(axis=0), SCORES)
+    assert_allclose(fit.hyper.iloc[:, 2:], [expected] * 2, atol=0.05 * np.ptp(expected))
+    assert fit.log_marginal_likelihood == pytest.approx(special.logsumexp(log_joint) + 2 * np.log(0.002), abs=0.1)
 
 
 def test_mode_with_flat_priors_is_restricted_maximum_likelihood():

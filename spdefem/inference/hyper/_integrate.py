@@ -142,7 +142,7 @@ def integrate(objective: Objective, start: Any, method: str, tolerance: float, s
         start = exploration.points[int(exploration.drops().argmin())]  # that was no more than a local mode
     else:
         exploration.error = 1.0
-    if method == "auto" and exploration.size < 8 and exploration.error > _IRREGULAR and spare >= 500:
+    if method == "auto" and exploration.size < 8 and exploration.error > max(_IRREGULAR, tolerance) and spare >= 500:
         return _from_sampling(exploration, spare)
     return _from_surrogate(exploration)
 
