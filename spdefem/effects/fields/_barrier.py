@@ -59,10 +59,6 @@ class BarrierMatern(MeshEffect):
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         return {"range": self._range_parameter(self.range), "sigma": Hyperparameter.sigma(self.sigma, scale)}
 
-    @property
-    def size(self) -> int:
-        return self.mesh.size
-
     def _build_structure(self) -> Structure:
         squared = np.where(self._covered[:, 0], self.fraction**2, 1.0)
         operator = [mass_matrix(self.mesh), stiffness_matrix(self.mesh, squared)]

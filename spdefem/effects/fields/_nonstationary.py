@@ -96,8 +96,9 @@ class NonstationaryMatern(MeshEffect):
             object.__setattr__(self, name, covariates_at_vertices(getattr(self, name), self.mesh, name))
         if not isinstance(self.slopes, Mapping | None):
             raise InputError(f"`slopes` must be a dictionary with keys among {list(self._covariates)}.")
-        object.__setattr__(self, "slopes", dict(self.slopes or {}))
-        if unknown := [name for name in self.slopes if name not in self._covariates]:
+        slopes = dict(self.slopes or {})
+        object.__setattr__(self, "slopes", slopes)
+        if unknown := [name for name in slopes if name not in self._covariates]:
             raise InputError(f"There is no slope {unknown[0]!r}. {suggest(unknown[0], self._covariates)}")
         for name, axes in (("diffusion", 2), ("drift", 1)):
             if getattr(self, name) is not None:
