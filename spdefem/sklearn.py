@@ -130,7 +130,8 @@ def _table(X: Array) -> pd.DataFrame:
 
 def _independent(X: Array, columns: list[int]) -> list[int]:
     """Those that add to the intercept and to the ones before. Pipelines make others, as by one-hot coding."""
-    basis, kept = np.full((len(X), 1), len(X) ** -0.5), []
+    basis = np.full((len(X), 1), len(X) ** -0.5)
+    kept: list[int] = []
     for k in columns:
         centred = X[:, k] - X[:, k].mean()
         rest = centred - basis @ (basis.T @ centred)

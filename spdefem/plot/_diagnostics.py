@@ -56,12 +56,8 @@ def variogram(
     ax.scatter(found.distance, found.empirical, sizes, color=ORANGE, zorder=3, label="empirical")
     ax.set(xlabel="distance", ylabel="semivariance", xlim=(0, None), ylim=(0, None))
     if found.nugget_and_sill is not None:
-        nugget, sill = found.nugget_and_sill
-        scales = (lambda y: 1 - (y - nugget) / sill, lambda correlation: nugget + sill * (1 - correlation))
-        right = ax.secondary_yaxis("right", functions=scales)
-        right.set(yticks=[0, 0.5, 1], ylabel=f"correlation of {term.call.name}")
-        ax.axhline(nugget + sill, color=GREY, linewidth=0.6, linestyle=":")
-    ax.legend(frameon=False, loc="lower right")
+        _correlation_axis(ax, *found.nugget_and_sill).set_ylabel(f"correlation of {term.call.name}")
+    ax.legend(frameon=False, loc="upper left")
     return ax
 
 
@@ -85,6 +81,17 @@ def pit(fit: Fit, ax: Any = None, *, bins: int = 10, part: str | None = None) ->
     ax.set(xlabel="leave-one-out PIT", ylabel="density", xlim=(0, 1), ylim=(0, 1.15 * ax.get_ylim()[1]))
     ax.legend(frameon=False, loc="upper center")
     return ax
+
+
+def _correlation_axis(ax: Any, nugget: float, sill: float) -> Any:
+    """On the right, by γ = nugget + sill (1 − correlation)."""
+    from matplotlib.ticker import MaxNLocator
+
+    scales = (lambda y: 1 - (y - nugget) / sill, lambda correlation: nugget + sill * (1 - correlation))
+    right, lowest = ax.secondary_yaxis("right", functions=scales), max(scales[0](ax.get_ylim()[1]), 0)
+    right.set_yticks([tick for tick in MaxNLocator(3).tick_values(lowest, 1) if lowest <= tick <= 1 + 1e-12])
+    ax.axhline(nugget + sill, color=GREY, linewidth=0.6, linestyle=":")
+    return right
 
 
 def _transforms(fit: Fit, part: str | None) -> tuple[Array, Array]:

@@ -41,7 +41,7 @@ def field_mean(
     mesh, values, label = _column(fit, effect, at, "mean")
     if isinstance(mesh, TriangleMesh) and not style.keys() & {"norm", "vmin", "vmax"}:
         style = {"cmap": "RdBu_r", "norm": CenteredNorm()} | style
-    return field(mesh, values, ax, region=region, **{"label": label} | style)
+    return field(mesh, values, ax, style.pop("label", label), region, **style)
 
 
 def field_sd(
@@ -52,8 +52,9 @@ def field_sd(
     It is exact at the vertices and interpolated between them, where `Fit.predict` gives a little less.
     """
     mesh, values, label = _column(fit, effect, at, "sd")
-    colours = {"cmap": "cividis"} if isinstance(mesh, TriangleMesh) else {}
-    return field(mesh, values, ax, region=region, **{"label": label} | colours | style)
+    if isinstance(mesh, TriangleMesh):
+        style = {"cmap": "cividis"} | style
+    return field(mesh, values, ax, style.pop("label", label), region, **style)
 
 
 def prior_posterior(fit: Fit, name: str, ax: Any = None) -> Any:
@@ -130,7 +131,7 @@ def _column(fit: Fit, effect: str | None, at: Any, statistic: str) -> tuple[Mesh
         return meshes[name], values, label
     slices = values.index.droplevel(-1).unique()
     place = slices.get_loc(at) if at is not None and at in slices else None
-    found = [] if place is None else np.atleast_1d(np.arange(len(slices))[place])
+    found: Any = [] if place is None else np.atleast_1d(np.arange(len(slices))[place])
     if len(found) != 1:
         raise InputError(f"`at` must choose one map of {name!r}, from {slices[0]!r} to {slices[-1]!r}; got {at!r}.")
     size = meshes[name].size

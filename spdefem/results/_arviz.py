@@ -15,7 +15,8 @@ def as_arviz(draws: Draws, chains: int = 1) -> Any:
     arviz, shape = require("arviz", "arviz"), (chains, len(draws) // chains)
     scalars = {name: each for table in (draws.fixed, draws.hyper) for name, each in table.items()}
     values = {_usable(name): each.to_numpy().reshape(shape) for name, each in scalars.items()}
-    dims, coords = {}, {}
+    dims: dict[str, list[str]] = {}
+    coords: dict[str, Array] = {}
     for name, table in draws.effects.items():
         axes = _axes(name, table.columns)
         values[_usable(name)] = table.to_numpy().reshape(*shape, *map(len, axes.values()))

@@ -11,7 +11,7 @@ from spdefem.model._formula import Call
 
 @dataclass(frozen=True, eq=False)
 class SpatialTerm:
-    """One call of a field. `place` holds its coordinates or its geometry, and `rest` its time, variable and replicate."""
+    """One call of a field. `place` holds its coordinates or geometry, and `rest` its time, variable and replicate."""
 
     call: Call
     mesh: Mesh

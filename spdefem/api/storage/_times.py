@@ -24,7 +24,8 @@ def _read_zone(node: Node, source: Any) -> datetime.tzinfo:
     if "name" not in node:
         return datetime.timezone(datetime.timedelta(seconds=node["seconds"]))
     try:
-        return zoneinfo.ZoneInfo(node["name"])
+        name = zoneinfo.ZoneInfo(node["name"]).key  # refuses paths, which pandas would follow
+        return pd.DatetimeTZDtype(tz=name).tz
     except zoneinfo.ZoneInfoNotFoundError as error:
         raise source.refusal(f"uses the time zone {node['name']!r}, which is unknown here. Install tzdata") from error
 
