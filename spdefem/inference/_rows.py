@@ -29,7 +29,7 @@ class RowPairs:
         )
 
     def nearby_third_cumulants(
-        self, covariance: Array, entries: Array, third: Array, targets: sparse.csr_array, widest: int = 200
+        self, covariance: Array, entries: Array, third: Array, targets: sparse.csr_array, widest: int = 100
     ) -> Array:
         """Σᵢ thirdᵢ Cov(ηᵢ, t)³ for each row t of `targets`, over the rows i that share a node with it.
 

@@ -11,7 +11,7 @@ from spdefem.inference._laplace import Laplace
 from spdefem.inference._state import State
 from spdefem.inference._threads import in_threads
 
-_SOLVES_AFFORDABLE = 4e5  # entries of the factor plus five for each observation: the cost of one exact target
+_SOLVES_AFFORDABLE = 3e5  # the cost of one exact target, in entries of the factor; an observation counts as 50
 
 
 class Skewness:
@@ -28,15 +28,18 @@ class Skewness:
 
     @property
     def affordable(self) -> bool:
-        return self._workspace.analysis.factor_nnz + 5 * len(self._third) < _SOLVES_AFFORDABLE
+        return self._workspace.analysis.factor_nnz + 50 * len(self._third) < _SOLVES_AFFORDABLE
 
     def third_cumulants(self, targets: sparse.csr_array, exact: bool) -> Array:
         if not exact:
             known = (self._point.covariance, self._state.matrix.data, self._third)
-            ends = np.linspace(0, targets.shape[0], self._threads + 1).astype(int)
-            shares = [targets[first:last] for first, last in zip(ends, ends[1:])]
+            # Targets that begin with the same node need the same observations, which then stay in the cache.
+            order = np.argsort(np.append(targets.indices, 0)[targets.indptr[:-1]], kind="stable")
+            shares = [targets[rows] for rows in np.array_split(order, self._threads)]
             nearby = partial(self._workspace.pairs.nearby_third_cumulants, *known)
-            return np.concatenate(list(in_threads(nearby, shares, self._threads)))
+            result = np.empty(len(order))
+            result[order] = np.concatenate(list(in_threads(nearby, shares, self._threads)))
+            return result
         factor = self._factor or self._engine.factor(self._point)
         if self.affordable:
             self._factor = factor  # type: ignore[assignment]

@@ -8,7 +8,7 @@ import numpy as np
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.inference._second_opinion import correction_size, second_opinion
-from spdefem.priors import Hyperparameter
+from spdefem.priors import Flat, Hyperparameter
 from spdefem.results._marginal import LEVELS, Marginal
 
 
@@ -45,12 +45,13 @@ def numerical_findings(posterior: Posterior) -> Iterator[Finding]:
     """Did the search end at a peak, and the integration at its tolerance?"""
     integration, mode = posterior.integration, posterior.integration.mode
     remedy = "Give the hyperparameters firmer priors, fix some, or simplify the model."
+    improper = any(isinstance(each.prior, Flat) for each in posterior.problem.hyperparameters.values())
     if not mode.converged:
         reason = f" At some values {posterior.failures[-1]}." if posterior.failures else ""
         yield Finding(
             "convergence", f"The search for the hyperparameters' mode did not converge.{reason} {remedy}", True
         )
-    elif not mode.peaked:
+    elif not mode.peaked and (improper or not integration.error < 0.2):  # a flat ridge may have been integrated well
         name = posterior.problem.free[int(np.abs(mode.axes[:, 0]).argmax())]
         message = f"The posterior has no clear peak in {name}, which the data and its prior do not determine. {remedy}"
         yield Finding("curvature", message, True)

@@ -89,7 +89,7 @@ def _adaptive(exploration: _Exploration, tolerance: float) -> None:
     exploration.add(axial_points(size) if size > 1 else np.vstack([axial_points(1), 1.8 * axial_points(1)]))
     if exploration.failed.any():
         exploration.add(exploration.z[exploration.failed] / 2)
-    most = min(12 + 16 * size, 2000 // (size + 1))
+    most = min(12 + 16 * size, 1600 // (size + 1))
     while exploration.drops().min() > -1:
         batch = 2 * max(1, len(exploration.z) // (12 if size < 6 else 6))
         z, reducible = exploration.survey(exploration.surrogate(), batch)

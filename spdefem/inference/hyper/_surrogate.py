@@ -58,9 +58,12 @@ class Surrogate:
 
     def cautious_drop(self, z: Array) -> Array:
         """`drop`, raised where it is a mere guess, so that no mass is put where none has been seen."""
-        if self._variance < _GUESS**2:
-            return self.drop(z)
-        return self.drop(z, 2 * np.maximum(self.uncertainty(z)[0] - _GUESS, 0))
+        drops = self.drop(z)
+        if self._variance > _GUESS**2:
+            # The uncertainty is dear, so only the points that most outweigh a Gaussian are examined.
+            bold = np.argsort(drops - _gaussian(z), kind="stable")[: max(len(z) // 8, int(2e8 / len(self._data) ** 2))]
+            drops[bold] = self.drop(z[bold], 2 * np.maximum(self.uncertainty(z[bold])[0] - _GUESS, 0))
+        return drops
 
     def uncertainty(self, z: Array) -> tuple[Array, Array]:
         """The sd of h at each row of z, and the array that `covariance` needs for those rows."""
