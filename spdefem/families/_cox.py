@@ -1,7 +1,6 @@
 """Survival times with proportional hazards over a baseline of free shape."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -42,7 +41,7 @@ class CoxPH(Family, name="coxph"):
     def __post_init__(self) -> None:
         super().__post_init__()
         Hyperparameter.sigma(self.sigma, 1.0).check("sigma")
-        if self.intervals is not None and not (isinstance(self.intervals, Integral) and self.intervals >= 2):
+        if self.intervals is not None and not (isinstance(self.intervals, int | np.integer) and self.intervals >= 2):
             object.__setattr__(self, "intervals", _checked_edges(self.intervals))
 
     def columns(self) -> dict[str, str]:

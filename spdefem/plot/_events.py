@@ -68,8 +68,8 @@ def residual_map(fit: Fit, ax: Any = None, cells: int = 200, *, part: str | None
         ax.bar(table["start"], table["residual"], widths, **{"align": "edge", "color": _COLOURS[0]} | style)
         ax.set(xlabel=names[0], ylabel="residual")
         return ax
-    limits = {} if "norm" in style else {"vmin": -3.5, "vmax": 3.5}
-    choropleth(table["geometry"], table["residual"], ax, centre=0, **limits | {"edgecolor": "none"} | style)
+    limits: dict[str, Any] = {} if "norm" in style else {"vmin": -3.5, "vmax": 3.5}
+    choropleth(table["geometry"], table["residual"], ax, centre=0, **limits | style)
     ax.set(xlabel=names[0], ylabel=names[1])
     return ax
 

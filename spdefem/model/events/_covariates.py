@@ -86,8 +86,8 @@ class Function(Covariate):
             arguments.append(np.asarray(level if time is None else time))
         try:
             with np.errstate(all="ignore"):
-                values = self.function(*arguments)
-            values = values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+                values: Any = self.function(*arguments)
+            values = np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
             return np.broadcast_to(values, len(places))
         except (TypeError, ValueError) as error:
             raise InputError(

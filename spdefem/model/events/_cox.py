@@ -66,6 +66,12 @@ class CoxPart(Part):
         count = f"CoxPH family, {len(self.subjects.y):,} observations, {events:,} events"
         return count + (f", {missing:,} missing" if missing else "") + f", {len(self.edges) - 1} intervals"
 
+    @property
+    def outcomes(self) -> Array:
+        """For each subject the two ends between which its time lies, whatever the intervals."""
+        y = self.subjects.y
+        return np.stack([y, np.where(self.subjects.columns.get("event", 1.0) == 0, np.inf, y)])
+
     def prediction_table(self, data: Any) -> pd.DataFrame:
         return self.data if data is None else as_table(data)
 

@@ -32,7 +32,7 @@ def joined(part: Part, key: str, effects: Mapping[str, Any]) -> Part:
 @joined.register
 def _(part: CoxPart, key: str, effects: Mapping[str, Any]) -> Part:
     """Effects of one name are shared, which two baseline hazards must not be."""
-    return CoxPart(**part.arguments | {"baseline": f"{key}_baseline"})
+    return _rebuilt(part, baseline=f"{key}_baseline")
 
 
 @joined.register
@@ -40,4 +40,8 @@ def _(part: PatternPart, key: str, effects: Mapping[str, Any]) -> Part:
     """Only now is the mesh of a copied field known, which the quadrature has to follow."""
     copied = {each.name for each in part.sources.values() if isinstance(each, Copy)}
     originals = {name: effects[name] for name in copied if isinstance(effects.get(name), Effect)}
-    return PatternPart(**part.arguments | {"originals": originals, "nodes": None}) if originals else part
+    return _rebuilt(part, originals=originals, nodes=None) if originals else part
+
+
+def _rebuilt(part: Part, **changes: Any) -> Part:
+    return type(part)(**part.arguments | changes)

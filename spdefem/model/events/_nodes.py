@@ -13,10 +13,10 @@ from spdefem.model.events._survey import Slice, Survey
 from spdefem.model.events._terms import Terms
 from spdefem.model.events._trial import Layer, Trial
 
-_ALLOWANCE = 0.01  # in sds of a coefficient, for each source of error
+_NOISE, _BIAS = 0.012, 0.007  # allowed, in sds of a coefficient: of the fine rule, and of the plain rule against it
 _POINTS_IN_A_TILE = 4
 _SPARSE = 0.2  # points in a cell, below which the field can hardly be steep within it
-_FIRST_FINE, _MOST_FINE = 20_000, 3_000_000
+_FIRST_FINE, _CHEAP_FINE, _MOST_FINE = 20_000, 200_000, 3_000_000
 _MOST_ROWS = 30_000_000
 
 
@@ -40,7 +40,7 @@ def quadrature_nodes(
         rules = [layer.plain for layer in layers]
     else:
         trial = _fine_enough(survey, terms, layers, local, refine)
-        rows, weights = trial.nodes(_ALLOWANCE / refine)
+        rows, weights = trial.nodes(_BIAS / refine)
         owners = trial.layer[rows]
         rules = [(trial.places[rows[owners == k]], weights[owners == k]) for k in range(len(layers))]
     number = {each: k for k, each in enumerate(slices)}
@@ -86,13 +86,16 @@ def _layer(domain: Domain, slices: list[Slice], corners: Array, points: Array, l
     shares = domain.measure(corners) / sizes[cell]
     seen = np.bincount(np.maximum(domain.locate(points)[0], 0), minlength=len(sizes))
     crowd = local * seen / np.maximum(np.bincount(cell, shares, len(sizes)), 0.01) / _POINTS_IN_A_TILE
-    tiles = refine * np.maximum(crowd, 1)
-    _check_size(len(slices) * size * (tiles[cell] @ shares))
-    counts = domain.counts(corners, size * tiles[cell] * shares)
+    _check_size(len(slices) * size * refine * (np.maximum(crowd, 1)[cell] @ shares))
+
+    def cuts(tiles: Array) -> Array:
+        return domain.counts(corners, size * refine * np.maximum(tiles, 1))
+
+    counts = cuts(crowd[cell] * shares)
     sharp = domain.dimension == 1 or (local and len(points) > _SPARSE * shares.sum())
-    plain = domain.counts(corners, size * refine * np.maximum(crowd / 4, 1)[cell] * shares) if sharp else counts
-    rule = domain.rule(corners, plain, sharp=sharp)[:2]
-    return Layer(slices, corners, points, domain.counts(corners, size * tiles), counts, rule)
+    rule = domain.rule(corners, cuts(crowd[cell] * shares / 4) if sharp else counts, sharp=sharp)[:2]
+    near = (seen / max(len(points), 1) / np.maximum(np.bincount(cell, shares, len(sizes)), 1e-300))[cell] * shares
+    return Layer(slices, corners, points, cuts(crowd), counts, rule, 0.3 * domain.shares(corners) + 0.7 * near)
 
 
 def _shaping_columns(survey: Survey, terms: Terms) -> set[str]:
@@ -112,21 +115,24 @@ def _nearest_slice(survey: Survey, slices: list[Slice], points: pd.DataFrame) ->
 
 
 def _fine_enough(survey: Survey, terms: Terms, layers: list[Layer], local: bool, refine: float) -> Trial:
+    """Noise falls about as the number of nodes to the power −3/4. While they are cheap it is pressed further."""
     domain, rng, most = survey.domain, np.random.default_rng(0), _MOST_FINE * refine
     plain = sum((each.counts**domain.dimension).sum() for each in layers) * (domain.dimension + 1)
     # On tiles as coarse as the plain rule's, random nodes would blur the field.
     least, size = 2 if 2 ** (domain.dimension + 1) * plain < most else 1, _FIRST_FINE * refine
-    shares = [domain.shares(each.corners) / (2 * len(layers)) for each in layers]
+    portions = np.array([len(each.points) for each in layers]) + 1.0
+    shares = [each.need * portion / (2 * portions.sum()) for each, portion in zip(layers, portions)]
     while True:
         fine = [
             np.maximum(least * each.counts, domain.counts(each.corners, size * s)) for each, s in zip(layers, shares)
         ]
         trial = Trial(survey, terms, layers, fine, local, rng)
         size = max(size, len(trial.layer) - plain)
-        if trial.noise <= _ALLOWANCE / refine**0.75 or size > 0.6 * most:
+        enough, ample = (size * (trial.noise / each) ** (4 / 3) * refine for each in (_NOISE, _NOISE / 2.5))
+        if (wanted := min(most, max(enough, min(ample, _CHEAP_FINE * refine)))) <= 1.3 * size:
             break
-        size = min(most, size * np.clip((1.2 * trial.noise * refine**0.75 / _ALLOWANCE) ** (4 / 3), 2, 50))
-    if trial.noise > 5 * _ALLOWANCE:
+        size = min(most, 1.3 * wanted, 50 * size)
+    if trial.noise > 2.5 * _NOISE:
         warn(
             f"The covariates are so rough that the integral over the window may move a coefficient by "
             f"{trial.noise:.2f} sd. Raise `refine`, or average the rasters over larger cells."

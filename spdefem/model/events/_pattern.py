@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic.transforms import TRANSFORMS
 from scipy import sparse
 
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem._types import Array
 from spdefem.effects import Copy, Effect
 from spdefem.mesh._base import as_length
+from spdefem.model._coefficients import Coefficients
+from spdefem.model._expression import FUNCTIONS
+from spdefem.model._fixed import FixedEffects
 from spdefem.model._formula import Formula, parse_formula
 from spdefem.model._observations import Observations
 from spdefem.model._part import Part, _as_dict, _checked_effects
-from spdefem.model._table import as_table
+from spdefem.model._table import as_table, is_text
 from spdefem.model.events._covariates import as_covariate
 from spdefem.model.events._domain import domain_of
 from spdefem.model.events._intensity import Intensity
@@ -30,10 +34,12 @@ from spdefem.model.events._setting import (
     points_table,
     spatial_fields,
 )
-from spdefem.model.events._survey import Survey, fields_of
+from spdefem.model.events._survey import Slice, Survey, fields_of
 from spdefem.model.events._terms import Terms, columns_of, expressions_of, offset_of
 
 _WEIGHT = "weight of the node"  # a column that no formula has
+_LEARNING = set(TRANSFORMS) - set(FUNCTIONS) - {"C", "Q"}  # transforms whose meaning depends on the rows they first see
+_TYPICAL_ROWS = 20_000
 
 
 class PatternPart(Part):
@@ -98,6 +104,11 @@ class PatternPart(Part):
         patterns = f" in {len(self.windows):,} patterns" if self.survey.replicate else ""
         return f"Point process, {len(self.data):,} points{patterns}, {len(self.table) - len(self.data):,} nodes"
 
+    @property
+    def outcomes(self) -> Array:
+        """What was observed, whatever the quadrature: two fits can be compared only if this is the same."""
+        return self.data[list(self.survey.coordinates)].to_numpy().T
+
     def prediction_table(self, data: Any) -> pd.DataFrame:
         if data is None:
             return self.data
@@ -140,9 +151,37 @@ class PatternPart(Part):
             )
         self._count, table = count, table[effort].reset_index(drop=True)
         survey.naming_places(lambda rows: Part.__init__(self, text, rows, Intensity(), effects, priors), table)
+        if any({*each.functions} & _LEARNING for each in self.fixed.expressions):
+            self._recode(self._typical_rows())
         self.data = self.table.iloc[:count].drop(columns=_WEIGHT).set_axis(points.index, axis="index")
         self.units = np.full(len(self.table), -1)
         self._refuse_unintegrated_effects()
+
+    def _typical_rows(self) -> pd.DataFrame:
+        """Rows spread evenly over the windows and the period, then the table's rows with each extreme and class."""
+        survey, rng, tables = self.survey, np.random.default_rng(0), []
+        pieces = {level: survey.pieces([window], level, "window")[0] for level, window in self.windows.items()}
+        total = sum(survey.domain.measure(corners).sum() for corners in pieces.values())
+        for level, corners in pieces.items():
+            ends = np.cumsum(survey.domain.measure(corners)) * _TYPICAL_ROWS / total
+            places = survey.domain.scatter(corners[np.searchsorted(ends, np.arange(0.5, ends[-1]))], rng)
+            times = None if self.period is None else rng.uniform(*self.period[[0, -1]], len(places))
+            tables.append(survey.table(places, Slice(level, times)))
+        for name in self.fixed.columns:
+            values = self.table[name]
+            few = is_text(values) or name == survey.replicate or values.nunique() <= 100
+            tables.append(self.table.loc[values.drop_duplicates().index if few else [values.idxmin(), values.idxmax()]])
+        return pd.concat(tables, ignore_index=True).astype(self.table.dtypes[self.fixed.columns])
+
+    def _recode(self, rows: pd.DataFrame) -> None:
+        """Let scale(x), poly(x, 2) and the like learn from the window, and not from how the nodes fell."""
+        self.fixed = FixedEffects(self.formula.fixed, rows)
+        self.fixed.matrix = self.fixed.design(self.table)
+        level = self.family.initial_predictor(self.observations.y, **self.observations.columns) - self.offset(
+            self.table
+        )
+        spread = self.family.coefficient_spread
+        self.coefficients = Coefficients(self.fixed.names, self.fixed.matrix, self.priors, level.mean(), spread)
 
     def _observe(self) -> Observations:
         rows = np.arange(len(self.table))

@@ -24,7 +24,7 @@ class Slice(NamedTuple):
     """One pattern at one time, which stands for `duration`."""
 
     level: Any = None
-    time: float | None = None
+    time: Any = None
     duration: float = 1.0
 
 
@@ -60,11 +60,12 @@ class Survey:
     def completed(self, table: pd.DataFrame) -> pd.DataFrame:
         """With the coordinates and the covariates that it lacks. Those that have no value at a place are missing."""
         lacking = [name for name in (*self.coordinates, self.geometry, *self.covariates) if name and name not in table]
-        if not lacking:
+        placed = set(self.coordinates) <= set(table.columns) or _geometry_column(table) is not None
+        if not lacking or (not placed and any(name in table for name in self.covariates)):
             return table
         places = self.places(table, "data")
         added: dict[Any, Any] = dict(zip(self.coordinates, places.T))
-        level = table[self.replicate] if self.replicate in table else None
+        level = table.get(self.replicate)
         time = finite_numbers(table[self.time], f"Column {self.time!r}") if self.time in table else None
         for name in lacking:
             if name == self.geometry:

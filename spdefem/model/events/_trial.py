@@ -23,7 +23,8 @@ class Layer:
     """A window in pieces, with its points, for slices that are alike in space.
 
     `cuts` says how finely the field needs each cell of the mesh, and `counts` each piece, for a quadratic rule.
-    `plain` holds the places and weights of a rule that is enough for the field.
+    `plain` holds the places and weights of a rule that is enough for the field. `need` is each piece's share of the
+    fine nodes, most of which go where the points are.
     """
 
     slices: list[Slice]
@@ -32,6 +33,7 @@ class Layer:
     cuts: Array
     counts: Array
     plain: tuple[Array, Array]
+    need: Array
 
 
 class Trial:
@@ -65,6 +67,9 @@ class Trial:
     @cached_property
     def noise(self) -> float:
         """The standard deviation of the worst coefficient's shift under the fine rules together."""
+        seen, integrated = (mask @ abs(self._design) for mask in (self._kind == _POINT, self._kind >= _FIRST))
+        if (seen[integrated == 0] > 0).any():  # a class so rare that only points have met it
+            return 1.0
         errors = self._errors((self._kind == _FIRST) * 1.0 - (self._kind == _SECOND))
         return float(np.sqrt((errors**2).sum(axis=0).max()))
 

@@ -63,7 +63,7 @@ def _boxes(window: Any, places: Array, cells: int) -> tuple[Array, Array, Any]:
 def _intervals(window: Array, places: Array, cells: int) -> tuple[Array, Array, Any]:
     lengths = np.diff(window)[:, 0]
     counts = np.maximum(np.rint(cells * lengths / lengths.sum()), 1).astype(int)
-    edges = [np.linspace(*span, count + 1) for span, count in zip(window, counts)]
+    edges = [np.linspace(start, end, count + 1) for (start, end), count in zip(window, counts)]
     spans = np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in edges])
     cell = np.maximum(np.searchsorted(spans[:, 0], places[:, 0], side="right") - 1, 0)
     return spans, np.bincount(cell, minlength=len(spans)), lambda shapes, own: [np.clip(own, *s) for s in shapes]
