@@ -71,6 +71,10 @@ class Prior:
             density = np.exp(self.log_density(value)) * interval.slope(value)
         return float(density[np.isfinite(density)].sum() * (free[1] - free[0]))
 
+    def _start(self, default: float) -> float:
+        """Where to begin the search for the mode."""
+        return default
+
     def _require(self, argument: str, lower: float = -math.inf, upper: float = math.inf) -> None:
         value, interval = getattr(self, argument), Interval(lower, upper)
         if not isinstance(value, Real) or isinstance(value, bool) or float(value) not in interval:

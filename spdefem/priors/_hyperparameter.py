@@ -79,7 +79,8 @@ class Hyperparameter:
         """The fixed value, or else a start inside `interval`."""
         if self.fixed:
             return float(self.given)
-        return float(self.start if self.start in self.interval else self.interval.value(0.0))
+        start = self.prior._start(self.start)
+        return float(start if start in self.interval else self.interval.value(0.0))
 
     def check(self, name: str) -> None:
         """Refuse a setting that is neither a valid number nor a usable prior."""

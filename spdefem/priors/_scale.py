@@ -47,6 +47,10 @@ class PCRange(Prior):
     def adapted(self, interval: Interval, dimension: int) -> Prior:
         return replace(self, dimension=dimension)
 
+    def _start(self, default: float) -> float:
+        """The median, so that two fields that differ only in their priors start apart."""
+        return self.r * (math.log(self.p) / math.log(0.5)) ** (2 / self.dimension)
+
 
 @dataclass(frozen=True)
 class GammaPrecision(Prior):

@@ -78,6 +78,8 @@ class _Exploration:
         self.cloud = self.cloud.refitted(surrogate.cautious_drop, 1024 if self.size < 6 else 2048)
         within_reach = ~self.failed[nearest(self.cloud.z, self.z)]
         z, doubt = most_informative(surrogate, self.cloud, count, within_reach)
+        if surrogate.length < 2:  # features as narrow as the peak: there may be more between the points
+            doubt *= 2
         self.error = float(doubt.sum())
         return z, float(doubt[within_reach].sum())
 
