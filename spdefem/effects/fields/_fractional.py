@@ -20,7 +20,7 @@ from spdefem.effects.fields._blocks import Block, BlockStructure
 from spdefem.effects.fields._factored import Factored, Power, Span
 from spdefem.effects.fields._rational import parsimonious, partial_fractions
 from spdefem.mesh import Mesh
-from spdefem.priors import Hyperparameter, LogitNormal, Setting, Values
+from spdefem.priors import Hyperparameter, LogitNormal, LogNormal, Setting, Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +67,11 @@ class FractionalMatern(MeshEffect):
             )
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
-        upper = math.inf if isinstance(self.nu, Real) else self.max_nu
+        default, upper = (LogNormal(), math.inf) if isinstance(self.nu, Real) else (LogitNormal(0, 1.5), self.max_nu)
         return {
             "range": self._range_parameter(self.range),
             "sigma": Hyperparameter.sigma(self.sigma, scale),
-            "nu": Hyperparameter(self.nu, LogitNormal(0, 1.5), 0.4 * self.max_nu, upper=upper),
+            "nu": Hyperparameter(self.nu, default, 0.4 * self.max_nu, upper=upper),
         }
 
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:

@@ -109,3 +109,25 @@ def test_cokriging_beats_kriging_where_a_variable_is_sparse():
     alone = spde.Model("z ~ f(x)", data[seen].query("t == 'b'"), noise, {"f": spde.Matern(LINE)}).fit()
     errors = [np.std(fit.predict(wanted)["mean"] - wanted["z"]) for fit in (both, alone)]
     assert errors[0] < 0.75 * errors[1]
+
+
+@pytest.mark.parametrize(
+    "effect",
+    [
+        spde.FractionalMatern(COARSE, nu=2.5, **USUAL),
+        spde.AnisotropicMatern(COARSE, ratio=2, angle=180, **USUAL),
+        spde.OscillatingMatern(COARSE, oscillation=0, **USUAL),
+        spde.NonstationaryMatern(COARSE, COARSE.vertices[:, 0], slopes={"range_1": 1}, drift=[1, 2], **USUAL),
+        spde.MultivariateMatern(COARSE, rho=0.5, **USUAL),
+        spde.Diffusion(COARSE, time_range=5, advection=(0.1, 0), times=2, **USUAL),
+    ],
+    ids=lambda effect: type(effect).__name__,
+)
+def test_with_everything_fixed_a_fit_is_kriging(effect):
+    last = [0, 1] if isinstance(effect, spde.MultivariateMatern | spde.Diffusion) else None
+    data, z, _ = simulated(effect, {}, last, rows=40)
+    formula, A = f"z ~ 0 + f({', '.join(data.columns)})", effect.projector(data[:30]).toarray()
+    fit = spde.Model(formula, data.assign(z=z)[:30], spde.families.Gaussian(sigma=0.2), {"f": effect}).fit()
+    cross = effect.projector(data) @ np.linalg.solve(effect.precision().toarray(), A.T)
+    exact = cross[30:] @ np.linalg.solve(cross[:30] + 0.04 * np.eye(30), z[:30])
+    np.testing.assert_allclose(fit.predict(data[30:])["mean"], exact, atol=1e-7)
