@@ -10,6 +10,8 @@ from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.api._fit import Fit
 from spdefem.model import Part
+from spdefem.model.events._cox import CoxPart
+from spdefem.model.events._pattern import PatternPart
 
 
 def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
@@ -30,7 +32,8 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     keys = list(fits[first].model._parts)
     found = [_criteria(fit, keys) for fit in fits.values()]
     table = pd.DataFrame([row for row, _ in found], index=list(fits))
-    order = np.lexsort((-table["log_marginal_likelihood"], table["waic"], -table["elpd_loo"]))
+    losses = (-table["elpd_loo"], table["waic"], table["dic"])
+    order = np.argsort(next((loss for loss in losses if loss.notna().all()), losses[-1]).to_numpy(), kind="stable")
     gaps = [terms - found[order[0]][1] for _, terms in found]
     table.insert(5, "elpd_difference", [each.sum() for each in gaps])
     table.insert(6, "difference_se", [np.sqrt(len(each)) * each.std() for each in gaps])
@@ -41,7 +44,7 @@ def _criteria(fit: Fit, keys: list[str]) -> tuple[dict[str, float], Array]:
     """A fit's row of the table, and the log CPO of each observation."""
     units = [part.units for part in fit.model._parts.values() if part.units is not None]
     pointwise = [] if units else [fit._criteria.pointwise(key) for key in keys]
-    log_cpo = np.concatenate([each.log_cpo for each in pointwise] or [[np.nan]])
+    log_cpo = np.concatenate([each.log_cpo for each in pointwise] or [np.full(1, np.nan)])
     row = {
         "log_marginal_likelihood": fit.log_marginal_likelihood,
         "dic": fit.dic,
@@ -67,7 +70,12 @@ def _require_same_responses(first: Mapping[str, Part], second: Mapping[str, Part
 
 
 def _outcomes(part: Part) -> Array:
-    """What was observed: for each observation, the two ends between which it lies."""
+    """What was observed: a pattern's points, or for each observation the two ends between which it lies."""
+    if isinstance(part, PatternPart):
+        return part.data[list(part.survey.coordinates)].to_numpy(float).T
+    if isinstance(part, CoxPart):
+        times, event = part.subjects.y, part.subjects.columns.get("event", 1.0)
+        return np.stack([times, np.where(event == 0, np.inf, times)])
     observed = part.observations
     return np.stack(observed.family.bounds(observed.y, **observed.columns))
 

@@ -29,7 +29,7 @@ def assign_folds(
         if len(pd.unique(labels)) < 2:
             raise InputError("`folds` must hold at least two different labels.")
         return labels
-    if not isinstance(folds, Integral) or folds < 2:
+    if not isinstance(folds, Integral) or int(folds) < 2:
         raise InputError(f"`folds` must be a whole number of at least 2, or a label for each row; got {folds!r}.")
     if blocked:
         members, kind = _blocks(_places(part, rows, coordinates), blocks, int(folds), rng), "blocks"
@@ -38,7 +38,7 @@ def assign_folds(
     else:
         members, kind = np.arange(len(rows)), "rows"
     sizes = np.bincount(members)
-    if len(sizes) < folds:
+    if len(sizes) < int(folds):
         raise InputError(f"There are {folds} `folds` but only {len(sizes)} {kind} with a response. Use fewer folds.")
     return _deal(sizes, int(folds), rng)[members]
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError, require, warn
+from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.api._display import as_html, as_text, describe
 from spdefem.inference import Posterior
 from spdefem.inference.mcmc import Run, effective_size, r_hat
 from spdefem.model import Design
+from spdefem.results._arviz import as_arviz
 from spdefem.results._draws import Draws
 from spdefem.results._marginal import COLUMNS, LEVELS
 from spdefem.results._prediction import chosen_scale
@@ -52,11 +53,7 @@ class Samples:
     @cached_property
     def effects(self) -> dict[str, pd.DataFrame]:
         """For each effect by name, a table with a row for each node."""
-        layout = self._problem.layout
-        return {
-            name: _table(self._values(layout.effect_design(name)), each._labels())
-            for name, each in layout.effects.items()
-        }
+        return {name: _table(each.to_numpy(), each.columns) for name, each in self.draws.effects.items()}
 
     @cached_property
     def draws(self) -> Draws:
@@ -111,19 +108,7 @@ class Samples:
 
     def to_arviz(self) -> Any:
         """The coefficients, hyperparameters and effects as the posterior group of ArviZ's data structure."""
-        arviz, shape = require("arviz", "arviz"), self._run.thetas.shape[:2]
-        scalars = {name: each for table in (self._fixed, self._hyper) for name, each in table.items()}
-        effects = self.draws.effects
-        draws = {
-            name: np.reshape(each.to_numpy(), shape + each.shape[1:]) for name, each in (scalars | effects).items()
-        }
-        options = {
-            "dims": {name: [f"{name}_node"] for name in effects},
-            "coords": {f"{name}_node": each.columns.to_flat_index().to_numpy() for name, each in effects.items()},
-        }
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(posterior=draws, **options)
-        return arviz.from_dict({"posterior": draws}, **options)
+        return as_arviz(self.draws, len(self._run.thetas))
 
     @cached_property
     def _fixed(self) -> pd.DataFrame:

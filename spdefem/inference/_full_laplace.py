@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from spdefem._errors import warn
 from spdefem._types import Array
 from spdefem.inference._conditional import ApproximationError, Conditional
 from spdefem.inference._newton import find_mode
@@ -12,7 +11,6 @@ from spdefem.inference._posterior import Posterior
 from spdefem.inference._state import State
 from spdefem.inference._threads import in_threads, single_blas_thread
 from spdefem.linalg import ConstrainedFactor, NotPositiveDefiniteError
-from spdefem.model import Design
 
 _DEEPEST = 14.0  # the drop in log-density at which a tail is left
 _BUDGET = 2e9  # operations in one evaluation, times the number of θ that get a curve of their own
@@ -42,35 +40,21 @@ class _Held(State):
         return _HeldFactor(super().factor(weights), self.row)
 
 
-def laplace_density(posterior: Posterior, design: Design) -> tuple[Array, Array] | None:
-    """Values of the one row of `design`, and its unnormalised density there; None if the method fails.
+def laplace_curves(posterior: Posterior, row: Array) -> dict[int, tuple[Array, Array]]:
+    """By integration point: the cdf of t, in Gaussian sds from its simplified mean. Empty if the method fails.
 
     p(t | y, θ) ∝ p(x, y | θ) |H|^(−½) at the mode of x given t, where H is the curvature in the other directions.
-    In a large model only the heaviest θ get their own curve, and the rest borrow the shape of the nearest.
+    In a large model only the heaviest points get a curve.
     """
-    moments, workspace = posterior.moments(design), posterior.engine.workspace
-    means, sds = moments.means[:, 0], np.sqrt(moments.variances[:, 0])
-    if not sds.all():
-        return None
-    count = max(1, int(_BUDGET / (workspace.analysis.flops + 300 * len(posterior.problem.design))))
+    count = max(1, int(_BUDGET / (posterior.engine.workspace.analysis.flops + 300 * len(posterior.problem.design))))
     chosen = np.argsort(-posterior.weights, kind="stable")[:count]
-    row = design.matrix.toarray()[0]
     with single_blas_thread():
         curves = in_threads(lambda k: _curve(posterior, posterior.points[k], row), chosen, posterior.threads)
-        found = {k: curve for k, curve in zip(chosen, curves) if curve is not None}
-    if chosen[0] not in found:
-        warn("The full Laplace approximation failed for one marginal, which is the simplified one instead.")
-        return None
-    z = posterior.integration.mode.standardised(np.array([point.theta for point in posterior.points]))
-    lenders = [min(found, key=lambda j: np.linalg.norm(z[j] - own)) for own in z]
-    grids = [mean + sd * found[k][0] for mean, sd, k in zip(means, sds, lenders)]
-    values = np.unique(np.concatenate(grids))
-    densities = [np.interp(values, grid, found[k][1], 0, 0) / sd for grid, sd, k in zip(grids, sds, lenders)]
-    return values, posterior.weights @ np.array(densities)
+        found = {int(k): curve for k, curve in zip(chosen, curves) if curve is not None}
+    return found if chosen[0] in found else {}
 
 
 def _curve(posterior: Posterior, point: Conditional, row: Array) -> tuple[Array, Array] | None:
-    """The density at one θ, of the number of Gaussian sds by which t exceeds its simplified mean."""
     from scipy.interpolate import CubicSpline
 
     state = _Held(posterior.engine.workspace, point.theta)
@@ -86,7 +70,8 @@ def _curve(posterior: Posterior, point: Conditional, row: Array) -> tuple[Array,
     heights = np.concatenate([sides[0][1][:0:-1], sides[1][1]])
     grid = np.interp(np.linspace(0, len(z) - 1, 601), np.arange(len(z)), z)
     density = np.exp(CubicSpline(z, heights - heights.max())(grid))
-    return grid, density / (np.diff(grid) @ (density[1:] + density[:-1]) / 2)
+    masses = np.concatenate([[0.0], np.cumsum(np.diff(grid) * (density[1:] + density[:-1]))])
+    return grid, masses / masses[-1]
 
 
 def _walk(state: _Held, start: tuple[float, Array, Array], unit: float) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """What each observation's log-likelihood does under the posterior, and under the posterior without it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,15 +9,29 @@ import numpy as np
 from scipy.special import logsumexp, ndtr
 
 from spdefem._types import Array
+from spdefem.families import Family
 from spdefem.inference import Moments, Posterior
 from spdefem.inference._state import State
 from spdefem.inference._threads import single_blas_thread
+from spdefem.inference._tilted import Tilted
 from spdefem.results._mixture import Mixture
-from spdefem.results._quadrature import panels
+from spdefem.results._quadrature import Panel, panels, rows_of
 
 _LEAST_SHARE = 1e-9  # of a predictor's precision that the other rows must supply; below, it is rounding
 _LEAST_OVERLAP = 0.1  # the effective share of the integration points that survives reweighting
 _MOST_BEND = 0.5  # how far, in its own sds, the other rows' skewness may move a cavity
+
+
+class _PosteriorPanel(Panel):
+    """A rule whose `lengths` are the posterior's weights, from which the likelihood is divided out."""
+
+    def average(self, function: Callable[..., Array]) -> Array:
+        weights = np.exp(np.log(self.lengths) - self.log_likelihood + self.tilted[0])
+        return (weights * function(self.y, self.eta, **self.given)).sum(axis=0)
+
+    @cached_property
+    def tilted(self) -> tuple[Array, Array]:
+        return -logsumexp(np.log(self.lengths) - self.log_likelihood, axis=0), self.lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +43,16 @@ class Cavity:
     centre: Array
     posterior_variance: Array
     third: Array
+    #: Nodes and weights for ηᵢ's posterior, where the engine has one that allows for the rows that share its level.
+    shared: tuple[Array, Array] | None = None
+
+    def panels(self, family: Family, y: Array, given: dict[str, Any]) -> Iterator[Panel]:
+        """Rules for the cavity. A later one replaces an earlier one in the rows that they have in common."""
+        yield from panels(self.density, family, y, given)
+        if self.shared is not None:
+            rows = np.flatnonzero(self.posterior_variance > 0.3 * self.variance)  # else the nodes do not span it
+            eta, weights = (each[:, rows] for each in self.shared)
+            yield _PosteriorPanel(rows, eta, weights, self.density.take(rows), family, y[rows], rows_of(given, rows))
 
     @property
     def density(self) -> Mixture:
@@ -83,7 +107,7 @@ class Pointwise:
                     below = ndtr((y - cavity.mean) / np.sqrt(cavity.variance + noise))
                 else:
                     log_mass, below = np.empty((2, len(y)))
-                    for panel in panels(cavity.density, family, y, given):
+                    for panel in cavity.panels(family, y, given):
                         log_mass[panel.rows] = panel.tilted[0]
                         below[panel.rows] = panel.average(family.cdf)
                 total += weight * np.exp(self.log_cpo - log_mass) * below
@@ -128,7 +152,7 @@ class Pointwise:
         if (noise := family.noise_variance(**given)) is not None:
             return _gaussian_terms(cavity, y, noise)
         terms = np.empty((5, len(y)))
-        for panel in panels(cavity.density, family, y, given):
+        for panel in cavity.panels(family, y, given):
             (log_mass, weights), logs = panel.tilted, panel.log_likelihood
             mean = (weights * logs).sum(axis=0)
             variance = (weights * (logs - mean) ** 2).sum(axis=0)
@@ -139,16 +163,20 @@ class Pointwise:
     def _cavities(self) -> Iterator[tuple[float, Cavity, dict[str, Any]]]:
         posterior, rows = self._posterior, self._rows
         for weight, point, values in zip(posterior.weights, posterior.points, posterior.values):
-            with single_blas_thread():
+            with single_blas_thread(), np.errstate(all="ignore"):
                 state, sites = State(posterior.engine.workspace, point.theta), posterior.engine.sites(point)
-                variance = np.maximum(state.variances(point.covariance)[rows], 1e-100)
+                variance, shared = np.maximum(state.variances(point.covariance), 1e-100), None
+                if (groups := getattr(posterior.engine, "_groups", None)) is not None:
+                    tilted = Tilted(state, sites, variance, groups)
+                    shared = tilted.eta[:, rows], tilted.weights[:, rows]
+                variance = variance[rows]
                 centre, shift = state.predictor(point.centre)[rows], (state.matrix @ (point.mean - point.centre))[rows]
             slope = sites.slope[rows] - sites.weight[rows] * (centre - sites.eta[rows])
             if not np.array_equal(point.mean, point.centre):  # sites that match moments have no shift to share out
                 slope = slope - shift / variance + 0.5 * variance * sites.third[rows]
             wide = variance / np.maximum(1 - sites.weight[rows] * variance, _LEAST_SHARE)
             given = posterior.problem.family_values(self._key, values) | self.observed.columns
-            yield weight, Cavity(centre - wide * slope, wide, centre, variance, sites.third[rows]), given
+            yield weight, Cavity(centre - wide * slope, wide, centre, variance, sites.third[rows], shared), given
 
 
 def _gaussian_terms(cavity: Cavity, y: Array, noise: Any) -> Array:

@@ -30,7 +30,7 @@ def divergence(posterior: Posterior, effect: str | None) -> pd.Series:
     if posterior.strategy == "ep":  # its Gaussians are not those at the mode
         plain = plain.rebuilt(posterior.problem)
     corrected = posterior if posterior.corrected else replace(posterior, strategy="simplified")
-    for (rows, p), (_, q) in zip(mixtures(plain, design), mixtures(corrected, design, exact=effect is None)):
+    for (rows, p), (_, q) in zip(*(mixtures(each, design, exact=effect is None) for each in (plain, corrected))):
         unit = np.maximum(p.sd, q.sd) + np.abs(p.mean - q.mean) / 8
         values = (p.mean + q.mean) / 2 + unit * _GRID[:, None]
         first, second = (unit * np.array([each.pdf(x) for x in values]) for each in (p, q))

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from spdefem._errors import InputError
+from spdefem._errors import InputError, warn
 from spdefem.inference import Posterior
-from spdefem.inference._full_laplace import laplace_density
+from spdefem.inference._full_laplace import laplace_curves
+from spdefem.inference.hyper._designs import nearest
 from spdefem.model import Design
 from spdefem.results._marginal import SCORES, Marginal
-from spdefem.results._mixture import Mixture
+from spdefem.results._smoothing import _thinned, refined_mixture
 from spdefem.results._tables import summary_table
 
 
@@ -26,21 +27,33 @@ def coefficient_table(posterior: Posterior) -> pd.DataFrame:
 
 def latent_marginal(posterior: Posterior, name: str, node: Any) -> Marginal:
     row = latent_row(posterior, name, node)
-    return full_marginal(posterior, row) or simplified_marginal(posterior, row)
-
-
-def simplified_marginal(posterior: Posterior, row: Design) -> Marginal:
-    mixture = Mixture(posterior.weights, posterior.moments(row, exact=True))
-    return Marginal(mixture.quantiles(ndtr(SCORES), exact=True).ravel())
+    if (marginal := full_marginal(posterior, row)) is not None:
+        return marginal
+    return Marginal(refined_mixture(posterior, row).quantiles(ndtr(SCORES), exact=True).ravel())
 
 
 def full_marginal(posterior: Posterior, row: Design) -> Marginal | None:
-    """By the full Laplace approximation, if the strategy asks for it and it would make a difference."""
-    if posterior.strategy != "laplace" or posterior.exact or (found := laplace_density(posterior, row)) is None:
+    """By the full Laplace approximation, if the strategy asks for it and it would make a difference.
+
+    Each component of the simplified mixture takes the shape of the curve at the nearest θ.
+    """
+    if posterior.strategy != "laplace" or posterior.exact:
         return None
-    values, density = found
-    masses = np.concatenate([[0.0], np.cumsum(np.diff(values) * (density[1:] + density[:-1]))])
-    return Marginal(np.interp(ndtr(SCORES), masses / masses[-1], values))
+    mixture, integration = refined_mixture(posterior, row), posterior.integration
+    if not mixture.sd[0] > 1e-100:  # a constraint fixes it
+        return None
+    if not (curves := laplace_curves(posterior, row.matrix.toarray()[0])):
+        warn("The full Laplace approximation failed for one marginal, which is the simplified one instead.")
+        return None
+    places = known = integration.mode.standardised(np.array([point.theta for point in posterior.points]))
+    if mixture.weights is not posterior.weights:
+        places = _thinned(integration.mode.standardised(integration.draws), integration.draw_weights)[0]
+    shapes = [list(curves.values())[number] for number in nearest(places, known[list(curves)])]
+    means, sds = mixture.means[:, 0], np.sqrt(mixture.variances[:, 0])
+    grids = [mean + sd * grid for mean, sd, (grid, _) in zip(means, sds, shapes)]
+    values = np.quantile(np.concatenate(grids), (1 - np.cos(np.linspace(0, np.pi, 3001))) / 2)
+    cdf = mixture.weights @ np.array([np.interp(values, grid, masses) for grid, (_, masses) in zip(grids, shapes)])
+    return Marginal(np.interp(ndtr(SCORES), cdf, values))
 
 
 def latent_row(posterior: Posterior, name: str, node: Any) -> Design:

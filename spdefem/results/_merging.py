@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from spdefem._types import Array
+from spdefem.families import Family
 from spdefem.inference import Moments
+from spdefem.priors._base import Interval
 from spdefem.results._mixture import Mixture
 
-# On log scales. Values whose sd is below the first number are all merged; otherwise they are binned by the second.
-_FAMILY_SPREAD, _FAMILY_BIN = 0.08, 0.3
+# On unconstrained scales. Values with an sd below the first number are all merged; others are binned by the second.
+_FAMILY_SPREAD, _FAMILY_BIN = 0.1, 0.25
 _WIDTH_SPREAD, _WIDTH_BIN = 0.2, 0.6
 
 
@@ -25,11 +27,12 @@ class Merged:
     density: Mixture
 
 
-def merge(predictor: Mixture, values: Sequence[Mapping[str, float]]) -> list[Merged]:
+def merge(predictor: Mixture, family: Family, values: Sequence[Mapping[str, float]]) -> list[Merged]:
     """Join the θ at which the family's values and a row's variance are alike, keeping four moments of η."""
     merged = []
-    for members, common in _alike_families(predictor.weights, values):
-        means, variances, weights = predictor.means[members], predictor.variances[members], predictor.weights[members]
+    for members, common in _alike_families(predictor.weights, family, values):
+        aligned = [_aligned(predictor.means[k], predictor.variances[k], family, values[k], common) for k in members]
+        (means, variances), weights = np.stack(aligned, axis=1), predictor.weights[members]
         bins = _bins(weights, 0.5 * np.log(variances + 1e-250), _WIDTH_SPREAD, _WIDTH_BIN).clip(-4, 3)
         pieces = []
         for number in np.unique(bins):
@@ -42,21 +45,49 @@ def merge(predictor: Mixture, values: Sequence[Mapping[str, float]]) -> list[Mer
     return merged
 
 
-def _alike_families(weights: Array, values: Sequence[Mapping[str, float]]) -> Iterator[tuple[Array, dict[str, Any]]]:
-    names = list(values[0])
-    table = np.array([[each[name] for name in names] + [1.0] for each in values])
-    positive = (table > 0).all(axis=0)
-    table[:, positive] = np.log(table[:, positive])
-    groups = np.unique(_bins(weights, table, _FAMILY_SPREAD, _FAMILY_BIN), axis=0, return_inverse=True)[1].ravel()
+def _alike_families(
+    weights: Array, family: Family, values: Sequence[Mapping[str, float]]
+) -> Iterator[tuple[Array, dict[str, Any]]]:
+    """Groups of θ, at most three along each of the family's hyperparameters, with a value for each group."""
+    intervals = {
+        name: Interval(each.lower, each.upper)
+        for name, each in family.hyperparameters().items()
+        if any(own[name] != values[0][name] for own in values)
+    }
+    table = np.array([[interval.free(own[name]) for name, interval in intervals.items()] + [0.0] for own in values])
+    spread = np.sqrt(weights @ (table - weights @ table) ** 2)
+    bins = _bins(weights, table, _FAMILY_SPREAD, np.maximum(_FAMILY_BIN, 1.3 * spread)).clip(-1, 1)
+    groups = np.unique(bins, axis=0, return_inverse=True)[1].ravel()
     for group in np.unique(groups):
         members = np.flatnonzero(groups == group)
         centre = np.average(table[members], axis=0, weights=weights[members])
-        centre[positive] = np.exp(centre[positive])
-        varies = np.ptp(table[members], axis=0) > 0
-        yield members, {name: centre[j] if varies[j] else values[members[0]][name] for j, name in enumerate(names)}
+        yield (
+            members,
+            {**values[0], **{name: each.value(free) for (name, each), free in zip(intervals.items(), centre)}},
+        )
 
 
-def _bins(weights: Array, values: Array, least_spread: float, width: float) -> Array:
+def _aligned(
+    mean: Array, variance: Array, family: Family, own: Mapping[str, float], common: Mapping[str, float]
+) -> Array:
+    """The η that means under `common` values what this one means under its `own`.
+
+    A hyperparameter such as Weibull's shape sets the unit of η, and the intercept moves with it. Those two moves
+    cancel in a prediction, so one must not be averaged out without the other.
+    """
+
+    def line(eta: Any, values: Mapping[str, float]) -> tuple[Array, Array]:
+        low, high = (np.log(np.abs(family.mean(eta + step, **values))) for step in (-0.5, 0.5))
+        return (low + high) / 2, high - low
+
+    if type(family).mean is Family.mean or np.isclose(line(1.0, own)[1], line(1.0, common)[1]):
+        return np.array([mean, variance])
+    (height, slope), (common_height, common_slope) = line(mean, own), line(mean, common)
+    moved = np.array([mean + (height - common_height) / common_slope, variance * (slope / common_slope) ** 2])
+    return np.where(np.isfinite(moved).all(axis=0), moved, [mean, variance])
+
+
+def _bins(weights: Array, values: Array, least_spread: float, width: Array | float) -> Array:
     gaps = values - weights @ values / weights.sum()
     return np.rint(gaps / width).astype(int) * (weights @ gaps**2 / weights.sum() > least_spread**2)
 

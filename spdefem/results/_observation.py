@@ -68,7 +68,7 @@ class ObservationScale(LinkScale):
 
     @cached_property
     def _merged(self) -> list[Merged]:
-        return merge(self.predictor, self.values)
+        return merge(self.predictor, self.family, self.values)
 
     def _panels(
         self, y: Array, rows: Array, columns: Mapping[str, Array], tails: bool

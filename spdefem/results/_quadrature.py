@@ -18,6 +18,7 @@ from spdefem.results._mixture import Mixture
 _STEP, _KNEE, _REACH = 0.28, 2.5, 6.0
 _LINK_WIDTH = 0.7  # a link function bends over about this distance, wherever the integrand has its peak
 _NODES_AT_ONCE = 100_000
+_GAUSS_RULES = {3: 0.3, 4: 0.55, 6: 0.9}  # nodes, and the ratio of q's width to the noise's up to which they serve
 
 
 def rows_of(given: Mapping[str, Any], rows: Any) -> dict[str, Any]:
@@ -79,32 +80,59 @@ class Panel:
             yield weight * math.sqrt(2 / math.pi) / scale, (self.eta - location) / scale, shape
 
 
+class _GaussPanel(Panel):
+    """A rule for averages alone, whose `lengths` are weights that include q."""
+
+    def average(self, function: Callable[..., Array]) -> Array:
+        return (self.lengths * function(self.y, self.eta, **self.given)).sum(axis=0)
+
+
 def panels(density: Mixture, family: Family, y: Array, given: Mapping[str, Any], tails: bool = True) -> Iterator[Panel]:
     """The trapezoid rule in u, for η = c + a sinh u.
 
     The nodes are as dense as the peak of p(y | η) q(η) at c needs, and thin out to cover the rest of q. The error
     falls exponentially with the step, and the number of nodes grows with the log of the ratio of the two widths.
-    The components of `density` must be of similar width. Without `tails`, a peak far outside q is not followed.
+    The components of `density` must be of similar width. Without `tails` the rules serve only for averages: a peak
+    far outside q is not followed, and a few Gauss–Hermite nodes do wherever the noise is wider than q.
     """
     least = (1e-9 * density.mean) ** 2 + 1e-100  # a predictor that is known exactly must still span some floats
     density = Mixture(density.weights, Moments(density.means, np.maximum(density.variances, least), density.skewness))
     mean, sd = density.mean, density.sd
-    centre, width = _peak(mean, sd, family, y, given)
+    (centre, width), left = _peak(mean, sd, family, y, given), np.ones(len(y), bool)
+    ratio, width = np.sqrt(np.maximum((sd / width) ** 2 - 1, 0)), np.minimum(width, widest := _widest(family, given))
     if not tails:
+        for count, most in _GAUSS_RULES.items():
+            rows = np.flatnonzero(left & (np.maximum(ratio, sd / widest) < most))
+            if len(rows):
+                left[rows], own = False, density.take(rows)
+                yield _GaussPanel(rows, *_gauss_hermite(own, count), own, family, y[rows], rows_of(given, rows))
         centre, width = np.where(np.abs(centre - mean) > 7 * sd, [mean, sd], [centre, width])
     knee, lean = _KNEE * width, 2 * sd * density.skewness
     low = np.arcsinh(np.minimum(mean - _REACH * sd + np.minimum(lean, 0) - centre, -_REACH * width) / knee)
     high = np.arcsinh(np.maximum(mean + _REACH * sd + np.maximum(lean, 0) - centre, _REACH * width) / knee)
     step = np.clip(0.7 * sd / (np.abs(centre - mean) + 1e-300), _STEP / 4, _STEP)
     counts = 4 * np.ceil(np.fmin((high - low) / step + 1, 400) / 4).astype(int)
-    for count in np.unique(counts):
-        alike = np.flatnonzero(counts == count)
+    for count in np.unique(counts[left]):
+        alike = np.flatnonzero(left & (counts == count))
         for rows in np.array_split(alike, 1 + len(alike) * count // _NODES_AT_ONCE):
             spacing = (high - low)[rows] / (count - 1)
             grown = np.exp(low[rows] + spacing * np.arange(count)[:, None])
             eta = centre[rows] + knee[rows] / 2 * (grown - 1 / grown)
             lengths = knee[rows] * spacing / 2 * (grown + 1 / grown)
             yield Panel(rows, eta, lengths, density.take(rows), family, y[rows], rows_of(given, rows))
+
+
+def _gauss_hermite(density: Mixture, count: int) -> tuple[Array, Array]:
+    """Normal nodes, bent by the Hermite polynomials that give them the density's skewness and kurtosis."""
+    z, weights = (each[:, None] for each in np.polynomial.hermite_e.hermegauss(count))
+    skewness, kurtosis = density._shape()
+    second, third = skewness / 6, (kurtosis - 4 * skewness**2 / 3) / 24
+    bent = np.sqrt(1 - 2 * second**2 - 6 * third**2) * z + second * (z**2 - 1) + third * (z**3 - 3 * z)
+    return density.mean + density.sd * bent, weights / weights.sum()
+
+
+def _widest(family: Family, given: Mapping[str, Any]) -> float:
+    return math.inf if mean_is_predictor(family, given) else _LINK_WIDTH
 
 
 def _peak(mean: Array, sd: Array, family: Family, y: Array, given: Mapping[str, Any]) -> tuple[Array, Array]:
@@ -136,4 +164,4 @@ def _peak(mean: Array, sd: Array, family: Family, y: Array, given: Mapping[str, 
         radius[active] = np.where(better, np.maximum(radius[active], 2 * np.abs(step)), np.abs(step) / 3)
         centre[active[better]] += step[better]
         heights[active[better]] = reached[better]
-    return centre, width if additive else np.minimum(width, _LINK_WIDTH)
+    return centre, width

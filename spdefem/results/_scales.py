@@ -58,7 +58,7 @@ class LinkScale:
                 weighted = weights * gap
                 sums[0] += self.predictor.weights[number] * weighted.sum(axis=0)
                 sums[1] += self.predictor.weights[number] * (weighted * gap + weights * variance).sum(axis=0)
-            finer = anchor[rows] + sums[0], np.sqrt(np.maximum(sums[1] - sums[0] ** 2, 0))
+            finer = np.array([anchor[rows] + sums[0], np.sqrt(np.maximum(sums[1] - sums[0] ** 2, 0))])
             finer = np.nan_to_num(finer, nan=np.inf, posinf=np.inf, neginf=-np.inf)  # an overflow times a zero weight
             settled = np.abs(finer[0] - mean[rows]) + np.abs(finer[1] - sd[rows]) <= _AGREEMENT * finer[1]
             mean[rows], sd[rows] = finer

@@ -14,6 +14,7 @@ from spdefem.inference.mcmc._frame import Expansion, frame_at
 from spdefem.inference.mcmc._proposal import Proposal
 
 _MOST_LEAPS = 64
+_HAMILTONIAN_SHARE = 1 / 3
 _TARGETS = {"hamiltonian": 0.8, "random walk": 0.3}  # the acceptance rates at which the step sizes aim
 
 
@@ -54,10 +55,12 @@ class Chain:
     def one_block(self) -> None:
         """A random-walk step in θ and a fresh field, accepted together."""
         self._walk(self._noise())
+        self._visit_tails()
 
     def independence(self) -> None:
         """A fresh θ and a fresh field, accepted together."""
         self._jump(self._noise())
+        self._visit_tails()
 
     def hmc(self) -> None:
         """A Hamiltonian move of z; then two moves of θ, which the field follows because z stays as it is."""
@@ -68,6 +71,11 @@ class Chain:
         if len(self.frame.theta):
             self._jump(self.z)
             self._walk(self.z)
+
+    def _visit_tails(self) -> None:
+        """A fresh field hardly ever reaches a tail that is heavier than the Gaussian's, and R-hat would not show it."""
+        if not self._exact and self.rng.random() < _HAMILTONIAN_SHARE:
+            self._hamiltonian()
 
     def _noise(self) -> Array:
         return self.rng.standard_normal(len(self.z))

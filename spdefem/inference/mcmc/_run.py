@@ -18,7 +18,7 @@ from spdefem.inference.mcmc._frame import Expansion
 from spdefem.inference.mcmc._proposal import Proposal
 
 _STAGES = (0.1, 0.2, 0.45)  # the shares of the warm-up after which the sites and the proposal are learnt again
-_ENOUGH_ACCEPTED = 0.6  # below this an independence sampler tends to stick in the tails
+_ENOUGH_ACCEPTED = 0.7  # below this an independence sampler tends to stick in the tails
 _LEG = 100  # iterations between two reports of progress
 
 
@@ -60,7 +60,8 @@ class _Chains:
                 )
                 rates.append(result[3])
             self._bar.update(piece.count * leg.thin * len(results))
-        acceptance = {move: float(np.concatenate([each[move] for each in rates]).mean()) for move in rates[0]}
+        moves = dict.fromkeys(move for each in rates for move in each)
+        acceptance = {move: float(np.concatenate([each.get(move, []) for each in rates]).mean()) for move in moves}
         return Run(leg.sampler, thetas, latents, acceptance)
 
 
