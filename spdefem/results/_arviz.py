@@ -35,10 +35,16 @@ def _axes(effect: str, labels: pd.Index) -> dict[str, Array]:
     """One dimension, or several if the labels are all the combinations of some, as of times and vertices."""
     levels = [labels.unique(k) for k in range(labels.nlevels)]
     if len(levels) == 1:
-        return {f"{effect}_node": labels.to_numpy()}
+        return {f"{effect}_node": _plain(labels)}
     if math.prod(map(len, levels)) == len(labels) and labels.equals(pd.MultiIndex.from_product(levels)):
-        return {f"{effect}_{'node' if each.name is None else each.name}": each.to_numpy() for each in _apart(levels)}
+        return {f"{effect}_{'node' if each.name is None else each.name}": _plain(each) for each in _apart(levels)}
     return {f"{effect}_node": labels.map(lambda label: ", ".join(map(str, label))).to_numpy()}
+
+
+def _plain(labels: pd.Index) -> Array:
+    """Numbers, dates without a zone, or else text: what netCDF can hold."""
+    values = labels.to_numpy()
+    return values.astype(str) if values.dtype == object else values
 
 
 def _apart(levels: list[pd.Index]) -> list[pd.Index]:

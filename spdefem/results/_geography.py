@@ -32,6 +32,8 @@ class Geography:
         )
         #: The columns whose values in the data make dimensions by default.
         self.layers = [name for term in self._terms for each in term.rest for name in each.columns(part.table)]
+        #: The columns of a pattern's replicate and time, which its covariates may read though its formula does not.
+        self.slicing = [name for name in (survey.replicate, survey.time) if name] if survey else []
         if survey is not None:
             self.layers = [name for name in (*self.layers, survey.replicate) if name not in (None, survey.time)]
 

@@ -65,7 +65,8 @@ class _Covariates:
     def __init__(self, part: Part, geography: Geography, given: Mapping[str, Any] | None) -> None:
         if not isinstance(given := {} if given is None else given, Mapping):
             raise InputError(f"`covariates` must be a dict from column names to values, got {type(given).__name__}.")
-        wanted = [name for name in _columns_read(part) if name not in geography.supplied]
+        read = dict.fromkeys([*_columns_read(part), *geography.slicing])
+        wanted = [name for name in read if name not in geography.supplied]
         if unknown := [name for name in given if name not in wanted]:
             raise InputError(f"`covariates` names {unknown[0]!r}, which is not needed. {suggest(unknown[0], wanted)}")
         default = {name: distinct_levels(part.table[[name]]) for name in geography.layers if name in wanted}

@@ -125,6 +125,22 @@ def test_a_pattern_has_its_window_and_its_covariates(data, term, effects):
     assert float(grid["mean"].sum()) == pytest.approx(len(points), rel=0.05)
 
 
+def test_several_patterns_are_a_dimension(data):
+    points, window = data.rename(columns={"east": "x", "north": "y"}), shapely.box(0, 0, 8, 4)
+    effort = {"effort": {"clay": 1.0, "sand": 3.0}}
+    fit = spde.Model.point_process("~ offset(log(effort))", points, window, effort, replicate="soil").fit()
+    totals = fit.predict_grid(1, scale="response")["mean"].sum(["x", "y"])
+    np.testing.assert_allclose(totals.sel(soil=["clay", "sand"]), [20, 60], rtol=0.02)
+
+
+def test_draws_with_any_labels_go_to_netcdf(data, tmp_path):
+    binned = data.assign(band=pd.cut(data["z"], [0, 0.5, 1]))
+    fit = spde.Model("v ~ u(band)", binned, NOISE, {"u": spde.IID(1.0)}).fit()
+    fit.to_arviz(3, seed=0).to_netcdf(tmp_path / "draws.nc")
+    with xarray.open_dataset(tmp_path / "draws.nc", group="posterior") as draws:
+        assert draws["u_node"].to_numpy().tolist() == ["(0.0, 0.5]", "(0.5, 1.0]"]
+
+
 @pytest.mark.parametrize(
     "arguments, message",
     [
