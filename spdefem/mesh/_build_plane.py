@@ -79,7 +79,7 @@ def build_plane(
     radius = hull_radius(hull, frame.scale)
     if region is None:
         local = distinct(local)[0]
-        margin = MARGIN * (diameter(local) or 1)
+        margin = MARGIN * max(diameter(local), 1)  # less than 1 only if the points are all at one place
         region = hull_of(local, margin, radius and frame.length(radius))
     else:
         region = _local_region(frame.shape(region), local, ringed, frame, row_labels(points))

@@ -56,7 +56,8 @@ def delaunay(vertices: Array) -> tuple[Array, Array]:
 def _quality(min_angle: float, most: int) -> str:
     # A hair more than asked survives rounding. A locale with decimal commas cuts the fraction off, which is harmless.
     angle = f"q{min_angle + 0.01:.3f}" if min_angle else ""
-    return f"{angle}S{min(max(most, 1), 2**31 - 1)}"
+    # Without much of an angle to keep, a new vertex could land on a segment. D keeps it out of the segment's circle.
+    return f"{angle}{'D' if min_angle < 15 else ''}S{min(max(most, 1), 2**31 - 1)}"
 
 
 def _source(**arrays: Array) -> MeshInfo:

@@ -54,7 +54,7 @@ class Mesher:
                 [edges, harmless(optional, edges, max(min(self.cutoff, self.fine), self.fine / 10) / 2)]
             )
         mesh = self._filled(edges)
-        if len(mesh.vertices) > 10 * self.expected + 10_000:
+        if len(mesh.vertices) > 10 * self.expected + 5000:
             warn(
                 f"Fine detail or narrow gaps take the mesh to {len(mesh.vertices):,} vertices, where max_edge needs "
                 f"about {self.expected:,.0f}; {self._finest(mesh.vertices[mesh.triangles])}. Raise cutoff to simplify."

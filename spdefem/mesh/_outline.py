@@ -24,7 +24,10 @@ def hull_of(points: Array, margin: float, radius: float | None) -> Any:
 
 def with_ring(region: Any, offset: float) -> Any:
     """The region and everything within `offset` of it, with narrow bays closed."""
-    grown = region.simplify(0.005 * offset).buffer(2.05 * offset, quad_segs=16)
+    # A short first step joins islands and smooths the coast, without which the long one takes quadratic time.
+    pieces = shapely.simplify(shapely.get_parts(region), 0.003 * offset)
+    joined = shapely.union_all(shapely.buffer(pieces, 0.1 * offset, quad_segs=4)).simplify(0.003 * offset)
+    grown = joined.buffer(1.95 * offset, quad_segs=16)
     return grown.buffer(-offset, quad_segs=16).simplify(0.025 * offset)
 
 

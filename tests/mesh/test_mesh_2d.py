@@ -132,7 +132,7 @@ def test_edges_follow_lines_and_outlines():
     assert shapely.area(triangles)[shapely.contains(island, shapely.centroid(triangles))].sum() == pytest.approx(
         island.area
     )
-    assert not shapely.intersects(road, shapely.buffer(triangles, -1e-6)).any()
+    assert not shapely.intersects(road, shapely.buffer(triangles, -0.01 * 0.4)).any()  # the stated tolerance
 
 
 def test_the_suggested_edge_would_do():
@@ -194,3 +194,17 @@ def test_points_outside_the_boundary():
 def test_bad_input(arguments, message):
     with pytest.raises(spde.InputError, match=message):
         spde.mesh_2d(**arguments)
+
+
+@pytest.mark.parametrize("hull", ["convex", "concave"])
+def test_points_at_one_place_need_only_an_offset(hull):
+    points = [(7e6, 0), (7e6, 1e-8)]
+    assert spde.projector(spde.mesh_2d(points, offset=1, max_edge=0.5, hull=hull), points).sum() == pytest.approx(2)
+
+
+def test_a_sharp_corner_leaves_no_vertex_grazing_the_boundary():
+    for height in np.linspace(0.2, 2, 10):
+        quality = spde.mesh_2d(
+            boundary=[(0, 0), (4, 0), (4, height)], max_edge=lambda x, y: 0.1 + x / 8, offset=0
+        ).quality()
+        assert quality["min_angle"] > 0.9 * min(np.degrees(np.arctan(height / 4)), 25) and quality["min_edge"] > 1e-4
