@@ -19,7 +19,7 @@ def as_points(points: Any, mesh: Mesh | None = None, name: str = "points", crs: 
     """
     labels = row_labels(points)
     table = _as_table(points, name, single=mesh is not None and mesh.dimension == 2)
-    geometry = _geometry_column(table)
+    geometry = geometry_column(table)
     if geometry is not None:
         with_height = mesh is not None and mesh._columns == (3,)
         values, columns = _point_coordinates(geometry, name, labels, with_height), [str(geometry.name)] * 3
@@ -84,8 +84,8 @@ def _as_table(points: Any, name: str, single: bool) -> pd.DataFrame:
     return pd.DataFrame(array, copy=False)
 
 
-def _geometry_column(table: pd.DataFrame) -> pd.Series | None:
-    if hasattr(table, "set_geometry") and hasattr(table, "geometry"):
+def geometry_column(table: pd.DataFrame) -> pd.Series | None:
+    if getattr(table, "active_geometry_name", None) in set(table.columns) - {None}:
         return table.geometry
     for k, dtype in enumerate(table.dtypes):
         if str(dtype) == "geometry":

@@ -10,7 +10,7 @@ from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.mesh._base import Mesh
 from spdefem.mesh._crs import crs_of, transformation
-from spdefem.mesh._points import as_points, check_width, row_labels, target_crs
+from spdefem.mesh._points import as_points, check_width, geometry_column, row_labels, target_crs
 
 LINE, POLYGON = 1, 2
 
@@ -138,10 +138,8 @@ def _geometries(shapes: Any, name: str, rings: bool) -> list[Any]:
         return [shapes]
     if isinstance(shapes, str | bytes) or np.isscalar(shapes):
         raise InputError(f"{name} must be geometry or coordinates, not {shapes!r:.60}. Read files with geopandas.")
-    if hasattr(shapes, "set_geometry"):
-        return list(shapes.geometry)
-    if isinstance(shapes, pd.DataFrame) and shapes.shape[1] == 1:
-        shapes = shapes.iloc[:, 0]
+    if isinstance(shapes, pd.DataFrame) and (column := geometry_column(shapes)) is not None:
+        shapes = column
     if isinstance(shapes, pd.Series) and shapes.dtype.kind == "O":
         shapes = [None if missing else item for item, missing in zip(shapes, shapes.isna())]
     mapping = getattr(shapes, "__geo_interface__", shapes)

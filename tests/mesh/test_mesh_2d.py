@@ -60,7 +60,16 @@ def test_without_a_ring_the_mesh_is_the_region(region):
     assert longest(mesh).max() <= 0.4 and mesh.inner.all() and mesh.outer_width == 0
 
 
-@pytest.mark.parametrize("form", [lambda s: s.__geo_interface__, lambda s: s.exterior, lambda s: [s, s]])
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda s: s.__geo_interface__,
+        lambda s: s.exterior,
+        lambda s: [s, s],
+        lambda s: pd.DataFrame(s.exterior.coords),
+        lambda s: pd.DataFrame({"id": [1], "shape": [s]}),
+    ],
+)
 def test_forms_of_boundary(form):
     assert spde.mesh_2d(boundary=form(SQUARE), max_edge=2, offset=0).quality()["area"] == pytest.approx(16)
 
