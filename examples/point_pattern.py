@@ -25,7 +25,7 @@ gain = fit.pattern_score() - terrain_only.pattern_score()
 print(f"\nThe field raises the score by {gain.sum():.0f} ± {len(gain) ** 0.5 * gain.std():.0f}")
 spde.plot.residual_map(fit, axes[0, 1]).set_title("Residuals with the field")
 spde.plot.residual_map(terrain_only, axes[1, 1]).set_title("Residuals with the terrain alone")
-spde.plot.k_envelope(fit, axes[1, 0], radii=range(2, 62, 2), n=39).set_title("Clusters under 15 m escape the mesh")
+spde.plot.k_envelope(fit, axes[1, 0], radii=range(2, 42, 2), n=39).set_title("The tightest clusters escape the mesh")
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/figures")
 folder.mkdir(parents=True, exist_ok=True)

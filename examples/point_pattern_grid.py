@@ -19,7 +19,8 @@ cells = pd.DataFrame({"trees": counts.ravel(), "cell": np.arange(counts.size), "
 cells = cells.assign(**{name: raster(5 * column + 2.5, 5 * row + 2.5) for name, raster in rasters.items()})
 formula = "trees ~ elev + grad + offset(log(area)) + field(cell) + noise(cell)"
 effects = {"field": spde.Lattice(counts.shape, order=2), "noise": spde.IID()}
-on_grid = spde.Model(formula, cells, "poisson", effects).fit(integration="ccd")
+# Most cells are empty and each has its own noise, for which the Laplace approximation is poor.
+on_grid = spde.Model(formula, cells, "poisson", effects).fit(strategy="ep", integration="ccd")
 
 plot = shapely.box(0, 0, 1000, 500)
 field = spde.Matern(spde.mesh_2d(boundary=plot, max_edge=(30, 100), offset=200))

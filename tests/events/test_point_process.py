@@ -117,6 +117,18 @@ def test_a_trend_in_time(square):
         process("~ trend(t)", points, square, effects={"trend": spde.AR1()}, time="t", period=(0, 1))
 
 
+def test_space_and_discrete_time(mesh, square):
+    years = pd.DataFrame({"x": 0.5, "y": 0.5, "year": range(3)})
+    field = spde.Separable(spde.Matern(mesh, range=0.5, sigma=1), spde.AR1(rho=0.7)).bind(years)
+    truth = field.simulate(1, 0)[0].reshape(3, -1)
+    patterns = [spde.simulate_lgcp((mesh, truth[k]), square, 5.5, seed=k).assign(year=k) for k in range(3)]
+    fit = process("~ f(x, y, year)", pd.concat(patterns), square, effects={"f": field}, replicate="year").fit()
+    exact = 5.5 + np.concatenate([spde.projector(mesh, each[["x", "y"]]) @ u for each, u in zip(patterns, truth)])
+    found = fit.predict()
+    assert 0.7 < np.sqrt((((found["mean"] - exact) / found["sd"]) ** 2).mean()) < 1.3
+    assert np.corrcoef(found["mean"], exact)[0, 1] > 0.85
+
+
 def test_a_change_of_units_changes_nothing(cox_fit, clustered, mesh):
     field = spde.Matern(spde.PlanarMesh(1000 * mesh.vertices + 5e5, mesh.triangles, inner=mesh.inner))
     window = shapely.box(5e5, 5e5, 5.01e5, 5.01e5)

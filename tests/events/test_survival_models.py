@@ -38,6 +38,8 @@ def test_the_user_sees_one_row_a_subject(cox, data):
         (cox.fixed["mean"] @ [data["z"] ** 0, data["z"]]).tolist(), abs=2e-3
     )
     intervals = cox.effects["baseline"].index
+    at_times = cox.predict({"time": intervals.right}, terms="baseline")["mean"]
+    assert at_times.tolist() == pytest.approx(cox.effects["baseline"]["mean"].tolist())
     assert np.ptp(pd.cut(data["time"][data["cens"]], intervals).value_counts()) <= 1
 
 

@@ -17,10 +17,10 @@ from spdefem.model._expression import Expression
 from spdefem.model._formula import Call
 from spdefem.model._observations import Observations
 from spdefem.model._part import Part
-from spdefem.model._table import as_table
+from spdefem.model._table import as_table, numbers
 from spdefem.model.events._intensity import Intensity
 
-_INTERVAL = "interval of the baseline hazard"  # a column that no user's table has
+_INTERVAL = "time within the baseline hazard"  # a column that no user's table has
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +66,15 @@ class CoxPart(Part):
         count = f"CoxPH family, {len(self.subjects.y):,} observations, {events:,} events"
         return count + (f", {missing:,} missing" if missing else "") + f", {len(self.edges) - 1} intervals"
 
-    @property
-    def outcomes(self) -> Array:
-        """For each subject the two ends between which its time lies, whatever the intervals."""
-        y = self.subjects.y
-        return np.stack([y, np.where(self.subjects.columns.get("event", 1.0) == 0, np.inf, y)])
-
     def prediction_table(self, data: Any) -> pd.DataFrame:
-        return self.data if data is None else as_table(data)
+        """With the interval of each row's time, where it has one, for `terms` that name the baseline."""
+        table = self.data if data is None else as_table(data)
+        try:
+            times = numbers(self.formula.response.evaluate(table), "The time")  # type: ignore[union-attr]
+        except InputError:
+            return table
+        interval = np.maximum(np.searchsorted(self.edges, times) - 1, 0)
+        return table.assign(**{_INTERVAL: np.where((times >= 0) & (times <= self.edges[-1]), interval, np.nan)})
 
     def _expand(self, event: Array) -> None:
         """A subject with no time keeps one row, so that the effects still learn its levels."""

@@ -21,20 +21,13 @@ _MOST_ROWS = 30_000_000
 
 
 def quadrature_nodes(
-    survey: Survey,
-    terms: Terms,
-    windows: Mapping[Any, Any],
-    slices: list[Slice],
-    points: pd.DataFrame,
-    local: bool,
-    refine: float,
-) -> tuple[Array, Array, Array]:
-    """Places, weights and the slice of each.
+    survey: Survey, terms: Terms, layers: list[Layer], local: bool, refine: float
+) -> tuple[Array, Array, list[Slice], Array]:
+    """Places, weights, the slices, and the number of nodes in each of those.
 
     A Gauss rule serves the field, on tiles that hold few points each. Covariates that vary within the
     tiles get a random rule, made finer until its noise is small and then thinned.
     """
-    layers = _layers(survey, terms, windows, slices, points, local, refine)
     stepwise = {name for name, each in survey.covariates.items() if each.stepwise} | {survey.replicate, survey.time}
     if all(used <= stepwise for used in terms.uses):
         rules = [layer.plain for layer in layers]
@@ -43,18 +36,17 @@ def quadrature_nodes(
         rows, weights = trial.nodes(_BIAS / refine)
         owners = trial.layer[rows]
         rules = [(trial.places[rows[owners == k]], weights[owners == k]) for k in range(len(layers))]
-    number = {each: k for k, each in enumerate(slices)}
     _check_size(sum(len(layer.slices) * len(rule[1]) for layer, rule in zip(layers, rules)))
     blocks = [
-        (places, weights * each.duration, np.full(len(weights), number[each]))
+        (places, weights * each.duration, each)
         for layer, (places, weights) in zip(layers, rules)
         for each in layer.slices
     ]
-    places, weights, owners = map(np.concatenate, zip(*blocks))
-    return places, weights, owners
+    places, masses, slices = zip(*blocks)
+    return np.concatenate(places), np.concatenate(masses), list(slices), np.array([len(each) for each in masses])
 
 
-def _layers(
+def layers_of(
     survey: Survey,
     terms: Terms,
     windows: Mapping[Any, Any],
@@ -63,6 +55,7 @@ def _layers(
     local: bool,
     refine: float,
 ) -> list[Layer]:
+    """Slices with the same window and the same covariates share one rule in space."""
     domain, places = survey.domain, points[list(survey.coordinates)].to_numpy()
     by_level, by_time = (name in _shaping_columns(survey, terms) for name in (survey.replicate, survey.time))
     alike: dict[Any, list[int]] = {}

@@ -23,7 +23,7 @@ from spdefem.model._table import as_table, is_text
 from spdefem.model.events._covariates import as_covariate
 from spdefem.model.events._domain import domain_of
 from spdefem.model.events._intensity import Intensity
-from spdefem.model.events._nodes import quadrature_nodes
+from spdefem.model.events._nodes import layers_of, quadrature_nodes
 from spdefem.model.events._period import as_period, slices_of, time_breaks, time_cuts, time_rule
 from spdefem.model.events._setting import (
     checked_points,
@@ -104,11 +104,6 @@ class PatternPart(Part):
         patterns = f" in {len(self.windows):,} patterns" if self.survey.replicate else ""
         return f"Point process, {len(self.data):,} points{patterns}, {len(self.table) - len(self.data):,} nodes"
 
-    @property
-    def outcomes(self) -> Array:
-        """What was observed, whatever the quadrature: two fits can be compared only if this is the same."""
-        return self.data[list(self.survey.coordinates)].to_numpy().T
-
     def prediction_table(self, data: Any) -> pd.DataFrame:
         if data is None:
             return self.data
@@ -127,11 +122,12 @@ class PatternPart(Part):
         varying = [*survey.coordinates, *(name for name, each in survey.covariates.items() if not each.flat)]
         terms = Terms(formula, varying, resolved)
         local = bool(resolved or terms.arguments)
-        places, weights, owners = quadrature_nodes(survey, terms, self.windows, slices, points, local, refine)
+        layers = layers_of(survey, terms, self.windows, slices, points, local, refine)
+        places, weights, slices, counts = quadrature_nodes(survey, terms, layers, local, refine)
         nodes = pd.DataFrame(places, columns=list(survey.coordinates))
         for name, values in zip((survey.replicate, survey.time), zip(*slices)):
             if name is not None:
-                nodes[name] = pd.Series(values).array.take(owners)
+                nodes[name] = pd.Series(values).repeat(counts).array
         return nodes.assign(**{_WEIGHT: weights})
 
     def _set_up(
@@ -165,7 +161,7 @@ class PatternPart(Part):
         for level, corners in pieces.items():
             ends = np.cumsum(survey.domain.measure(corners)) * _TYPICAL_ROWS / total
             places = survey.domain.scatter(corners[np.searchsorted(ends, np.arange(0.5, ends[-1]))], rng)
-            times = None if self.period is None else rng.uniform(*self.period[[0, -1]], len(places))
+            times = None if self.period is None else rng.uniform(self.period[0], self.period[-1], len(places))
             tables.append(survey.table(places, Slice(level, times)))
         for name in self.fixed.columns:
             values = self.table[name]
