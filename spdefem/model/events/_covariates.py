@@ -13,7 +13,7 @@ import shapely
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.mesh import Mesh
-from spdefem.mesh._points import _geometry_column
+from spdefem.mesh._points import geometry_column
 from spdefem.mesh._region import POLYGON, as_shapes, owned_parts
 from spdefem.model.events._domain import on_the_map
 from spdefem.model.events._raster import Raster
@@ -206,7 +206,7 @@ def as_covariate(given: Any, name: str, mesh: Mesh, replicated: bool) -> Covaria
         raise InputError(f"On a line the covariate {name!r} must be a function of x, such as one around numpy.interp.")
     if gridded:
         return Gridded(given if isinstance(given, Raster) else Raster(given), mesh._geographic)
-    if isinstance(given, pd.DataFrame) and (geometry := _geometry_column(given)) is not None:
+    if isinstance(given, pd.DataFrame) and (geometry := geometry_column(given)) is not None:
         return _zones(given, geometry, name, mesh)
     if callable(given):
         return Function(name, given)

@@ -11,7 +11,7 @@ from spdefem._errors import InputError, name_rows
 from spdefem.mesh import Mesh, as_points, as_region, mesh_1d, mesh_grid, mesh_sphere
 from spdefem.mesh._base import as_length
 from spdefem.mesh._crs import crs_name, crs_of, is_geographic
-from spdefem.mesh._points import _geometry_column
+from spdefem.mesh._points import geometry_column
 from spdefem.mesh._region import as_intervals
 from spdefem.model._formula import Call
 from spdefem.model._table import as_table, column, finite_numbers, require_present
@@ -49,7 +49,7 @@ def points_table(points: Any, coordinates: Any, labels: Collection[Any]) -> tupl
             raise InputError(f"`points` must have a column for each of {coordinates}, but its shape is {places.shape}.")
         return pd.DataFrame(places, columns=list(coordinates)), coordinates
     table = as_table(points, "points")
-    if coordinates is None and _geometry_column(table) is not None:
+    if coordinates is None and geometry_column(table) is not None:
         return table.drop(columns=list(_USUAL_NAMES[0]), errors="ignore"), _USUAL_NAMES[0]
     rest = tuple(name for name in table.columns if name not in labels)
     coordinates = coordinates or next((names for names in _USUAL_NAMES if set(names) <= set(rest)), rest)

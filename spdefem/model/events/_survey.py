@@ -11,7 +11,7 @@ import shapely
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh import Mesh, as_points
-from spdefem.mesh._points import _geometry_column
+from spdefem.mesh._points import geometry_column
 from spdefem.model._formula import Call, Formula
 from spdefem.model._table import column, finite_numbers, require_present
 from spdefem.model.events._covariates import Covariate
@@ -60,7 +60,7 @@ class Survey:
     def completed(self, table: pd.DataFrame) -> pd.DataFrame:
         """With the coordinates and the covariates that it lacks. Those that have no value at a place are missing."""
         lacking = [name for name in (*self.coordinates, self.geometry, *self.covariates) if name and name not in table]
-        placed = set(self.coordinates) <= set(table.columns) or _geometry_column(table) is not None
+        placed = set(self.coordinates) <= set(table.columns) or geometry_column(table) is not None
         if not lacking or (not placed and any(name in table for name in self.covariates)):
             return table
         places = self.places(table, "data")
@@ -117,7 +117,7 @@ class Survey:
 
 def located(table: pd.DataFrame, coordinates: tuple[str, ...]) -> pd.DataFrame:
     """The columns that hold the places: the coordinates, or failing those a geometry."""
-    if not set(coordinates) <= set(table.columns) and (geometry := _geometry_column(table)) is not None:
+    if not set(coordinates) <= set(table.columns) and (geometry := geometry_column(table)) is not None:
         return table[[geometry.name]]
     return pd.concat([column(table, name) for name in coordinates], axis="columns")
 

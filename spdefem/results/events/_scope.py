@@ -11,7 +11,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.fem import projector
 from spdefem.inference import Posterior
-from spdefem.mesh._points import _geometry_column
+from spdefem.mesh._points import geometry_column
 from spdefem.model import Design
 from spdefem.model._part import _as_dict
 from spdefem.model.events._covariates import as_covariate
@@ -121,4 +121,4 @@ def _separate(region: Any, dimension: int) -> tuple[pd.Index, list[Any]]:
 def _geometries(region: Any) -> pd.Series | None:
     if isinstance(region, pd.Series):
         return region
-    return _geometry_column(region) if isinstance(region, pd.DataFrame) else None
+    return geometry_column(region) if isinstance(region, pd.DataFrame) else None
