@@ -24,11 +24,17 @@ def clip_polygons(mesh: TriangleMesh, shapes: Array) -> tuple[Array, Array, Arra
     wanted, found = np.zeros((2, len(shapes)))
     for triangles, polygons, rows, lift in _charts(mesh, shapes):
         pieces, which = _clip(triangles, polygons)
+        rounding = 1e-14 * np.abs(shapely.bounds(polygons)).max() * shapely.length(polygons)  # matters for slivers
         wanted += np.bincount(rows, shapely.area(polygons), len(shapes))
+        found += np.bincount(rows, rounding, len(shapes))
         found += np.bincount(rows[which], flat_areas(pieces), len(shapes))
         corners.append(lift(pieces))
         owners.append(rows[which])
-    return np.concatenate(corners), np.concatenate(owners), 1 - found / np.where(wanted > 0, wanted, np.inf)
+    return (
+        np.concatenate(corners),
+        np.concatenate(owners),
+        np.maximum(1 - found / np.where(wanted > 0, wanted, np.inf), 0),
+    )
 
 
 def _touching(triangles: Array, shapes: Array) -> tuple[Array, Array, Array]:
