@@ -37,7 +37,19 @@ def chosen_scale(targets: Targets, scale: str) -> tuple[type[LinkScale], dict[st
         if keyword not in family.censoring_columns:
             columns[keyword] = numbers(column(targets.table, name), f"Column {name!r}")
             require_present(pd.Series(columns[keyword], targets.table.index), f"Column {name!r}")
+    if columns and len(targets.table):
+        _check_columns(targets, columns)
     return kind, columns
+
+
+def _check_columns(targets: Targets, columns: dict[str, Array]) -> None:
+    """A family checks its columns together with a response, so a response of 0 stands in if the family takes one."""
+    family, seen = targets.part.family, targets.part.observations
+    try:
+        family.check(np.zeros(len(seen.y)), seen.rows, **{keyword: seen.columns[keyword] for keyword in columns})
+    except (InputError, TypeError):
+        return
+    family.check(np.zeros(len(targets.table)), targets.table.index, **columns)
 
 
 def predictions(targets: Targets, scale: str) -> Iterator[tuple[slice, LinkScale]]:

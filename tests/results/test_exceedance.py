@@ -64,3 +64,10 @@ def test_rows_that_move_as_one_cost_nothing_more(fit):
 def test_bad_arguments(fit, arguments, message):
     with pytest.raises(spde.InputError, match=message):
         fit.excursion(DATA, **arguments)
+
+
+@pytest.mark.parametrize("trials", [2.5, -1, np.nan])
+def test_new_trials_are_checked(trials):
+    fit = spde.Model("y ~ 1", {"y": [1, 2], "n": [3, 4]}, families.Binomial(trials="n")).fit()
+    with pytest.raises(spde.InputError, match="'n'"):
+        fit.predict({"n": [3, trials]}, "observation")

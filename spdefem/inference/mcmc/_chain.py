@@ -76,6 +76,8 @@ class Chain:
         """A fresh field hardly ever reaches a tail that is heavier than the Gaussian's, and R-hat would not show it."""
         if not self._exact and self.rng.random() < _HAMILTONIAN_SHARE:
             self._hamiltonian()
+            if len(self.frame.theta):
+                self._jump(self.z, "independence with z held")
 
     def _noise(self) -> Array:
         return self.rng.standard_normal(len(self.z))
@@ -83,9 +85,9 @@ class Chain:
     def _walk(self, z: Array) -> None:
         self._try("random walk", self.frame.theta + self.steps["random walk"] * self._proposal.step(self.rng), z, 0.0)
 
-    def _jump(self, z: Array) -> None:
+    def _jump(self, z: Array, move: str = "independence") -> None:
         theta, density = self._proposal.draw(self.rng), self._proposal.log_density
-        self._try("independence", theta, z, density(self.frame.theta) - density(theta))
+        self._try(move, theta, z, density(self.frame.theta) - density(theta))
 
     def _try(self, move: str, theta: Array, z: Array, correction: float) -> None:
         frame = frame_at(self._workspace, self._expansion, theta) if len(theta) else self.frame
