@@ -31,12 +31,15 @@ class Fit(Criteria, Events, Output):
         It looks at convergence, curvature, the integration, the Laplace approximation, each range against its mesh,
         and each posterior against its prior.
         """
-        numerical = [*numerical_findings(self._posterior), *approximation_findings(self._posterior, thorough=True)]
+        numerical = [*self._numerical_findings(), *approximation_findings(self._posterior, thorough=True)]
         return Findings([*numerical, *self._modelling_findings()])
 
     @cached_property
     def _quick_findings(self) -> list[Finding]:
-        return [*numerical_findings(self._posterior), *approximation_findings(self._posterior, thorough=False)]
+        return [*self._numerical_findings(), *approximation_findings(self._posterior, thorough=False)]
+
+    def _numerical_findings(self) -> list[Finding]:
+        return list(numerical_findings(self._posterior, adaptive=self._settings.integration == "auto"))
 
     def _modelling_findings(self) -> list[Finding]:
         return [*effect_findings(self._posterior), *prior_findings(self._posterior, self._hyper)]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from spdefem._types import Array
 from spdefem.inference._conditional import Conditional
 from spdefem.inference._laplace import Laplace, Start
 from spdefem.inference._state import State
@@ -39,7 +40,7 @@ class GaussianNoise(Laplace):
         self._total = float(self._weights @ self._y**2)
         self._log_constant = 0.5 * float(np.log(self._weights / (2 * math.pi)).sum())
 
-    def start_near(self, known: Conditional, theta: np.ndarray) -> Start:
+    def start_near(self, known: Conditional, theta: Array) -> Start:
         return None
 
     def _evaluate(self, state: State, start: Start) -> Conditional:
@@ -53,12 +54,19 @@ class GaussianNoise(Laplace):
             squares = self._weights @ (self._y - state.matrix @ change) ** 2
         height = self._log_constant - 0.5 * (count * np.log(noise) + squares / noise) - state.prior_energy(x)
         slopes, _ = self.workspace.prior_terms(state.values, x, covariance)
-        in_noise = 0.5 * ((squares + (covariance * pattern.multiplicity) @ self._gram) / noise - count) / noise
+        in_noise = 0.5 * (squares / noise + self._explained(covariance, state.prior, noise) - count) / noise
         for name, place in self._free.items():
             slopes[place] = in_noise * self.problem.hyperparameters[f"{self._owner}.{name}"].differentiate(
                 self._noise, own, name
             )
         return self._finish(state, height, slopes, None, factor, x, x, covariance)
+
+    def _explained(self, covariance: Array, prior: Array, noise: float) -> float:
+        """tr(Σ AᵀWA), which is also the dimension less tr(Σ Q). The sum with the smaller terms cancels less."""
+        diagonal, weighted = self.workspace.pattern.diagonal, covariance * self.workspace.pattern.multiplicity
+        if covariance[diagonal] @ (self._gram[diagonal] / noise - prior[diagonal]) < 0:
+            return float(weighted @ self._gram) / noise
+        return self.workspace.subspace.dimension - float(weighted @ prior)
 
     def _noise(self, own: Values) -> float:
         return self._family.noise_variance(**own) if self._free else 1.0

@@ -10,7 +10,7 @@ from spdefem.inference._tilted import Tilted, level_groups
 from spdefem.inference._workspace import Workspace
 from spdefem.linalg import NotPositiveDefiniteError
 
-_CONVERGED = 1e-4  # the largest change of a site, in units of its marginal
+_CONVERGED = 5e-4
 _MOST_SWEEPS = 300
 
 

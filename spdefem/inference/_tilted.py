@@ -58,7 +58,5 @@ class Tilted:
             weight = share * (groups @ ((old.weight * variances) @ groups) + 1 / spread - 1) / variances
             slope = first + weight * mean * sd
         self.sites = Sites(old.eta, slope, weight, share * cumulant / np.maximum(sd, 1e-50) ** 3)
-        #: The largest change of a site, in units of its marginal.
-        self.mismatch = float(
-            max(np.abs((slope - old.slope) * sd).max(), np.abs((weight - old.weight) * variances).max())
-        )
+        #: The change of all the sites together, each in units of its marginal; the gradient's error grows with it.
+        self.mismatch = float(np.linalg.norm([(slope - old.slope) * sd, (weight - old.weight) * variances]))

@@ -1,9 +1,28 @@
 """Figures. Each function draws on a given `ax`, or on new axes, and returns it."""
 
 from spdefem.plot._choropleth import choropleth
+from spdefem.plot._diagnostics import pit, variogram
+from spdefem.plot._events import intensity, k_envelope, residual_map, survival
 from spdefem.plot._field import field
 from spdefem.plot._mesh import mesh
+from spdefem.plot._posterior import coefficients, field_mean, field_sd, prior_posterior
 from spdefem.plot._smooth import smooth
 from spdefem.plot._sparsity import sparsity
 
-__all__ = ["choropleth", "field", "mesh", "smooth", "sparsity"]
+__all__ = [
+    "choropleth",
+    "coefficients",
+    "field",
+    "field_mean",
+    "field_sd",
+    "intensity",
+    "k_envelope",
+    "mesh",
+    "pit",
+    "prior_posterior",
+    "residual_map",
+    "smooth",
+    "sparsity",
+    "survival",
+    "variogram",
+]

@@ -41,11 +41,11 @@ class Findings(tuple[Finding, ...]):
         return "\n".join(map(str, self)) or "No findings."
 
 
-def numerical_findings(posterior: Posterior) -> Iterator[Finding]:
+def numerical_findings(posterior: Posterior, adaptive: bool) -> Iterator[Finding]:
     """Did the search end at a peak, and the integration at its tolerance?"""
     integration, mode = posterior.integration, posterior.integration.mode
     remedy = "Give the hyperparameters firmer priors, fix some, or simplify the model."
-    improper = any(isinstance(each.prior, Flat) for each in posterior.problem.hyperparameters.values())
+    improper = any(isinstance(each.given, Flat) for each in posterior.problem.hyperparameters.values())
     if not mode.converged:
         reason = f" At some values {posterior.failures[-1]}." if posterior.failures else ""
         yield Finding(
@@ -55,12 +55,14 @@ def numerical_findings(posterior: Posterior) -> Iterator[Finding]:
         name = posterior.problem.free[int(np.abs(mode.axes[:, 0]).argmax())]
         message = f"The posterior has no clear peak in {name}, which the data and its prior do not determine. {remedy}"
         yield Finding("curvature", message, True)
-    if integration.error > 0.2:
+    error = integration.error / max(1, len(mode.axes) / 5) ** 0.5  # in many dimensions each marginal gets a part
+    if error > 0.2:
+        remedy = remedy if adaptive else "Refit with integration='auto'."
         message = (
             "The hyperparameters' posterior is too irregular for the integration points, so their intervals are rough. "
-            f"Use integration='auto' if you did not, and compare with model.mcmc(). {remedy}"
+            f"Compare with model.mcmc(). {remedy}"
         )
-        yield Finding("integration", message, integration.error > 0.4)
+        yield Finding("integration", message, error > 0.4)
 
 
 def approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Finding]:

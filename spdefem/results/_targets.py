@@ -28,7 +28,10 @@ class Targets:
         self.table = self.part.prediction_table(data)
         self.terms = [terms] if isinstance(terms, str) else self.part.default_terms if terms is None else list(terms)
         own = data is None and projectors is None
-        self._projectors = self.part.projectors if own else self.part.checked_projectors(projectors, len(self.table))
+        # A part that expands its rows predicts at the user's, so it needs the projectors as they were given.
+        expanded = self.table is not self.part.table
+        own_projectors = self.part.arguments.get("projectors") or {} if expanded else self.part.projectors
+        self._projectors = own_projectors if own else self.part.checked_projectors(projectors, len(self.table))
 
     def whole(self) -> tuple[Posterior, Design]:
         """The design of all the rows, and the posterior with any nodes that it adds."""

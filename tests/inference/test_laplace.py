@@ -96,6 +96,13 @@ def test_skewed_coefficient_against_its_closed_form(strategy, tolerance):
     assert error < abs(model.fit("gaussian").fixed.iloc[0] - expected).max() / exact.std() / 2
 
 
+def test_ep_follows_a_change_that_is_tiny_for_each_of_many_sites():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"i": np.arange(8000), "y": rng.poisson(np.exp(rng.normal(-1, 0.7, 8000)))})
+    model = spde.Model("y ~ u(i)", data, "poisson", {"u": spde.IID()})
+    assert_allclose(model.fit("ep", "mode").hyper["sd"], model.fit("ep").hyper["sd"], rtol=0.05)
+
+
 def clustered_binary():
     rng = np.random.default_rng(0)
     group = np.repeat(np.arange(200), 6)

@@ -1,7 +1,6 @@
 """Weighted quasi-random points that stand for a distribution."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -9,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from spdefem._types import Array
+from spdefem.inference.hyper._surrogate import Surrogate
 
 _DEGREES = 4  # of the Student-t proposal, whose tails outlast exponential ones
 
@@ -30,16 +30,17 @@ class Cloud:
         """Each point's share of ∫ exp(−drop) dz."""
         return np.exp(self.log_volume - drops)
 
-    def refitted(self, drop: Callable[[Array], Array], count: int) -> "Cloud":
-        """A cloud with the mean and covariance of the density exp(−drop), as this one estimates them."""
-        weights = self.masses(drop(self.z))
+    def refitted(self, surrogate: Surrogate, count: int) -> "Cloud":
+        """A cloud with the surrogate's mean and covariance, as this one estimates them, in its warped coordinates."""
+        weights, points = self.masses(surrogate.cautious_drop(self.z)), surrogate.warp(self.z)[0]
         weights /= weights.sum()
-        mean, size = weights @ self.z, self.z.shape[1]
-        covariance = (self.z - mean).T @ ((self.z - mean) * weights[:, None])
+        mean, size = weights @ points, points.shape[1]
+        covariance = (points - mean).T @ ((points - mean) * weights[:, None])
         doubt = min(1.0, size * float(weights @ weights))  # few effective points give a poor covariance
-        return Cloud.around(
-            mean, (1 - doubt) * covariance + doubt * np.diag(np.maximum(np.diag(covariance), 0.5)), count
-        )
+        covariance = (1 - doubt) * covariance + doubt * np.diag(np.maximum(np.diag(covariance), 0.5))
+        warped = Cloud.around(mean, covariance, count)
+        valid, z = surrogate.warp.undo(warped.z)
+        return Cloud(z, warped.log_volume[valid] - surrogate.warp(z)[1])
 
 
 @cache

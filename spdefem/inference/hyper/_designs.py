@@ -6,7 +6,7 @@ import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference.hyper._cloud import Cloud
-from spdefem.inference.hyper._surrogate import Surrogate
+from spdefem.inference.hyper._surrogate import GUESS, Surrogate
 
 
 def axial_points(size: int) -> Array:
@@ -34,7 +34,7 @@ def most_informative(surrogate: Surrogate, cloud: Cloud, count: int, allowed: Ar
     The error is the mass that is in doubt, as a share of all; mass far out counts more, as it sets the intervals.
     """
     sd, explained = surrogate.uncertainty(cloud.z)
-    spread = np.minimum(sd, 0.3)
+    spread = np.minimum(sd, GUESS)
     most, masses, least = cloud.masses(surrogate.drop(cloud.z, np.outer([-1, 0, 1], spread) + 2 * (sd - spread)))
     leverage = np.minimum((1 + (cloud.z**2).mean(axis=1)) / 2, 8)
     doubt = (most - least) / 2 * leverage

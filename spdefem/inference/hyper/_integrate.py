@@ -15,6 +15,7 @@ from spdefem.inference.hyper._designs import axial_points, composite_points, mat
 from spdefem.inference.hyper._population import effective_size, sample_posterior, systematic_resample
 from spdefem.inference.hyper._search import Mode, Objective, find_mode
 from spdefem.inference.hyper._surrogate import Surrogate
+from spdefem.inference.hyper._warp import Warp, long_left_tails
 
 _IRREGULAR = 0.11  # an error that is left when the surrogate has had all its points
 
@@ -36,12 +37,16 @@ class Integration:
 class _Exploration:
     """The points evaluated around a mode, and the surrogate through them."""
 
-    def __init__(self, objective: Objective, mode: Mode) -> None:
-        self.objective, self.mode, self.size = objective, mode, len(mode.axes)
+    def __init__(self, objective: Objective, mode: Mode, cheap: bool) -> None:
+        self.objective, self.mode, self.size, self.cheap = objective, mode, len(mode.axes), cheap
         self.points: list[Any] = [mode.point]
         self.z = np.zeros((1, self.size))
         self.error, self._length = math.nan, 4
         self.cloud = Cloud.around(np.zeros(self.size), np.eye(self.size), 1024)
+        # A prior whose density is finite and positive at 0 has slope 1 far to the left on the log scale.
+        near, far = (objective.log_prior(mode.point.theta - step * np.eye(self.size)) for step in (15, 16))
+        with np.errstate(invalid="ignore"):
+            self._may_vanish = np.abs(near - far - 1) < 0.1
 
     @property
     def usable(self) -> list[Any]:
@@ -62,7 +67,9 @@ class _Exploration:
     def surrogate(self) -> Surrogate:
         """Where the approximation broke down, which happens only at extreme θ, this extrapolates."""
         slopes = np.array([-point.gradient @ self.mode.axes for point in self.usable])
-        surrogate = Surrogate(self.z[~self.failed], self.drops()[~self.failed], slopes, self._floor(), self._length)
+        z, drops = self.z[~self.failed], self.drops()[~self.failed]
+        warp = Warp(self.mode.axes, self._may_vanish & long_left_tails(self.mode.axes, z, drops))
+        surrogate = Surrogate(z, drops, slopes, warp, self._floor(), self._length)
         self._length = surrogate.length
         return surrogate
 
@@ -75,7 +82,7 @@ class _Exploration:
 
     def survey(self, surrogate: Surrogate, count: int) -> tuple[Array, float]:
         """Update `cloud` and `error`; return the best new points, and the share of the error within their reach."""
-        self.cloud = self.cloud.refitted(surrogate.cautious_drop, 1024 if self.size < 6 else 2048)
+        self.cloud = self.cloud.refitted(surrogate, 1024 if self.size < 6 else 2048)
         within_reach = ~self.failed[nearest(self.cloud.z, self.z)]
         z, doubt = most_informative(surrogate, self.cloud, count, within_reach)
         if surrogate.length < 2:  # features as narrow as the peak: there may be more between the points
@@ -91,7 +98,7 @@ def _adaptive(exploration: _Exploration, tolerance: float) -> None:
     exploration.add(axial_points(size) if size > 1 else np.vstack([axial_points(1), 1.8 * axial_points(1)]))
     if exploration.failed.any():
         exploration.add(exploration.z[exploration.failed] / 2)
-    most = min(12 + 16 * size, 1600 // (size + 1))
+    most = min(12 + (28 if exploration.cheap else 16) * size, 1600 // (size + 1))
     while exploration.drops().min() > -1:
         batch = 2 * max(1, len(exploration.z) // (12 if size < 6 else 6))
         z, reducible = exploration.survey(exploration.surrogate(), batch)
@@ -137,14 +144,19 @@ def integrate(objective: Objective, start: Any, method: str, tolerance: float, s
     if explore is None or len(start.theta) == 0:
         return _at_mode(find_mode(objective, start, 1e-3))
     for _ in range(4):
-        exploration = _Exploration(objective, find_mode(objective, start, 0.3))
+        exploration = _Exploration(objective, find_mode(objective, start, 0.3), cheap=spare >= 500)
         explore(exploration, tolerance)
         if exploration.drops().min() > -1:
             break
         start = exploration.points[int(exploration.drops().argmin())]  # that was no more than a local mode
     else:
         exploration.error = 1.0
-    if method == "auto" and exploration.size < 8 and exploration.error > max(_IRREGULAR, tolerance) and spare >= 500:
+    if (
+        method == "auto"
+        and exploration.size < 8
+        and exploration.error > max(_IRREGULAR, tolerance)
+        and exploration.cheap
+    ):
         return _from_sampling(exploration, spare)
     return _from_surrogate(exploration)
 
@@ -153,9 +165,8 @@ def _from_surrogate(exploration: _Exploration) -> Integration:
     surrogate, mode = exploration.surrogate(), exploration.mode
     if math.isnan(exploration.error):
         exploration.survey(surrogate, 1)
-    drop = surrogate.cautious_drop
-    cloud = exploration.cloud.refitted(drop, 1024).refitted(drop, 8192 if exploration.size < 6 else 16384)
-    masses = cloud.masses(drop(cloud.z))
+    cloud = exploration.cloud.refitted(surrogate, 1024).refitted(surrogate, 8192 if exploration.size < 6 else 16384)
+    masses = cloud.masses(surrogate.cautious_drop(cloud.z))
     matters = masses > 1e-12 * masses.sum()
     log_masses = np.log(masses[matters]) + mode.point.log_joint + np.linalg.slogdet(mode.axes)[1]
     return _weigh(mode, exploration.usable, mode.theta(cloud.z[matters]), log_masses, exploration.error)

@@ -52,7 +52,7 @@ def find_mode(objective: Objective, point: Any, tolerance: float) -> Mode:
     measured_at, radius, converged = None, 1.0, False
     for _ in range(_MOST_STEPS):
         distance = np.sqrt(point.gradient @ np.linalg.solve(curvature, point.gradient))
-        stuck = radius < 1e-7
+        stuck = radius * np.sqrt(np.trace(curvature)) < tolerance / 30  # rounding has the last word
         if distance < max(tolerance, 0.3) or stuck:
             moved = np.inf if measured_at is None else _length(point.theta - measured_at, curvature)
             if moved > (0.5 if tolerance > 0.05 else 0.1):
@@ -60,7 +60,7 @@ def find_mode(objective: Objective, point: Any, tolerance: float) -> Mode:
                 measured_at, radius = point.theta, max(radius, 0.1)
                 continue
             if distance < tolerance or stuck:
-                converged = distance < max(tolerance, 0.1)
+                converged = distance < 0.3
                 break
         point, curvature, radius = _advance(objective, point, curvature, radius)
     return Mode(point, _axes(curvature), converged, peaked)
@@ -123,7 +123,7 @@ def _measure_curvature(objective: Objective, point: Any, probes: Array) -> tuple
 def _probes(curvature: Array) -> Array:
     """Small steps along the principal axes, where a narrow ridge does not mix stiff and soft directions."""
     axes = _axes(curvature)
-    return 0.02 * axes / np.maximum(np.linalg.norm(axes, axis=0), 1.0)
+    return 0.05 * axes / np.maximum(np.linalg.norm(axes, axis=0), 1.0)
 
 
 def _positive(curvature: Array) -> Array:

@@ -8,12 +8,13 @@ import numpy as np
 from scipy import linalg
 
 from spdefem._types import Array
+from spdefem.inference.hyper._warp import Warp
 
 # The drop D(z) from the mode is modelled as _KNEE + D = (_KNEE + |z|²/2) exp(h). Near the mode h is the departure
 # from a Gaussian. In the tails it is the log of a ratio, which varies slowly whether a tail is exponential (σ → 0)
 # or doubly so (σ → ∞), and no error in h can raise a false peak of any height.
 _KNEE = 3.0
-_GUESS = 0.15  # the sd of h beyond which the surrogate is extrapolating
+GUESS = 0.3  # the sd of h beyond which the surrogate is extrapolating
 _LENGTHS = (1.0, 1.6, 2.5, 4.0, 6.5, 10.0)
 
 
@@ -25,13 +26,16 @@ class Surrogate:
     """
 
     def __init__(
-        self, points: Array, drops: Array, slopes: Array, floor: Callable[[Array], Any], length: int = 4
+        self, points: Array, drops: Array, slopes: Array, warp: Warp, floor: Callable[[Array], Any], length: int = 4
     ) -> None:
-        self._points, self._floor = points, floor
+        slopes, magnification = warp.slopes(points, slopes)
+        points, log_jacobian = warp(points)
+        self._level = float((drops + log_jacobian).min())
+        self._points, self.warp, self._floor, drops = points, warp, floor, drops + log_jacobian - self._level
         # Far down a cliff only the rough height matters, and following its every turn would ring through the rest.
         slack = 1e-8 + 1e-3 * np.clip(drops / 15, 0, 5) ** 4
-        self._slack = np.concatenate([slack, np.repeat(4 * slack, points.shape[1])])
-        actual, gaussian = _KNEE + np.maximum(drops, -_KNEE / 2), _gaussian(points)
+        self._slack = np.concatenate([slack, np.repeat(4 * slack + 1e-8 * magnification**2, points.shape[1])])
+        actual, gaussian = _KNEE + drops, _gaussian(points)
         departure = np.log(actual / gaussian)
         gradient = slopes / actual[:, None] - points / gaussian[:, None]
         self._data = np.concatenate([departure, gradient.ravel()])
@@ -48,33 +52,36 @@ class Surrogate:
 
     def drop(self, z: Array, shift: Array | float = 0.0) -> Array:
         """The estimate of D at each row of z, with h raised by `shift`, which may have several rows."""
-        scaled, nodes = z / self._lengths, self._points / self._lengths
+        warped, log_jacobian = self.warp(z)
+        scaled, nodes = warped / self._lengths, self._points / self._lengths
         value, first, _ = _kernel(scaled, nodes)
         count = len(nodes)
         directions = self._weights[count:].reshape(nodes.shape) / self._lengths
         along = scaled @ directions.T - np.einsum("kd,kd->k", nodes, directions)
         departure = value @ self._weights[:count] + np.einsum("nk,nk->n", first, along)
-        return np.fmax(_gaussian(z) * np.exp(np.minimum(departure + shift, 50)) - _KNEE, self._floor(z))
+        estimate = _gaussian(warped) * np.exp(np.minimum(departure + shift, 50)) - _KNEE
+        return np.fmax(estimate + self._level - log_jacobian, self._floor(z))
 
     def cautious_drop(self, z: Array) -> Array:
         """`drop`, raised where it is a mere guess, so that no mass is put where none has been seen."""
         drops = self.drop(z)
-        if self._variance > _GUESS**2:
+        if self._variance > GUESS**2:
             # The uncertainty is dear, so only the points that most outweigh a Gaussian are examined.
             bold = np.argsort(drops - _gaussian(z), kind="stable")[: max(len(z) // 8, int(2e8 / len(self._data) ** 2))]
-            drops[bold] = self.drop(z[bold], 2 * np.maximum(self.uncertainty(z[bold])[0] - _GUESS, 0))
+            drops[bold] = self.drop(z[bold], 2 * np.maximum(self.uncertainty(z[bold])[0] - GUESS, 0))
         return drops
 
     def uncertainty(self, z: Array) -> tuple[Array, Array]:
         """The sd of h at each row of z, and the array that `covariance` needs for those rows."""
         explained = linalg.solve_triangular(
-            self._factor, self._cross(z, self._lengths).T, lower=True, check_finite=False
+            self._factor, self._cross(self.warp(z)[0], self._lengths).T, lower=True, check_finite=False
         )
         return np.sqrt(self._variance * np.maximum(1 - np.einsum("kn,kn->n", explained, explained), 0)), explained
 
     def covariance(self, z: Array, explained: Array, chosen: Array) -> Array:
         """The covariance of h between all the rows of z and the chosen ones."""
-        prior = _kernel(z / self._lengths, z[chosen] / self._lengths)[0]
+        scaled = self.warp(z)[0] / self._lengths
+        prior = _kernel(scaled, scaled[chosen])[0]
         return self._variance * (prior - explained.T @ explained[:, chosen])
 
     def _fit(self, lengths: Array) -> tuple[float, Array, Array, float]:
