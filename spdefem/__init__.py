@@ -1,23 +1,60 @@
 """Matérn fields by the SPDE method, and Bayesian inference with them."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from spdefem._errors import InputError, SpdefemWarning
+from spdefem._errors import InputError as InputError
+from spdefem._errors import SpdefemWarning as SpdefemWarning
+
+__version__ = "0.1.0"
 
 _MODULES = ["datasets", "families", "lattice", "plot", "priors"]
-_HOMES = ["mesh", "fem", "gmrf", "graph", "effects", "api"]
-__all__ = ["InputError", "SpdefemWarning"]
+_NAMES = {
+    "mesh": (
+        "IntervalMesh PlanarMesh SphereMesh SurfaceMesh mesh_1d mesh_2d mesh_grid mesh_sphere mesh_terrain "
+        "read_mesh write_mesh"
+    ),
+    "fem": (
+        "averaging_projector mass_matrix matern_covariance mesh_error projector quadrature spde_precision "
+        "stiffness_matrix"
+    ),
+    "gmrf": "GMRF",
+    "graph": "Graph read_graph",
+    "effects": (
+        "AR AR1 AnisotropicMatern BYM2 BarrierMatern Besag CAR Copy Diffusion Effect FractionalMatern Generic IID "
+        "IntrinsicMatern Lattice Matern MultivariateMatern NonstationaryMatern OscillatingMatern RW1 RW2 Seasonal "
+        "Separable"
+    ),
+    "api": (
+        "CrossValidation Draws Finding Fit Marginal Model Raster Samples compare cross_validate krige load "
+        "simulate_lgcp"
+    ),
+}
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 
+if TYPE_CHECKING:
+    from spdefem import datasets as datasets
+    from spdefem import families as families
+    from spdefem import lattice as lattice
+    from spdefem import plot as plot
+    from spdefem import priors as priors
+    from spdefem.api import *  # noqa: F403
+    from spdefem.effects import *  # noqa: F403
+    from spdefem.fem import *  # noqa: F403
+    from spdefem.gmrf import *  # noqa: F403
+    from spdefem.graph import *  # noqa: F403
+    from spdefem.mesh import *  # noqa: F403
+else:
+    __all__ = sorted(["InputError", "SpdefemWarning", *_MODULES, *_HOMES])
 
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return importlib.import_module(f"spdefem.{name}")
-    for home in [] if name.startswith("_") or name in _HOMES else _HOMES:
-        try:
-            module = importlib.import_module(f"spdefem.{home}")
-        except ModuleNotFoundError:
-            continue
-        if name in getattr(module, "__all__", ()):
-            return getattr(module, name)
-    raise AttributeError(f"module 'spdefem' has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        """Import on first use, so that `import spdefem` is instant and no script pays for what it does not call."""
+        if name in _MODULES:
+            return importlib.import_module(f"spdefem.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'spdefem' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"spdefem.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
