@@ -19,7 +19,7 @@ from spdefem.inference._workspace import Workspace
 from spdefem.inference.hyper import INTEGRATIONS, integrate
 from spdefem.model import Problem
 
-_WORTH_THREADS = 3e7  # operations in one evaluation; below this the interpreter's lock eats the gain
+_WORTH_THREADS = 1e7  # operations in one evaluation; below this the interpreter's lock eats the gain
 
 
 @dataclass(frozen=True)

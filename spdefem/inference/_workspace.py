@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -34,9 +35,8 @@ class Workspace:
             name: (each.pattern.rows + layout.nodes[name].start, each.pattern.columns + layout.nodes[name].start)
             for name, each in self.structures.items()
         }
-        self._null_vectors = {
-            name: null_vectors(each.null_space) for name, each in self.structures.items() if each.null_space is not None
-        }
+        intrinsic = {name: each.null_space for name, each in self.structures.items() if each.null_space is not None}
+        self._null_vectors = {name: _rows_and_columns(null_vectors(space)) for name, space in intrinsic.items()}
         self.pattern = self._union([*blocks.values()], extra)
 
         def order() -> None:
@@ -78,9 +78,9 @@ class Workspace:
     def penalised(self, x: Array) -> Array:
         """x less its prior mean and its share of Q's null space, on which a large Q would give rounding for 0."""
         x = x - self.prior_mean
-        for name, vectors in self._null_vectors.items():
+        for name, (rows, columns) in self._null_vectors.items():
             nodes = self.problem.layout.nodes[name]
-            x[nodes] -= (vectors @ x[nodes]) @ vectors
+            x[nodes] -= columns @ (rows @ x[nodes])
         return x
 
     def rounding_error(self, values: Values, covariance: Array) -> float:
@@ -139,3 +139,9 @@ class Workspace:
             entries.append(prior.precision[rows, columns])
             self.prior_mean[where] = prior.mean
         self._coefficient_positions, self._coefficient_entries = np.concatenate(positions), np.concatenate(entries)
+
+
+def _rows_and_columns(vectors: sparse.csr_array) -> tuple[Any, Any]:
+    """A matrix and its transpose, in the form that multiplies a vector fastest."""
+    rows = vectors.toarray() if vectors.shape[0] <= 4 else vectors
+    return rows, rows.T
