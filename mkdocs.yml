@@ -1,0 +1,72 @@
+site_name: spdefem
+theme:
+  name: material
+  font: false
+markdown_extensions:
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options:
+              warn_unknown_params: false
+              warn_missing_types: false
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            merge_init_into_class: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - from-r.md
+  - Models:
+      - models.md
+      - meshes.md
+      - priors.md
+      - point-patterns.md
+      - survival.md
+      - joint-models.md
+      - extending.md
+  - Effects:
+      - effects-fields.md
+      - effects-space-time.md
+      - effects-time.md
+      - effects-areal.md
+  - Families:
+      - families.md
+      - families-continuous.md
+      - families-counts.md
+      - families-binary.md
+  - Results:
+      - prediction.md
+      - checking.md
+      - comparing-models.md
+      - mcmc.md
+      - plots.md
+      - saving.md
+      - ecosystem.md
+  - Building blocks:
+      - finite-elements.md
+      - gmrf.md
+      - solvers.md
+      - lattice-samplers.md
+      - datasets.md
+  - Inside:
+      - method.md
+      - accuracy.md
+      - performance.md
+      - limits.md
+      - architecture.md
+  - api.md
