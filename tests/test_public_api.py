@@ -1,0 +1,88 @@
+"""The public names and signatures are a promise. To add to them, run this file as a script and commit the result."""
+
+import importlib
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import spdefem as spde
+from spdefem._errors import require
+
+PINNED = Path(__file__).with_name("public_api.txt")
+ROOT = Path(__file__).resolve().parent.parent
+MODULES = ["spdefem", *(f"spdefem.{name}" for name in ("datasets", "families", "lattice", "plot", "priors", "sklearn"))]
+RESULTS = ["CrossValidation", "Draws", "Finding", "Fit", "Marginal", "Samples"]
+
+
+def signature(function):
+    """Without annotations, which may change freely."""
+    found = inspect.signature(function)
+    public = [each for name, each in found.parameters.items() if name != "self" and not name.startswith("_")]
+    bare = [each.replace(annotation=each.empty) for each in public]
+    return str(found.replace(parameters=bare, return_annotation=found.empty))
+
+
+def members(path, kind):
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("spdefem")]
+    names = {name for base in ours for name in [*vars(base), *inspect.get_annotations(base)]}
+    for name in sorted(name for name in names if not name.startswith("_") and not name.endswith("_request")):
+        member = getattr(kind, name, None)
+        yield f"{path}.{name}{signature(member) if inspect.isroutine(member) and callable(member) else ''}"
+
+
+def public_api():
+    for module in map(importlib.import_module, MODULES):
+        for name in sorted(module.__all__):
+            found, path = getattr(module, name), f"{module.__name__}.{name}"
+            if inspect.isclass(found):
+                made_by_users = inspect.isfunction(found.__init__) and name not in RESULTS
+                yield path + (signature(found.__init__) if made_by_users else "")
+                yield from members(path, found)
+            else:
+                yield path + (signature(found) if callable(found) else "")
+
+
+def test_names_and_signatures_are_as_pinned():
+    assert list(public_api()) == PINNED.read_text("utf-8").splitlines()
+
+
+def test_the_top_level_and_the_reference_list_every_export():
+    reference = set(re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE))
+    for home, names in spde._NAMES.items():
+        assert sorted(names.split()) == sorted(importlib.import_module(f"spdefem.{home}").__all__)
+        assert {f"spdefem.{home}.{name}" for name in names.split()} <= reference
+
+
+def test_heavy_and_optional_packages_load_on_use():
+    script = (
+        "import sys, spdefem as spde; assert 'numba' not in sys.modules;"
+        "spde.Model, spde.Matern, spde.mesh_2d, spde.families.Poisson; print(*sys.modules)"
+    )
+    loaded = set(
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    )
+    assert "spdefem.api" in loaded
+    assert not loaded & {
+        "matplotlib",
+        "meshio",
+        "geopandas",
+        "pyproj",
+        "xarray",
+        "sklearn",
+        "arviz",
+        "dask",
+        "sksparse",
+    }
+
+
+def test_a_missing_extra_names_its_install_command():
+    with pytest.raises(ImportError, match=re.escape('pip install "spdefem[geo]"')):
+        require("a_package_that_is_not_installed", "geo")
+
+
+if __name__ == "__main__":
+    PINNED.write_text("".join(f"{line}\n" for line in public_api()), "utf-8")
