@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from scipy import sparse
 
+from spdefem._arguments import flag
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array, Seed
 from spdefem.effects._structure import MatrixStructure, Structure
@@ -109,6 +110,9 @@ class Effect:
         return {name: float(value) for name, value in complete.items()}
 
     def _check_settings(self) -> None:
+        for name, field in getattr(self, "__dataclass_fields__", {}).items():
+            if field.type is bool:
+                flag(getattr(self, name), name)
         for name, each in self.hyperparameters().items():
             each.check(name)
 

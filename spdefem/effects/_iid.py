@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spdefem._arguments import whole_number
 from spdefem._errors import InputError, name_rows
 from spdefem.effects._base import Effect
-from spdefem.effects._levels import distinct_levels, indicator, row_labels, with_new_levels
+from spdefem.effects._levels import distinct_levels, indicator, row_levels, with_new_levels
 from spdefem.effects._structure import ScaledStructure, Structure
 from spdefem.priors import Hyperparameter, Setting
 
@@ -30,7 +32,10 @@ class IID(Effect):
     def __post_init__(self) -> None:
         self._check_settings()
         if self.levels is not None and not isinstance(self.levels, pd.Index):
-            levels = pd.RangeIndex(self.levels) if isinstance(self.levels, int) else pd.Index(self.levels)
+            if np.isscalar(self.levels):
+                levels = pd.RangeIndex(whole_number(self.levels, "levels", remedy="Or list the labels."))
+            else:
+                levels = pd.Index(self.levels)
             object.__setattr__(self, "levels", levels)
         if self.levels is not None and not self.levels.is_unique:
             raise InputError(f"`levels` repeats {self.levels[self.levels.duplicated()][0]!r}. List each level once.")
@@ -46,7 +51,7 @@ class IID(Effect):
         return self if levels is self.levels else replace(self, levels=levels)
 
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
-        nodes = self._labels().get_indexer(row_labels(columns))
+        nodes = self._labels().get_indexer(row_levels(columns))
         if (nodes < 0).any():
             raise InputError(
                 f"{list(columns.columns)} has labels that are not among the effect's `levels` in "

@@ -8,7 +8,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 
 
-def row_labels(columns: pd.DataFrame) -> pd.Index:
+def row_levels(columns: pd.DataFrame) -> pd.Index:
     """Each row's label: its value in the one column, or the tuple of its values in several."""
     if columns.shape[1] == 0:
         raise InputError("This effect needs a column of labels, as in `name(group)`.")
@@ -24,21 +24,40 @@ def distinct_levels(columns: pd.DataFrame) -> pd.Index:
         distinct = distinct.sort_values(list(distinct.columns))
     except TypeError:  # mixed numbers and text
         distinct = distinct.sort_values(list(distinct.columns), key=lambda column: column.astype(str))
-    return row_labels(distinct)
+    return row_levels(distinct)
 
 
 def with_new_levels(levels: pd.Index, columns: pd.DataFrame) -> pd.Index:
     """`levels` followed by those that only `columns` has; `levels` itself if there are none."""
     found = distinct_levels(columns)
+    if found.nlevels != levels.nlevels:
+        raise InputError(f"This effect takes {levels.nlevels} column(s) of labels, got {list(columns.columns)}.")
     new = found[levels.get_indexer(found) < 0]
     if len(new) == 0:
         return levels
-    if len(new.astype(str).intersection(levels.astype(str)) if levels.nlevels == 1 else ()):
-        raise InputError(
-            f"Column {columns.columns[0]!r} holds {found.dtype} labels, but the model was fitted with {levels.dtype} "
-            "ones, so known levels would count as new. Convert the column."
-        )
+    for k, name in enumerate(columns.columns):
+        known, seen = (pd.Index(np.asarray(each.get_level_values(k))).unique() for each in (levels, new))
+        if _spelt_otherwise(known, seen[known.get_indexer(seen) < 0]):
+            raise InputError(
+                f"Column {name!r} holds {seen.dtype} labels, but the model was fitted with {known.dtype} "
+                "ones, so known levels would count as new. Convert the column."
+            )
     return levels.append(new)
+
+
+def _spelt_otherwise(known: pd.Index, unknown: pd.Index) -> bool:
+    """Whether an unknown label is a known one in another type, as "07" is 7 and 1 is True."""
+    texts = [_as_text(each) for each in (known, unknown)]
+    if (known.dtype, known.inferred_type) == (unknown.dtype, unknown.inferred_type):
+        return known.dtype == object and bool(texts[1].isin(texts[0]).any())
+    numbers = [pd.to_numeric(text, errors="coerce").dropna() for text in texts]
+    return bool(texts[1].isin(texts[0]).any() or numbers[1].isin(numbers[0]).any())
+
+
+def _as_text(labels: pd.Index) -> pd.Series:
+    # NumPy writes a single-precision 0.1 as "0.1", where pandas would widen it first.
+    text = labels.to_numpy().astype(str) if labels.dtype.kind == "f" else labels.astype(str)
+    return pd.Series(text).replace({"True": "1", "False": "0"})
 
 
 def indicator(nodes: Array, size: int) -> sparse.csr_array:

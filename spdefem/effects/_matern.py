@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
-from spdefem._errors import InputError
+from spdefem._arguments import whole_number
 from spdefem._types import Array
-from spdefem.effects._on_mesh import MeshEffect, matern_scales
+from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._operator import Operator
 from spdefem.effects._structure import LinearStructure, Structure
+from spdefem.fem import matern_scales
 from spdefem.mesh import Mesh
 from spdefem.priors import Hyperparameter, Setting, Values
 
@@ -39,20 +39,12 @@ class Matern(MeshEffect):
     sigma: Setting = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.alpha, Real) or not (self.alpha >= 1 and float(self.alpha).is_integer()):
-            raise InputError(
-                f"`alpha` must be a positive integer, got {self.alpha!r}. "
-                "For any other smoothness use FractionalMatern(mesh, nu=alpha - d/2)."
-            )
-        object.__setattr__(self, "alpha", int(self.alpha))
+        remedy = "For any other smoothness use FractionalMatern(mesh, nu=alpha - d/2)."
+        object.__setattr__(self, "alpha", whole_number(self.alpha, "alpha", remedy=remedy))
         self._check_settings()
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         return {"range": self._range_parameter(self.range), "sigma": Hyperparameter.sigma(self.sigma, scale)}
-
-    @property
-    def size(self) -> int:
-        return self.mesh.size
 
     def _build_structure(self) -> Structure:
         return _MaternStructure(self)

@@ -1,14 +1,12 @@
 """What all fields on a mesh share."""
 
-import math
-
 import pandas as pd
 from scipy import sparse
 
-from spdefem._errors import InputError
 from spdefem.effects._base import Effect
 from spdefem.fem import projector
 from spdefem.mesh import Mesh
+from spdefem.mesh._base import check_mesh
 from spdefem.priors import Hyperparameter, PCRange, Setting, Values
 
 
@@ -20,9 +18,12 @@ class MeshEffect(Effect):
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
         return projector(self.mesh, columns)
 
+    @property
+    def size(self) -> int:
+        return self.mesh.size
+
     def _check_settings(self) -> None:
-        if not isinstance(self.mesh, Mesh):
-            raise InputError(f"`mesh` must be a mesh, as from spde.mesh_2d(points); got {type(self.mesh).__name__}.")
+        check_mesh(self.mesh)
         super()._check_settings()
 
     def _range_parameter(self, given: Setting) -> Hyperparameter:
@@ -34,25 +35,22 @@ class MeshEffect(Effect):
         return range_doubts(self.mesh, values["range"]) if "range" in values else []
 
 
-def range_doubts(mesh: Mesh, field_range: float) -> list[str]:
-    """Whether a range is too short for the mesh's edges, or too long for its outer ring."""
+def range_doubts(mesh: Mesh, shortest: float, longest: float | None = None) -> list[str]:
+    """Whether a field's shortest range is too short for the mesh's edges, or its longest too long for the ring.
+
+    A field with one range gives only that.
+    """
+    short, long = ("range", "range") if longest is None else ("shortest range", "longest range")
+    longest = shortest if longest is None else longest
     doubts = []
-    if field_range < 3 * mesh.typical_edge:
+    if shortest < 3 * mesh.typical_edge:
         doubts.append(
-            f"its range, {field_range:.3g}, is short for a mesh with edges of about {mesh.typical_edge:.3g}. "
-            f"Refine the mesh to max_edge={field_range / 5:.2g} or less."
+            f"its {short}, {shortest:.3g}, is short for a mesh with edges of about {mesh.typical_edge:.3g}. "
+            f"Refine the mesh to max_edge={shortest / 5:.2g} or less."
         )
-    if mesh.has_boundary and mesh.outer_width and field_range > 2 * mesh.outer_width:
+    if mesh.has_boundary and mesh.outer_width and longest > 2 * mesh.outer_width:
         doubts.append(
-            f"its range, {field_range:.3g}, is long for an outer ring of width {mesh.outer_width:.3g}, so the "
-            f"boundary inflates its variance. Widen the ring to offset={field_range:.2g} or more."
+            f"its {long}, {longest:.3g}, is long for an outer ring of width {mesh.outer_width:.3g}, so the "
+            f"boundary inflates its variance. Widen the ring to offset={longest:.2g} or more."
         )
     return doubts
-
-
-def matern_scales(field_range: float, sigma: float, alpha: float, dimension: int) -> tuple[float, float]:
-    """(κ, τ²) of a Matérn field: κ = √(8ν) / range and τ² = Γ(ν) / (Γ(α) (4π)^{d/2} κ^{2ν} σ²), ν = α − d/2."""
-    nu = alpha - dimension / 2
-    kappa = math.sqrt(8 * nu) / field_range
-    constant = math.exp(math.lgamma(nu) - math.lgamma(alpha)) / (4 * math.pi) ** (dimension / 2)
-    return kappa, constant / (kappa ** (2 * nu) * sigma**2)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from spdefem._errors import InputError
 from spdefem._types import Array
+from spdefem.gmrf._checks import symmetric
 from spdefem.linalg import Analysis, ConstrainedFactor, Pattern, Subspace, analyse, proper_subspace
 from spdefem.priors import Hyperparameter, Values
 
@@ -75,8 +75,7 @@ class MatrixStructure(Structure):
         }
         matrices = [sparse.csc_array(precision(**values)) for values in (start, moved)]
         for matrix in matrices:
-            if matrix.shape[0] != matrix.shape[1] or abs(matrix - matrix.T).max() > 1e-10 * abs(matrix).max():
-                raise InputError(f"An effect's precision must be square and symmetric; this {matrix.shape} one is not.")
+            symmetric(matrix)
         super().__init__(Pattern.of(*matrices), hyperparameters, *spaces)
 
     def entries(self, values: Values) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.families._numerical import Stencil, best_constant
-from spdefem.families._support import require
+from spdefem.families._support import require_rows
 from spdefem.priors import Hyperparameter
 
 _NAMED: dict[str, type["Family"]] = {}
@@ -62,12 +62,12 @@ class Family:
         """Raise `InputError` for a response or column outside the support; `rows` holds the rows' labels."""
         family = type(self).__name__
         if self.discrete:
-            require(y == np.floor(y), y, rows, f"{family} needs a response of whole numbers")
+            require_rows(y == np.floor(y), y, rows, f"{family} needs a response of whole numbers")
         with np.errstate(all="ignore"):
             heights = self.log_density(y, self.initial_predictor(y, **columns), **self._starts(), **columns)
         if np.shape(heights) != y.shape:
             raise InputError(f"{family}.log_density must return one value for each row, not their sum.")
-        require(np.isfinite(heights), y, rows, f"{family} needs a response at which its log-density is finite")
+        require_rows(np.isfinite(heights), y, rows, f"{family} needs a response at which its log-density is finite")
 
     def initial_predictor(self, y: Array, *args: Any, **columns: Any) -> Array:
         """A finite, rough η for each row. Newton's method starts there, and the intercept's prior is centred on it."""

@@ -9,7 +9,7 @@ from spdefem._types import Array
 from spdefem.families._base import Family
 from spdefem.families._links import link_named
 from spdefem.families._special import Derivatives
-from spdefem.families._support import require
+from spdefem.families._support import require_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Bernoulli(Family, name="bernoulli"):
 
     def check(self, y: Array, rows: Any) -> None:
         remedy = "Recode it. For successes out of several trials use Binomial, and for proportions Beta."
-        require((y == 0) | (y == 1), y, rows, "Bernoulli needs a response of 0 or 1", remedy)
+        require_rows((y == 0) | (y == 1), y, rows, "Bernoulli needs a response of 0 or 1", remedy)
 
     def initial_predictor(self, y: Array) -> Array:
         overall = (y.sum() + 0.5) / (len(y) + 1)

@@ -10,7 +10,7 @@ from spdefem._types import Array
 from spdefem.families._base import Family
 from spdefem.families._links import LOGIT
 from spdefem.families._special import Derivatives, log_binomial, log_gamma_bends
-from spdefem.families._support import require
+from spdefem.families._support import require_rows
 from spdefem.priors import Hyperparameter, LogNormal, Setting
 
 _TINY = np.finfo(float).tiny
@@ -33,7 +33,7 @@ class Beta(Family, name="beta"):
 
     def check(self, y: Array, rows: Any) -> None:
         remedy = "Divide percentages by 100. Use Binomial for shares of a count, or model exact 0s and 1s apart."
-        require((y > 0) & (y < 1), y, rows, "Beta needs a response strictly between 0 and 1", remedy)
+        require_rows((y > 0) & (y < 1), y, rows, "Beta needs a response strictly between 0 and 1", remedy)
 
     def initial_predictor(self, y: Array) -> Array:
         return np.log(0.9 * y + 0.1 * y.mean()) - np.log(0.9 * (1 - y) + 0.1 * (1 - y).mean())

@@ -1,17 +1,17 @@
 """Successes out of a known number of trials."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from spdefem._arguments import whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.families._base import Family
 from spdefem.families._links import link_named
 from spdefem.families._special import Derivatives, beta_above, log_binomial
-from spdefem.families._support import is_count, require
+from spdefem.families._support import is_count, require_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +32,8 @@ class Binomial(Family, name="binomial"):
 
     def __post_init__(self) -> None:
         link_named(self.link)
-        whole = isinstance(self.trials, Real) and self.trials >= 1 and float(self.trials).is_integer()
-        if not (whole or isinstance(self.trials, str)):
-            raise InputError(
-                f"Binomial: `trials` must be the name of a column or a whole number from 1 up, got {self.trials!r}."
-            )
+        if not isinstance(self.trials, str):
+            whole_number(self.trials, "trials", remedy="Or give the name of a column.")
 
     def columns(self) -> dict[str, str]:
         return {"trials": self.trials} if isinstance(self.trials, str) else {}
@@ -44,7 +41,7 @@ class Binomial(Family, name="binomial"):
     def check(self, y: Array, rows: Any, trials: Any = None) -> None:
         need = f"Binomial needs a response of whole numbers from 0 to the number of trials ({self.trials!r})"
         remedy = "Give the number of successes, not their share."
-        require(is_count(y) & (y <= self._checked(trials, rows)), y, rows, need, remedy)
+        require_rows(is_count(y) & (y <= self._checked(trials, rows)), y, rows, need, remedy)
 
     def initial_predictor(self, y: Array, trials: Any = None) -> Array:
         n = np.broadcast_to(self._count(trials), y.shape)
@@ -83,5 +80,5 @@ class Binomial(Family, name="binomial"):
     def _checked(self, trials: Any, rows: Any = None) -> Array:
         n = np.asarray(self._count(trials), dtype=float)
         need = f"Column {self.trials!r} must hold whole numbers of trials from 0 up"
-        require(is_count(n), n, rows, need, "Correct or drop those rows.")
+        require_rows(is_count(n), n, rows, need, "Correct or drop those rows.")
         return n

@@ -9,7 +9,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.families._base import Family
 from spdefem.families._special import quiet_exp
-from spdefem.families._support import require
+from spdefem.families._support import require_events, require_rows
 from spdefem.priors import Hyperparameter, Setting
 
 
@@ -49,16 +49,18 @@ class CoxPH(Family, name="coxph"):
 
     def check(self, y: Array, rows: Any, event: Any = 1.0, entry: Any = 0.0) -> None:
         event, entry = np.broadcast_to(event, y.shape), np.broadcast_to(entry, y.shape)
-        require(y > 0, y, rows, "CoxPH needs times above 0")
-        need = f"Column {self.event!r} must be 1 for an event and 0 for a right-censored time"
-        require((event == 0) | (event == 1), event, rows, need, "For left or interval censoring use Weibull.")
+        require_rows(y > 0, y, rows, "CoxPH needs times above 0")
+        require_events(event, rows, self.event, "For left or interval censoring use Weibull.")
         need = f"Column {self.entry!r} must be at least 0 and below the response"
-        require((entry >= 0) & (entry < y), entry, rows, need, "Correct or drop those rows.")
+        require_rows((entry >= 0) & (entry < y), entry, rows, need, "Correct or drop those rows.")
         if not event.any():
             raise InputError(f"Column {self.event!r} is 0 in every row, so there is no event. 1 marks an event.")
         if isinstance(self.intervals, np.ndarray):
             need = f"`intervals` end at {self.intervals[-1]:g}, so no time may be later"
-            require(y <= self.intervals[-1], y, rows, need, "Add a later end.")
+            require_rows(y <= self.intervals[-1], y, rows, need, "Add a later end.")
+
+    def bounds(self, y: Array, event: Any = 1.0, entry: Any = 0.0) -> tuple[Array, Array]:
+        return y, np.where(event == 0, np.inf, y)
 
     def initial_predictor(self, y: Array, event: Any = 1.0, entry: Any = 0.0) -> Array:
         """Events over time at risk."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import erfcx, exprel, log_expit, log_ndtr, logit, ndtri
 
-from spdefem._errors import InputError, suggest
+from spdefem._arguments import one_of
 from spdefem._types import Array
 from spdefem.families._special import Derivatives, capped_exp
 
@@ -116,6 +116,4 @@ _LINKS = {"logit": LOGIT, "probit": Probit(), "cloglog": CLOGLOG}
 
 
 def link_named(name: str) -> Link:
-    if not isinstance(name, str) or name not in _LINKS:
-        raise InputError(f"Unknown `link` {name!r}. {suggest(name, _LINKS)}")
-    return _LINKS[name]
+    return _LINKS[one_of(name, "link", _LINKS)]

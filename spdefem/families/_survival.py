@@ -10,7 +10,7 @@ from spdefem._types import Array
 from spdefem.families._base import Family
 from spdefem.families._links import CLOGLOG
 from spdefem.families._special import Derivatives, capped_exp, quiet_exp, quiet_log
-from spdefem.families._support import require
+from spdefem.families._support import require_events, require_rows
 
 
 class PowerHazard(Family):
@@ -29,18 +29,16 @@ class PowerHazard(Family):
 
     def check(self, y: Array, rows: Any, event: Any = None, lower: Any = None) -> None:
         remedy = "For an event known only to precede a time, give that time, with 0 in the column named by `lower`."
-        require(y > 0, y, rows, f"{type(self).__name__} needs times above 0", remedy)
+        require_rows(y > 0, y, rows, f"{type(self).__name__} needs times above 0", remedy)
         if event is not None:
-            need = f"Column {self.event!r} must be 1 for an event and 0 for a right-censored time"
-            remedy = "Recode it. Left and interval censoring are given by `lower`."
-            require((event == 0) | (event == 1), event, rows, need, remedy)
+            require_events(event, rows, self.event, "Recode it. Left and interval censoring are given by `lower`.")
         if lower is not None:
             need = f"Column {self.lower!r} must lie between 0 and the response"
             remedy = "The response is the interval's upper end. Use NaN for an exact time."
-            require(~((lower < 0) | (lower > y)), lower, rows, need, remedy)
+            require_rows(~((lower < 0) | (lower > y)), lower, rows, need, remedy)
         if lower is not None and event is not None:
             need = f"Column {self.lower!r} must be NaN or equal to the response where {self.event!r} is 0"
-            require(~((lower < y) & (event == 0)), lower, rows, need, "An event within an interval counts as 1.")
+            require_rows(~((lower < y) & (event == 0)), lower, rows, need, "An event within an interval counts as 1.")
 
     def bounds(self, y: Array, event: Any = 1.0, lower: Any = np.nan) -> tuple[Array, Array]:
         return np.fmin(lower, y), np.where(event == 0, np.inf, y)

@@ -8,7 +8,7 @@ import numpy as np
 from spdefem._types import Array
 from spdefem.families._base import Family
 from spdefem.families._special import Derivatives, capped_exp, draw_poisson, quiet_exp, quiet_log
-from spdefem.families._support import require
+from spdefem.families._support import require_rows
 from spdefem.families._tweedie_series import log_peak, probability_up_to
 from spdefem.priors import Hyperparameter, LogitNormal, LogNormal, Setting
 
@@ -37,7 +37,7 @@ class Tweedie(Family, name="tweedie"):
         }
 
     def check(self, y: Array, rows: Any) -> None:
-        require(y >= 0, y, rows, "Tweedie needs a response of 0 or more")
+        require_rows(y >= 0, y, rows, "Tweedie needs a response of 0 or more")
 
     def initial_predictor(self, y: Array) -> Array:
         return np.log((y + (y.mean() or 1 / len(y))) / 2)

@@ -16,35 +16,35 @@ from spdefem.priors import Hyperparameter, LogitNormal, Setting
 
 @dataclass(frozen=True, eq=False)
 class ZeroInflated(Family):
-    """y is 0 with probability `inflation`, and otherwise a draw from `counts`, which may be 0 too."""
+    """y is 0 with probability `inflation`, and otherwise a draw from `_counts`, which may be 0 too."""
 
     inflation: Setting = None
     discrete = True
 
     @property
-    def counts(self) -> Family:
+    def _counts(self) -> Family:
         """The family that is inflated."""
         raise NotImplementedError
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         inflation = Hyperparameter(self.inflation, LogitNormal(-1, 1.5), start=0.25, upper=1.0)
-        return {"inflation": inflation} | self.counts.hyperparameters(scale)
+        return {"inflation": inflation} | self._counts.hyperparameters(scale)
 
     def check(self, y: Array, rows: Any) -> None:
         require_counts(self, y, rows)
 
     def initial_predictor(self, y: Array) -> Array:
         # Among large counts a zero is an extra one and says nothing about η.
-        rough = self.counts.initial_predictor(y)
+        rough = self._counts.initial_predictor(y)
         return np.where(y > 0, rough, np.log(y.mean() + 0.5 / len(y)))
 
     def log_density(self, y: Array, eta: Array, inflation: Any, **given: Any) -> Array:
-        counted = np.log1p(-inflation) + self.counts.log_density(y, eta, **given)
+        counted = np.log1p(-inflation) + self._counts.log_density(y, eta, **given)
         return np.where(y == 0, np.logaddexp(np.log(inflation), counted), counted)
 
     def derivatives(self, y: Array, eta: Array, inflation: Any, **given: Any) -> Derivatives:
-        first, second, third = self.counts.derivatives(y, eta, **given)
-        log_odds = self.counts.log_density(np.zeros(()), eta, **given) - logit(inflation)
+        first, second, third = self._counts.derivatives(y, eta, **given)
+        log_odds = self._counts.log_density(np.zeros(()), eta, **given) - logit(inflation)
         counted, extra = LOGIT.probabilities(log_odds)  # the chances that a zero is of either kind
         counted, extra = np.where(y == 0, counted, 1.0), np.where(y == 0, extra, 0.0)
         shift = counted * extra * first  # the derivative of `counted`
@@ -55,16 +55,16 @@ class ZeroInflated(Family):
         )
 
     def mean(self, eta: Array, inflation: Any, **values: Any) -> Array:
-        return (1 - inflation) * self.counts.mean(eta, **values)
+        return (1 - inflation) * self._counts.mean(eta, **values)
 
     def moments(self, eta: Array, inflation: Any, **given: Any) -> tuple[Array, Array]:
-        mean, variance = self.counts.moments(eta, **given)
+        mean, variance = self._counts.moments(eta, **given)
         with np.errstate(over="ignore"):
             return (1 - inflation) * mean, (1 - inflation) * (variance + inflation * mean**2)
 
     def cdf(self, y: Array, eta: Array, inflation: Any, **given: Any) -> Array:
-        return inflation * (y >= 0) + (1 - inflation) * self.counts.cdf(y, eta, **given)
+        return inflation * (y >= 0) + (1 - inflation) * self._counts.cdf(y, eta, **given)
 
     def sample(self, eta: Array, rng: np.random.Generator, inflation: Any, **given: Any) -> Array:
-        counts = self.counts.sample(np.broadcast_arrays(eta, inflation)[0], rng, **given)
+        counts = self._counts.sample(np.broadcast_arrays(eta, inflation)[0], rng, **given)
         return np.where(rng.random(counts.shape) < inflation, 0.0, counts)

@@ -24,5 +24,5 @@ class ZeroInflatedNegativeBinomial(ZeroInflated, name="zero_inflated_negative_bi
     size: Setting = None
 
     @cached_property
-    def counts(self) -> Family:
+    def _counts(self) -> Family:
         return NegativeBinomial(self.size)

@@ -18,5 +18,5 @@ class ZeroInflatedPoisson(ZeroInflated, name="zero_inflated_poisson"):
     """
 
     @property
-    def counts(self) -> Family:
+    def _counts(self) -> Family:
         return Poisson()

@@ -3,6 +3,7 @@
 from spdefem.fem._elements import triangle_areas as triangle_areas
 from spdefem.fem._elements import triangle_gradients as triangle_gradients
 from spdefem.fem._matern import matern_covariance
+from spdefem.fem._matern import matern_scales as matern_scales
 from spdefem.fem._matrices import mass_matrix, spde_precision, stiffness_matrix
 from spdefem.fem._mesh_error import mesh_error
 from spdefem.fem._projector import projector

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
+from spdefem._arguments import real_array
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.mesh import IntervalMesh, TriangleMesh
@@ -104,14 +105,11 @@ def _checked_diffusion(diffusion: Any, cells: int, width: int, cell: str) -> Arr
     expected = (
         f"diffusion must be a number, a {width} x {width} tensor, or one of either for each of the {cells} {cell}s"
     )
-    try:
-        H = np.asarray(1.0 if diffusion is None else diffusion, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{expected}.") from error
+    H = real_array(1.0 if diffusion is None else diffusion, "diffusion")
     if H.shape not in ((), (cells,), (width, width), (cells, width, width)):
         raise InputError(f"{expected}, but its shape is {H.shape}.")
     tensors = H.reshape((-1, 1, 1) if H.ndim < 2 else (-1, width, width))
-    bad = ~np.isfinite(tensors).all(axis=(1, 2))
+    bad: Any = ~np.isfinite(tensors).all(axis=(1, 2))
     if not bad.any():
         slack = 1e-10 * np.abs(tensors).max(axis=(1, 2))
         least = tensors[:, 0, 0] if H.ndim < 2 else np.linalg.eigvalsh(tensors)[:, 0]

@@ -1,9 +1,11 @@
-"""The Matérn covariance function."""
+"""The Matérn covariance function, and the constants of its SPDE."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from spdefem._arguments import real_array, real_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh._base import as_length
@@ -13,8 +15,8 @@ def matern_covariance(distance: Any, range: float, sigma: float = 1, nu: float =
     """σ² 2^(1−ν) / Γ(ν) (κ d)^ν K_ν(κ d) at distances d, with κ = √(8ν) / range."""
     from scipy.special import gammaln, kve
 
-    nu, variance = as_length(nu, "nu"), as_length(sigma, "sigma", zero=True) ** 2
-    x = np.asarray(distance, dtype=float) * (np.sqrt(8 * nu) / as_length(range, "range"))
+    nu, variance = real_number(nu, "nu", 0), real_number(sigma, "sigma", 0, ends="[)") ** 2
+    x = real_array(distance, "distance") * (np.sqrt(8 * nu) / as_length(range, "range"))
     if not (x >= 0).all():
         raise InputError("distance must not be negative or missing.")
     with np.errstate(all="ignore"):
@@ -22,3 +24,11 @@ def matern_covariance(distance: Any, range: float, sigma: float = 1, nu: float =
         # K_ν overflows only where x² is small beside ν, and there the expansion at zero serves.
         near = np.exp(-(x**2) / (4 * (nu - 1)) + x**4 / (32 * (nu - 1) ** 2 * (nu - 2))) if nu > 2 else 1.0
     return variance * np.where(x > 1e6, 0.0, np.where(np.isfinite(correlation), correlation, near))[()]
+
+
+def matern_scales(field_range: float, sigma: float, alpha: float, dimension: int) -> tuple[float, float]:
+    """(κ, τ²) of a Matérn field: κ = √(8ν) / range and τ² = Γ(ν) / (Γ(α) (4π)^{d/2} κ^{2ν} σ²), ν = α − d/2."""
+    nu = alpha - dimension / 2
+    kappa = math.sqrt(8 * nu) / field_range
+    constant = math.exp(math.lgamma(nu) - math.lgamma(alpha)) / (4 * math.pi) ** (dimension / 2)
+    return kappa, constant / (kappa ** (2 * nu) * sigma**2)

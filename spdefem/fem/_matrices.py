@@ -4,10 +4,10 @@ from typing import Any
 
 from scipy.sparse import csr_array, diags_array
 
-from spdefem._errors import InputError
+from spdefem._arguments import flag, real_number, whole_number
 from spdefem.fem._elements import Intervals, Triangles
 from spdefem.mesh import Mesh
-from spdefem.mesh._base import as_length, check_mesh
+from spdefem.mesh._base import check_mesh
 
 
 def _elements(mesh: Any) -> Intervals | Triangles:
@@ -22,7 +22,7 @@ def mass_matrix(mesh: Mesh, lumped: bool = True) -> csr_array:
     basis functions that share a cell, which the stiffness matrix need not have.
     """
     elements = _elements(mesh)
-    return diags_array(elements.integrals(), format="csr") if lumped else elements.mass()
+    return diags_array(elements.integrals(), format="csr") if flag(lumped, "lumped") else elements.mass()
 
 
 def stiffness_matrix(mesh: Mesh, diffusion: Any = None) -> csr_array:
@@ -43,12 +43,11 @@ def spde_precision(mesh: Mesh, alpha: int, kappa: float, tau: float = 1) -> csr_
     It is τ² Q_α, where K = κ² C + G, Q_1 = K, Q_2 = K C⁻¹ K and Q_α = K C⁻¹ Q_(α−2) C⁻¹ K, with C lumped.
     κ = 0 gives an intrinsic field.
     """
-    if as_length(alpha, "alpha") % 1:
-        raise InputError(f"alpha must be a whole number, but it is {alpha}. Use FractionalMatern for other values.")
-    kappa, tau = as_length(kappa, "kappa", zero=True), as_length(tau, "tau")
+    alpha = whole_number(alpha, "alpha", remedy="Use FractionalMatern for other values.")
+    kappa, tau = real_number(kappa, "kappa", 0, ends="[)"), real_number(tau, "tau", 0)
     C = mass_matrix(mesh)
     Q = K = kappa**2 * C + stiffness_matrix(mesh)
     step = diags_array(1 / C.diagonal()) @ K
-    for _ in range(int(alpha) - 1):
+    for _ in range(alpha - 1):
         Q = Q @ step
     return csr_array((Q + Q.T) * (tau**2 / 2)).sorted_indices()

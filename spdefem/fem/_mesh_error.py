@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy.sparse import block_array, eye_array
 
+from spdefem._arguments import whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.fem._matern import matern_covariance
+from spdefem.fem._matern import matern_covariance, matern_scales
 from spdefem.fem._matrices import spde_precision
 from spdefem.fem._projector import projector
 from spdefem.mesh import Mesh, SphereMesh
@@ -25,12 +26,11 @@ def mesh_error(mesh: Mesh, range: float, alpha: int = 2) -> Array:
 
     check_mesh(mesh)
     half = mesh.dimension / 2
-    nu = as_length(alpha, "alpha") - half
+    nu = whole_number(alpha, "alpha") - half
     if nu <= 0:
         raise InputError(f"alpha must exceed {half:g} on this mesh, or the field has no finite variance.")
-    kappa = math.sqrt(8 * nu) / as_length(range, "range")
-    tau = math.sqrt(math.gamma(nu) / math.gamma(alpha) / (4 * math.pi) ** half) / kappa**nu
-    Q = spde_precision(mesh, alpha, kappa, tau)
+    kappa, tau_squared = matern_scales(as_length(range, "range"), 1.0, alpha, mesh.dimension)
+    Q = spde_precision(mesh, alpha, kappa, math.sqrt(tau_squared))
     if getattr(mesh, "degree", 1) == 1:
         variances = GMRF(Q).variances()
     else:  # the weights are not the values A w, but A w plus unit noise joins them in a sparse field

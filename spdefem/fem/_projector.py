@@ -4,7 +4,8 @@ from typing import Any
 
 from scipy.sparse import csr_array
 
-from spdefem._errors import InputError, name_rows, suggest
+from spdefem._arguments import one_of
+from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.mesh import Mesh, as_points
 from spdefem.mesh._base import check_mesh
@@ -23,8 +24,7 @@ def projector(mesh: Mesh, points: Any, outside: str = "raise") -> csr_array:
         "raise" refuses points outside the mesh; "zero" gives them a row of zeros.
     """
     check_mesh(mesh)
-    if outside not in ("raise", "zero"):
-        raise InputError(f"outside={outside!r} is not known. {suggest(outside, ['raise', 'zero'])}")
+    one_of(outside, "outside", ("raise", "zero"))
     coordinates = as_points(points, mesh)
     matrix, missed = mesh._evaluate(coordinates)
     if outside == "raise" and missed.any():
@@ -32,12 +32,12 @@ def projector(mesh: Mesh, points: Any, outside: str = "raise") -> csr_array:
         named = f" ({', '.join(map(str, columns))})" if 0 < len(columns) <= 3 else ""
         raise InputError(
             f"{missed.sum()} of {len(missed)} points{named} {'is' if missed.sum() == 1 else 'are'} outside the mesh: "
-            f"{name_rows(missed, row_labels(points))}. The points span {bounding_box(coordinates)} and the mesh "
-            f"{bounding_box(mesh._outline(coordinates.shape[1]))}. Check the units and the order of the columns, "
+            f"{name_rows(missed, row_labels(points))}. The points span {_bounding_box(coordinates)} and the mesh "
+            f"{_bounding_box(mesh._outline(coordinates.shape[1]))}. Check the units and the order of the columns, "
             "or build a mesh that covers these points too."
         )
     return matrix
 
 
-def bounding_box(points: Array) -> str:
+def _bounding_box(points: Array) -> str:
     return " x ".join(f"[{low:.8g}, {high:.8g}]" for low, high in zip(points.min(axis=0), points.max(axis=0)))

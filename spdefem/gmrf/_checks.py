@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from spdefem._arguments import real_array
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 from spdefem.linalg import Factor, NotPositiveDefiniteError
@@ -32,12 +33,7 @@ def symmetric(precision: Any) -> sparse.csc_array:
 
 def numbers(values: Any, name: str) -> Array:
     """A copy as finite floats."""
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError
-        array = np.array(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers.") from error
+    array = real_array(values, name)
     bad = ~np.isfinite(np.atleast_1d(array))
     if bad.any():
         raise InputError(f"{name} holds missing or infinite values in {name_rows(bad.reshape(len(bad), -1).any(1))}.")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from spdefem._arguments import whole_number
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array, Seed
 from spdefem.gmrf import _checks
@@ -71,8 +72,7 @@ class GMRF:
 
     def sample(self, n: int = 1, seed: Seed = None) -> Array:
         """`n` independent draws, one in each row."""
-        if not _is_integer(n) or n < 0:
-            raise InputError(f"n must be a whole number of draws, not {n!r}.")
+        n = whole_number(n, "n", least=0)
         rng, draws = np.random.default_rng(seed), np.empty((n, self.size))
         for start in range(0, n, _DRAWS_AT_ONCE):
             batch = draws[start : start + _DRAWS_AT_ONCE]
@@ -107,17 +107,15 @@ class GMRF:
 
     def covariance(self, i: int) -> Array:
         """The covariance of every node with node `i`."""
-        if not _is_integer(i) or not -self.size <= i < self.size:
-            raise InputError(f"i must be the index of a node, from 0 to {self.size - 1}, not {i!r}.")
         unit = np.zeros(self.size)
-        unit[i] = 1.0
+        unit[self._node(i)] = 1.0
         return self._factor.solve(unit)
 
     def correlation(self, i: int) -> Array:
         """The correlation of every node with node `i`; NaN where constraints leave either with no variance."""
         covariance = self.covariance(i)
         sd = np.sqrt(np.where(self._variances > 0, self._variances, np.nan))
-        return np.clip(covariance / (sd * sd[i]), -1.0, 1.0)
+        return np.clip(covariance / (sd * sd[self._node(i)]), -1.0, 1.0)
 
     def condition(self, A: Any, y: Any, noise_variance: Any) -> "GMRF":
         """The field given y = A x + noise, whose precision is Q + A^T diag(1 / noise_variance) A.
@@ -145,6 +143,9 @@ class GMRF:
         constraints = sparse.vstack([self._constraints, A[exact]]), np.concatenate([self._targets, y[exact]])
         return GMRF(field.precision, field.mean, constraints, field._null.T, self._solver)
 
+    def _node(self, i: Any) -> int:
+        return whole_number(i, "i", -self.size, self.size - 1, "It is the index of a node.")
+
     def _given_noisy(self, A: sparse.csr_array, y: Array, variance: Array) -> "GMRF":
         weighted = A.T @ sparse.diags_array(1 / variance)
         constraints, unobserved = (self._constraints, self._targets), annihilated(A, self._null)
@@ -167,7 +168,3 @@ class GMRF:
         normals = self._factor.subspace.normals
         variances[normals.multiply(normals).sum(axis=0) > 1 - _NO_VARIANCE] = 0.0
         return np.maximum(variances, 0.0)
-
-
-def _is_integer(value: Any) -> bool:
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)

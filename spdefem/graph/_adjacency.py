@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spdefem._arguments import real_array
 from spdefem._errors import InputError
 from spdefem.graph._labels import find_labels
 
@@ -23,8 +24,8 @@ def unpack(source: Any) -> tuple[sparse.csr_array, Any]:
     elif hasattr(source, "sparse") and hasattr(source, "neighbors"):
         source, labels = _from_libpysal(source)
     try:
-        matrix = source if sparse.issparse(source) else np.asarray(source, dtype=float)
-    except (TypeError, ValueError) as error:
+        matrix = source if sparse.issparse(source) else real_array(source, "adjacency")
+    except InputError as error:
         raise InputError(
             f"`adjacency` must be a matrix of numbers, got {type(source).__name__}. "
             "For a file use read_graph, and for polygons Graph.from_polygons."
@@ -48,6 +49,19 @@ def checked_labels(labels: Any, size: int | None = None) -> pd.Index:
     if not index.is_unique:
         raise InputError(f"`labels` repeats {index[index.duplicated()].tolist()[0]!r}. Give every node its own label.")
     return index
+
+
+def chosen_labels(given: Any, own: Any, size: int, argument: str) -> pd.Index:
+    """The labels `given` in place of a matrix's `own`. They rename by position, so a mere reordering is a mistake."""
+    labels = checked_labels(own if given is None else given, size)
+    if given is not None and own is not None:
+        own = pd.Index(own, tupleize_cols=False)
+        if not own.equals(labels) and not own.equals(pd.RangeIndex(size)) and set(own) == set(labels):
+            raise InputError(
+                f"`labels` holds the labels of `{argument}` in another order, which would swap nodes. "
+                "Leave it out: data are matched by label, in any order."
+            )
+    return labels
 
 
 def checked_adjacency(matrix: sparse.csr_array, labels: pd.Index) -> sparse.csr_array:

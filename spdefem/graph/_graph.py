@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spdefem._arguments import flag, grid_shape, real_array
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.graph._adjacency import checked_adjacency, checked_labels, unpack
+from spdefem.graph._adjacency import checked_adjacency, checked_labels, chosen_labels, unpack
 from spdefem.graph._labels import by_label, find_labels
 
 
@@ -33,7 +33,7 @@ class Graph:
 
     def __post_init__(self) -> None:
         matrix, own_labels = unpack(self.adjacency)
-        labels = checked_labels(own_labels if self.labels is None else self.labels, matrix.shape[0])
+        labels = chosen_labels(self.labels, own_labels, matrix.shape[0], "adjacency")
         object.__setattr__(self, "labels", labels)
         object.__setattr__(self, "adjacency", checked_adjacency(matrix, labels))
 
@@ -69,9 +69,11 @@ class Graph:
         if pairs.shape[1] != 2:
             raise InputError(f"`edges` needs two columns of labels, got {pairs.shape[1]}. Pass weights in `weights`.")
         ends = pd.Index(pd.concat([pairs.iloc[:, 0], pairs.iloc[:, 1]]))
+        if labels is None and ends.inferred_type == "mixed-integer":
+            raise InputError("`edges` mixes numbers and text, so one node could pass for two. Convert the labels.")
         labels = checked_labels(ends.unique().sort_values() if labels is None else labels)
         nodes = np.sort([find_labels(labels, pairs.iloc[:, k], "`edges`") for k in (0, 1)], axis=0)
-        weights = np.ones(len(pairs)) if weights is None else np.asarray(weights, dtype=float)
+        weights = np.ones(len(pairs)) if weights is None else real_array(weights, "weights")
         if weights.shape != (len(pairs),):
             raise InputError(f"`weights` needs one number for each of the {len(pairs)} edges, got {weights.shape}.")
         table = pd.DataFrame({"i": nodes[0], "j": nodes[1], "weight": weights}, pairs.index).drop_duplicates()
@@ -83,9 +85,7 @@ class Graph:
     @classmethod
     def grid(cls, shape: tuple[int, int], *, cyclic: bool = False) -> "Graph":
         """A lattice with four neighbours, labelled 0, 1, 2, ... row by row. `cyclic` wraps it into a torus."""
-        least = 3 if cyclic else 1
-        if np.shape(shape) != (2,) or not all(isinstance(n, Integral) and n >= least for n in shape):
-            raise InputError(f"`shape` must be (rows, columns), two integers of at least {least}, got {shape!r}.")
+        shape = grid_shape(shape, least=3 if flag(cyclic, "cyclic") else 1)
         steps = [sparse.eye_array(n, k=1) + cyclic * sparse.eye_array(n, k=1 - n) for n in shape]
         forward = sparse.kronsum(steps[1], steps[0])
         return cls(forward + forward.T)

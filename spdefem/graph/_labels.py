@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spdefem._arguments import real_array
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 
@@ -36,8 +37,8 @@ def by_label(labels: pd.Index, values: Any, argument: str, finite: bool = True) 
             )
         values = series.reindex(labels)
     try:
-        numbers = np.array(np.broadcast_to(np.asarray(values, dtype=float), len(labels)))
-    except (TypeError, ValueError) as error:
+        numbers = np.array(np.broadcast_to(real_array(values, argument), len(labels)))
+    except ValueError as error:
         raise InputError(f"`{argument}` must be a number, or one number for each of {len(labels)} nodes.") from error
     if finite and (bad := ~np.isfinite(numbers)).any():
         raise InputError(f"`{argument}` is missing or infinite at {name_rows(bad, labels).replace('row', 'node', 1)}.")

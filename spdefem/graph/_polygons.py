@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
+from spdefem._arguments import one_of, real_number
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem._types import Array
 from spdefem.graph._adjacency import checked_labels
@@ -27,7 +28,7 @@ def labelled_polygons(polygons: Any, labels: Any = None) -> pd.Series:
         polygons = polygons.geometry
     if isinstance(polygons, Mapping | pd.Series):
         polygons = pd.Series(polygons, dtype=object)
-        labels = polygons.index if labels is None else labels
+        labels = polygons.index if labels is None else _aligned(labels, polygons.index)
     polygons = getattr(polygons, "geoms", polygons)
     found = [_as_shape(each) for each in polygons] if np.iterable(polygons) and not isinstance(polygons, str) else []
     if not found:
@@ -43,10 +44,8 @@ def labelled_polygons(polygons: Any, labels: Any = None) -> pd.Series:
 
 def contiguous(polygons: Array, contiguity: str, tolerance: float) -> sparse.csr_array:
     """The binary adjacency matrix of polygons."""
-    if contiguity not in ("queen", "rook"):
-        raise InputError(f"`contiguity` must be 'queen' or 'rook', got {contiguity!r}.")
-    if not 0 <= tolerance < np.inf:
-        raise InputError(f"`tolerance` must be a distance of at least 0, got {tolerance!r}.")
+    one_of(contiguity, "contiguity", ("queen", "rook"))
+    tolerance = real_number(tolerance, "tolerance", 0, ends="[)")
     polygons = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
     test = {"predicate": "dwithin", "distance": tolerance} if tolerance else {"predicate": "intersects"}
     pairs = shapely.STRtree(polygons).query(polygons, **test)
@@ -55,6 +54,12 @@ def contiguous(polygons: Array, contiguity: str, tolerance: float) -> sparse.csr
         pairs = pairs[:, _share_a_border(polygons, pairs[0], pairs[1], tolerance)]
     upper = sparse.csr_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(len(polygons),) * 2)
     return upper + upper.T
+
+
+def _aligned(labels: Any, rows: pd.Index) -> Any:
+    """A series of labels for the same rows in another order follows its index, as it would in pandas."""
+    same_rows = isinstance(labels, pd.Series) and len(labels) == len(rows) and rows.is_unique
+    return labels.reindex(rows) if same_rows and rows.isin(labels.index).all() else labels
 
 
 def _share_a_border(polygons: Array, i: Array, j: Array, tolerance: float) -> Array:

@@ -4,7 +4,6 @@ Both hold the number of nodes and then, for each node, its label, its number of 
 GAL puts the neighbours on a line of their own.
 """
 
-import codecs
 import os
 import re
 from pathlib import Path
@@ -15,17 +14,12 @@ import pandas as pd
 from scipy import sparse
 
 from spdefem._errors import InputError
+from spdefem._text import marked_encoding
 from spdefem.graph._graph import Graph
 
 _WORD = re.compile(r'"([^"]*)"|(#.*)|([^\s,;"#\x1a\ufeff\u200b]+)')
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(\.0*)?|[1-9](\.[0-9]+)?[eE]\+[0-9]+")  # R writes 100000 as 1e+05
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class _Line(NamedTuple):
@@ -60,7 +54,7 @@ def read_graph(path: str | os.PathLike[str], *, encoding: str | None = None) -> 
 
 def _decode(content: bytes, encoding: str | None) -> str:
     if encoding is None:
-        encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
+        encoding = marked_encoding(content) or "utf-8"
         if encoding == "utf-8" and b"\0" in content[:2]:
             encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError
+from spdefem._arguments import whole_number
 from spdefem._types import Array
 from spdefem.graph import Graph
 
@@ -45,8 +43,8 @@ def run_chain(
     schedule: tuple[int, int, int | None],
 ) -> Chain:
     """Call ``advance(state, totals, trace)`` as (sweeps, burn_in, thin) asks, from a state with these statistics."""
-    sweeps, burn_in = require_count(schedule[0], "sweeps", 1), require_count(schedule[1], "burn_in", 0)
-    thin = sweeps if schedule[2] is None else require_count(schedule[2], "thin", 1)
+    sweeps, burn_in = whole_number(schedule[0], "sweeps", 1), whole_number(schedule[1], "burn_in", 0)
+    thin = sweeps if schedule[2] is None else whole_number(schedule[2], "thin", 1)
     totals, batch = np.array(list(statistics.values()), float), max(1, _UPDATES_PER_CALL // graph.size)
 
     def fill(rows: Array) -> None:
@@ -65,10 +63,3 @@ def run_chain(
         pd.DataFrame(states, numbers[thin - 1 :: thin], graph.labels),
         pd.Series(state, graph.labels),
     )
-
-
-def require_count(value: Any, argument: str, least: int) -> int:
-    """`value`, if it is an integer of at least `least`."""
-    if not isinstance(value, Integral) or value < least:
-        raise InputError(f"`{argument}` must be an integer of at least {least}, got {value!r}.")
-    return int(value)

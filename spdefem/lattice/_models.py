@@ -1,19 +1,19 @@
 """The Ising, auto-logistic, auto-Poisson and Potts models. Every sum over pairs counts each edge once."""
 
-import math
+from collections.abc import Mapping
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
+from spdefem._arguments import real_number, whole_number
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array, Seed
 from spdefem.graph import Graph
 from spdefem.graph._graph import require_graph
-from spdefem.lattice._chain import Chain, require_count, run_chain
+from spdefem.lattice._chain import Chain, run_chain
 from spdefem.lattice._kernels import Links, auto_sweeps, potts_sweeps
 
 _LARGEST_LOG_MEAN = 35.0  # larger counts are no longer exact in floating point
@@ -80,7 +80,7 @@ def auto_poisson(
     A positive `coupling` has a joint distribution only if counts are truncated to at most `maximum`.
     The rest is as in `ising`, but by default the chain starts from zeros.
     """
-    counts = np.arange(0 if maximum is None else require_count(maximum, "maximum", 1) + 1, dtype=float)
+    counts = np.arange(0 if maximum is None else whole_number(maximum, "maximum", 1) + 1, dtype=float)
     if maximum is None:
         require_graph(graph)
         if _checked(coupling) > 0:
@@ -109,7 +109,8 @@ def potts(
     The statistics are ``count0``, ``count1``, ... and ``pairs`` = Σ wᵢⱼ [xᵢ = xⱼ]. The rest is as in `ising`.
     """
     links, rng = _links(graph), np.random.default_rng(seed)
-    state = _first_state(graph, start, np.arange(require_count(colours, "colours", 2)), rng)
+    colours = whole_number(colours, "colours", 2)
+    state = _first_state(graph, start, np.arange(colours), rng)
     edges = graph.adjacency.tocoo()
     statistics = {f"count{k}": float(count) for k, count in enumerate(np.bincount(state, minlength=colours))}
     statistics["pairs"] = edges.data @ (state[edges.row] == state[edges.col]) / 2
@@ -134,9 +135,7 @@ def _links(graph: Graph) -> Links:
 
 
 def _checked(coupling: Any) -> float:
-    if not isinstance(coupling, Real) or not math.isfinite(coupling):
-        raise InputError(f"`coupling` must be a finite number, got {coupling!r}. Edge weights belong to the graph.")
-    return float(coupling)
+    return real_number(coupling, "coupling", remedy="Edge weights belong to the graph.")
 
 
 def _first_state(graph: Graph, start: Any, values: Array, rng: np.random.Generator) -> Array:
@@ -151,6 +150,9 @@ def _first_state(graph: Graph, start: Any, values: Array, rng: np.random.Generat
 
 
 def _by_colour(graph: Graph, field: Any, colours: int) -> Array:
+    field = pd.Series(field) if isinstance(field, Mapping) else field
+    if isinstance(field, pd.Series | pd.DataFrame) and set(field.keys()) == set(range(colours)):
+        field = field[list(range(colours))]
     if np.ndim(field) > 2 or np.shape(field)[-1:] not in ((), (colours,)):
         raise InputError(f"`field` needs a value or a column for each of {colours} colours, got {np.shape(field)}.")
     if isinstance(field, pd.DataFrame):

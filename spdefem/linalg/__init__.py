@@ -1,4 +1,7 @@
-"""Sparse symmetric algebra: one analysis for each pattern, then a factor for each set of values."""
+"""Sparse symmetric algebra: one analysis for each pattern, then a factor for each set of values.
+
+It is internal: its names may change in any release. `GMRF` is the public face of it.
+"""
 
 from spdefem.linalg.analysis import Analysis, analyse
 from spdefem.linalg.constrained import ConstrainedFactor

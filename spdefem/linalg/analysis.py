@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from spdefem._errors import InputError, suggest
+from spdefem._arguments import one_of
+from spdefem._errors import InputError
 from spdefem._jit import kernel
 from spdefem._types import Array
 from spdefem.linalg.cholmod import Cholmod
@@ -93,10 +94,7 @@ def analyse(pattern: Pattern, solver: str | None = None) -> Analysis:
     solver : {"numba", "cholmod"}, optional
         What does the numeric factorisation. The default, "numba", is the package's own.
     """
-    name = "numba" if solver is None else solver
-    if not isinstance(name, str) or name not in _SOLVERS:
-        raise InputError(f"There is no solver {solver!r}. {suggest(solver, _SOLVERS)}")
-    return Analysis(pattern, _SOLVERS[name]())
+    return Analysis(pattern, _SOLVERS[one_of("numba" if solver is None else solver, "solver", _SOLVERS)]())
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from spdefem._jit import kernel, subroutine
 from spdefem._types import Array
-from spdefem.linalg.elimination import Graph
+from spdefem.linalg.elimination import Adjacency
 from spdefem.linalg.native import Pointer, at
 from spdefem.linalg.separators import (
     BINS,
@@ -28,7 +28,7 @@ _FLOPS_PER_EDGE = 40  # that a separator must cost, for each further direction t
 _UNKNOWN, _CONNECTED, _EMBEDDED = 0, 1, 2
 
 
-def dissect(graph: Graph) -> Array:
+def dissect(graph: Adjacency) -> Array:
     """A fill-reducing order. It is valid for any graph, but good only where distances behave as they do in space."""
     n = graph.n
     order, parts = np.arange(n, dtype=np.int32), np.empty((n + 2, 3), np.int64)

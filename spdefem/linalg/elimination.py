@@ -9,7 +9,7 @@ from spdefem._types import Array
 from spdefem.linalg.pattern import Pattern
 
 
-class Graph(NamedTuple):
+class Adjacency(NamedTuple):
     """Node i is joined to ``neighbours[starts[i]:starts[i + 1]]``."""
 
     starts: Array
@@ -32,11 +32,11 @@ class Elimination(NamedTuple):
         return float(np.square(self.counts, dtype=float).sum())
 
 
-def graph_of(pattern: Pattern) -> Graph:
+def graph_of(pattern: Pattern) -> Adjacency:
     """The graph whose edges are the entries off the diagonal."""
     starts, neighbours = np.zeros(pattern.n + 2, np.int64), np.empty(2 * (pattern.nnz - pattern.n), np.int32)
     _both_triangles(pattern.indptr, pattern.rows, starts, neighbours)
-    return Graph(starts[:-1], neighbours)
+    return Adjacency(starts[:-1], neighbours)
 
 
 def inverse_permutation(order: Array) -> Array:
@@ -55,7 +55,7 @@ def postorder(parent: Array) -> tuple[Array, Array]:
     return order, place[parent[order]]
 
 
-def eliminate(graph: Graph, order: Array) -> Elimination:
+def eliminate(graph: Adjacency, order: Array) -> Elimination:
     """Analyse an order, in time nearly linear in the number of edges."""
     n, order = graph.n, order.astype(np.int64)
     parent = np.full(n, n, np.int64)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from spdefem._types import Array
 from spdefem.linalg.dissection import dissect
-from spdefem.linalg.elimination import Elimination, Graph, eliminate
+from spdefem.linalg.elimination import Adjacency, Elimination, eliminate
 
 _NEGLIGIBLE = 2e4  # flops
 # A planar mesh needs 1 to 2 times entries^1.5 flops. Beyond that METIS may do better, as it does in space and time,
@@ -17,7 +17,7 @@ _NOT_PLANAR, _NO_GEOMETRY = 2.2, 5.0
 _METIS_PAYS, _MINIMUM_DEGREE_PAYS = 400, 100  # flops for each entry, below which they cost more than they could save
 
 
-def best_elimination(graph: Graph) -> Elimination:
+def best_elimination(graph: Adjacency) -> Elimination:
     """Order the graph, with its dense rows last."""
     n, entries, degree = graph.n, graph.n + len(graph.neighbours), np.diff(graph.starts)
     dense = degree > max(16, min(10 * np.sqrt(n), n / 2))
@@ -25,7 +25,7 @@ def best_elimination(graph: Graph) -> Elimination:
     if best.flops < _NEGLIGIBLE or best.counts.sum() < 0.6 * (entries + n):  # a chain or a band has hardly any fill
         return best
 
-    def attempt(method: Callable[[Graph], Array], last: Array) -> Elimination:
+    def attempt(method: Callable[[Adjacency], Array], last: Array) -> Elimination:
         kept = np.flatnonzero(~last)
         order = np.concatenate([kept[method(_without(graph, last))], np.flatnonzero(last)])
         return min(best, eliminate(graph, order), key=lambda elimination: elimination.flops)
@@ -42,7 +42,7 @@ def best_elimination(graph: Graph) -> Elimination:
     return best
 
 
-def metis(graph: Graph) -> Array:
+def metis(graph: Adjacency) -> Array:
     """Multilevel nested dissection."""
     import pymetis
 
@@ -53,7 +53,7 @@ def metis(graph: Graph) -> Array:
     return np.asarray(pymetis.nested_dissection(adjacency)[0])
 
 
-def minimum_degree(graph: Graph) -> Array:
+def minimum_degree(graph: Adjacency) -> Array:
     """SuperLU's multiple minimum degree, read from an incomplete factorisation that drops every entry."""
     from scipy.sparse.linalg import spilu
 
@@ -65,10 +65,10 @@ def minimum_degree(graph: Graph) -> Array:
     return np.argsort(spilu(matrix, 0.5, 1, permc_spec="MMD_AT_PLUS_A", options=options).perm_c)
 
 
-def _without(graph: Graph, dropped: Array) -> Graph:
+def _without(graph: Adjacency, dropped: Array) -> Adjacency:
     """The graph on the other nodes, renumbered."""
     if not dropped.any():
         return graph
     kept = np.repeat(~dropped, np.diff(graph.starts)) & ~dropped.take(graph.neighbours)
     starts = np.searchsorted(np.flatnonzero(kept), graph.starts[np.append(~dropped, True)]).astype(np.int64)
-    return Graph(starts, np.cumsum(~dropped, dtype=np.int32).take(graph.neighbours[kept]) - np.int32(1))
+    return Adjacency(starts, np.cumsum(~dropped, dtype=np.int32).take(graph.neighbours[kept]) - np.int32(1))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from spdefem._arguments import real_array
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 
@@ -101,7 +102,7 @@ def null_vectors(null_space: Any, n: int | None = None) -> sparse.csr_array:
 def as_matrix(matrix: Any, name: str, vector_is_row: bool = True) -> sparse.csr_array:
     """A sparse copy of the argument `name`, which must hold finite real numbers."""
     try:
-        matrix = matrix if sparse.issparse(matrix) else np.asarray(matrix)
+        matrix = matrix if sparse.issparse(matrix) else real_array(matrix, name)
         if matrix.dtype.kind == "c" or matrix.ndim not in (1, 2):
             raise TypeError
         if matrix.ndim == 1:

@@ -6,7 +6,7 @@ import numpy as np
 
 from spdefem._jit import kernel, subroutine
 from spdefem._types import Array
-from spdefem.linalg.elimination import Elimination, Graph, inverse_permutation, postorder
+from spdefem.linalg.elimination import Adjacency, Elimination, inverse_permutation, postorder
 from spdefem.linalg.pattern import Pattern
 
 
@@ -37,7 +37,7 @@ class Supernodes(NamedTuple):
         return self.widths + np.diff(self.below)
 
 
-def find_supernodes(pattern: Pattern, graph: Graph, elimination: Elimination) -> tuple[Array, Supernodes]:
+def find_supernodes(pattern: Pattern, graph: Adjacency, elimination: Elimination) -> tuple[Array, Supernodes]:
     """The final order, which has the same fill as the given one, and its supernodes."""
     order, widths, depths, parent = _relaxed_groups(elimination)
     heights, count = widths + depths, len(widths)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from spdefem._arguments import real_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 
@@ -86,15 +87,12 @@ class Mesh(ABC):
 
 def check_mesh(mesh: Any) -> None:
     if not isinstance(mesh, Mesh):
-        raise InputError(f"mesh must be a mesh, such as mesh_2d(points) returns, but it is a {type(mesh).__name__}.")
+        raise InputError(f"`mesh` must be a mesh, as from spde.mesh_2d(points); got {type(mesh).__name__}.")
 
 
 def as_length(value: Any, name: str, zero: bool = False) -> float:
     """A finite positive number, or zero too if `zero`."""
-    plain = np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf" if np.isscalar(value) else False
-    if not (plain and np.isfinite(value) and (value > 0 or (zero and value == 0))):
-        raise InputError(f"{name} must be a {'non-negative' if zero else 'positive'} number, but it is {value!r}.")
-    return float(value)
+    return real_number(value, name, 0, ends="[)" if zero else "()")
 
 
 def basis_rows(columns: Array, values: Array, size: int) -> csr_array:

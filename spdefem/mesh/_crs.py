@@ -26,7 +26,9 @@ def crs_name(crs: Any) -> str | None:
 
 
 def crs_of(data: Any) -> Any:
-    """The CRS that geo-input carries, or None."""
+    """The CRS that geo-input carries, or None. Of several in a list, the first."""
+    if isinstance(data, list | tuple):
+        return next((crs for item in data if hasattr(item, "crs") and (crs := crs_of(item)) is not None), None)
     if hasattr(data, "iloc") and data.ndim == 2:
         found = [crs_of(data.iloc[:, k]) for k, dtype in enumerate(data.dtypes) if str(dtype) == "geometry"]
         return (getattr(data, "crs", None) if len(found) > 1 else None) or next(iter(found), None)
@@ -34,9 +36,10 @@ def crs_of(data: Any) -> Any:
     return values.crs if str(getattr(values, "dtype", "")) == "geometry" else None
 
 
-def is_geographic(crs: str) -> bool:
+def is_geographic(crs: str, otherwise: bool = False) -> bool:
+    """Whether it is in longitude and latitude. Without pyproj, all but the commonest get the answer `otherwise`."""
     if importlib.util.find_spec("pyproj") is None:
-        return crs.upper() in ("EPSG:4326", "EPSG:4269", "EPSG:4258", "OGC:CRS84")
+        return otherwise or crs.upper() in ("EPSG:4326", "EPSG:4269", "EPSG:4258", "OGC:CRS84")
     return require("pyproj", "geo").CRS(crs).is_geographic
 
 

@@ -4,7 +4,6 @@ Few formats have a place for metadata, but many have named values at the points.
 (kind, radius, CRS, ring, ends and degree) is spelt in the name of one such array, whose values mark the inner vertices.
 """
 
-import codecs
 import contextlib
 import io
 import os
@@ -17,7 +16,9 @@ from urllib.parse import parse_qsl, urlencode
 
 import numpy as np
 
-from spdefem._errors import InputError, suggest, warn
+from spdefem._arguments import one_of
+from spdefem._errors import InputError, warn
+from spdefem._text import marked_encoding
 from spdefem._types import Array
 from spdefem.mesh._base import Mesh, check_mesh
 from spdefem.mesh._geometry import norm, opposite_edges
@@ -31,8 +32,6 @@ _KINDS: dict[str, Any] = {"interval": IntervalMesh, "planar": PlanarMesh, "spher
 _SETTINGS = {"crs": str, "radius": float, "outer_width": float, "boundary": str, "degree": int}
 _PREFIX = "spdefem:"
 _FORMATS = {".msh": "gmsh22", ".vtk": "vtk42"}  # the versions that most other programs read
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF8: "utf-8-sig"}
-_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
 def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
@@ -72,8 +71,8 @@ def read_mesh(path: str | os.PathLike[str], kind: str | None = None) -> Mesh:
         "interval", "planar", "sphere" or "surface". By default what `write_mesh` recorded; failing that, planar if
         z is constant, a sphere if the vertices lie on one around the origin, and else a surface.
     """
-    if kind is not None and kind not in _KINDS:
-        raise InputError(f"kind={kind!r} is not known. {suggest(kind, _KINDS)}")
+    if kind is not None:
+        one_of(kind, "kind", _KINDS)
     path = _checked_path(path)
     content = _load(path)
     label = next((name for name in content.point_data if name.startswith(_PREFIX)), None)
@@ -155,7 +154,7 @@ def _load(path: Path) -> Any:
 
 def _plain(raw: bytes) -> bytes:
     """Text as the parsers expect it: UTF-8 without a byte-order mark, with Unix line ends. Binary stays as it is."""
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    encoding = marked_encoding(raw)
     if encoding is None and b"\0" in raw:
         return raw
     try:

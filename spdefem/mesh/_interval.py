@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from spdefem._errors import InputError, name_rows, suggest
+from spdefem._arguments import one_of, whole_number
+from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.mesh._base import Mesh, basis_rows
 from spdefem.mesh._points import as_points, check_width
@@ -30,11 +31,8 @@ class IntervalMesh(Mesh):
     outer_width = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.boundary, str) or self.boundary not in _ENDS:
-            raise InputError(f"boundary={self.boundary!r} is not known. {suggest(self.boundary, _ENDS)}")
-        if self.degree not in (1, 2):
-            raise InputError(f"degree must be 1 or 2, but it is {self.degree!r}.")
-        self._set(knots=as_axis(self.knots, "knots"), degree=int(self.degree))
+        one_of(self.boundary, "boundary", _ENDS)
+        self._set(knots=as_axis(self.knots, "knots"), degree=whole_number(self.degree, "degree", most=2))
         fewest = 2 if self.boundary == "neumann" else 3
         if len(self.knots) < fewest:
             raise InputError(f"knots must hold at least {fewest} different values, but there are {len(self.knots)}.")

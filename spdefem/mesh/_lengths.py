@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from spdefem._errors import InputError, suggest
+from spdefem._arguments import one_of
+from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh._base import as_length
 
@@ -47,7 +48,7 @@ def choose_lengths(max_edge: Any, offset: Any, cutoff: Any, measures: Measures, 
     inner, outer = max_edge if paired else (max_edge, None)
     offset = measures.extent / 2 if offset is None else as_length(offset, "offset", zero=True)
     if outer is not None:
-        outer = as_length(outer, "The outer max_edge")
+        outer = as_length(outer, "max_edge[1]")
     if callable(inner):
         inner = _checked_function(inner)
         sizes = inner(measures.survey())
@@ -72,9 +73,7 @@ def hull_radius(hull: Any, extent: float) -> float | None:
     """The radius of the tightest bay in the points' outline: None for the convex hull."""
     if not isinstance(hull, str):
         return as_length(hull, "hull")
-    if hull not in ("convex", "concave"):
-        raise InputError(f"hull={hull!r} is not known. {suggest(hull, ['convex', 'concave'])}")
-    return None if hull == "convex" else 0.15 * extent
+    return None if one_of(hull, "hull", ("convex", "concave")) == "convex" else 0.15 * extent
 
 
 def _default_edge(measures: Measures) -> float:

@@ -66,6 +66,8 @@ def _as_table(points: Any, name: str, single: bool) -> pd.DataFrame:
     if isinstance(points, pd.Series):
         return pd.DataFrame({0 if points.name is None else points.name: points.array})
     if crs_of(points) is not None:
+        if isinstance(points, list | tuple):
+            raise InputError(f"{name} is a list of tables. Bring them to one CRS and join them with pandas.concat.")
         return pd.DataFrame({"geometry": points})
     if hasattr(points, "geom_type"):
         points = list(getattr(points, "geoms", [points]))

@@ -9,7 +9,7 @@ import pandas as pd
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.mesh._base import Mesh
-from spdefem.mesh._crs import crs_of, transformation
+from spdefem.mesh._crs import crs_name, crs_of, transformation
 from spdefem.mesh._points import as_points, check_width, geometry_column, row_labels, target_crs
 
 LINE, POLYGON = 1, 2
@@ -42,6 +42,8 @@ def as_shapes(
 
     if mesh is not None:
         crs, lonlat = target_crs(mesh), mesh._geographic
+    if isinstance(shapes, list | tuple) and (first := crs_of(shapes)) is not None:  # each may have its own CRS
+        return np.concatenate([as_shapes(each, None, name, crs or crs_name(first), lonlat, rings) for each in shapes])
     items = _geometries(shapes, name, rings)
     found, labels = np.empty(len(items), dtype=object), row_labels(shapes)
     found[:] = items

@@ -8,6 +8,7 @@ import numpy as np
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 from spdefem.mesh._base import as_length
+from spdefem.mesh._crs import is_geographic
 from spdefem.mesh._geometry import dot, norm, normals, opposite_edges, solid_angles, to_lonlat, to_xyz, unit
 from spdefem.mesh._points import as_points, check_width, row_labels
 from spdefem.mesh._triangles import TriangleMesh
@@ -33,8 +34,10 @@ class SphereMesh(TriangleMesh):
     _geographic = True
 
     def _checked_vertices(self) -> Array:
+        if self.crs is not None and not is_geographic(self.crs, otherwise=True):
+            raise InputError(f"`crs` of a sphere must be geographic, as EPSG:4326 is; got {self.crs:.40}.")
         labels = row_labels(self.vertices)
-        vertices = as_points(self.vertices, name="vertices")
+        vertices = as_points(self.vertices, name="vertices", crs=self.crs)
         check_width(vertices, self._columns, "vertices")
         if vertices.shape[1] == 2:
             check_lonlat(vertices, "vertices", labels)

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from spdefem._errors import InputError
+from spdefem._arguments import real_array
+from spdefem._errors import InputError, warn
 from spdefem._types import Array
+from spdefem.mesh._crs import is_geographic
 from spdefem.mesh._geometry import norm, opposite_edges
 from spdefem.mesh._planar import lattice
 from spdefem.mesh._triangles import TriangleMesh, without_unused
@@ -39,14 +41,14 @@ def mesh_terrain(x: Any, y: Any, elevation: Any, crs: Any = None) -> SurfaceMesh
         Heights, indexed [y, x]. Missing (NaN or masked) heights leave holes.
     """
     places, triangles = lattice(x, y)
-    try:
-        heights: Array = np.ma.filled(np.ma.asarray(elevation, dtype=float), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError("elevation must be a grid of numbers.") from error
+    heights = real_array(elevation, "elevation")
     if heights.shape != (len(y), len(x)):
         raise InputError(f"elevation must have shape (len(y), len(x)) = {len(y), len(x)}, not {heights.shape}.")
     triangles = triangles[np.isfinite(heights.ravel())[triangles].all(axis=1)]
     if not len(triangles):
         raise InputError("elevation has no three neighbouring heights that are all known.")
     used, triangles = without_unused(places, triangles)
-    return SurfaceMesh(np.column_stack([places, heights.ravel()])[used], triangles, crs=crs)
+    mesh = SurfaceMesh(np.column_stack([places, heights.ravel()])[used], triangles, crs=crs)
+    if mesh.crs is not None and is_geographic(mesh.crs):
+        warn(f"x and y are in degrees ({mesh.crs:.40}) and elevation is not, so distances are wrong. Project the grid.")
+    return mesh

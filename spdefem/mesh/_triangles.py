@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 from spdefem.mesh._base import Mesh, as_length, basis_rows
-from spdefem.mesh._crs import crs_name
+from spdefem.mesh._crs import crs_name, crs_of
 from spdefem.mesh._geometry import angles, diameter, dot, flat_areas, norm, opposite_edges
 from spdefem.mesh._picture import picture
 from spdefem.mesh._points import as_points, check_width
@@ -34,7 +34,8 @@ class TriangleMesh(Mesh):
     dimension = 2
 
     def __post_init__(self) -> None:
-        self._set(vertices=self._checked_vertices(), crs=crs_name(self.crs))
+        self._set(crs=crs_name(crs_of(self.vertices) if self.crs is None else self.crs))
+        self._set(vertices=self._checked_vertices())
         self._set(triangles=_checked_triangles(self.triangles, self.size), inner=_checked_inner(self.inner, self.size))
         if self.outer_width is not None:
             self._set(outer_width=as_length(self.outer_width, "outer_width", zero=True))
@@ -48,7 +49,7 @@ class TriangleMesh(Mesh):
         self._set(_rim=self._checked_rim(self._clockwise(corners)))
 
     def _checked_vertices(self) -> Array:
-        vertices = as_points(self.vertices, name="vertices")
+        vertices = as_points(self.vertices, name="vertices", crs=self.crs)
         check_width(vertices, self._columns, "vertices")
         return vertices
 

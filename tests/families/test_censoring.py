@@ -63,3 +63,10 @@ def test_the_shape_is_never_assumed():
 
 def test_other_families_censor_nothing():
     assert not families.Poisson().censored(np.arange(3.0)).any()
+
+
+def test_cox_knows_its_censored_rows():
+    family, times, event = families.CoxPH(entry="start"), np.array([2.0, 3.0]), np.array([1.0, 0.0])
+    assert np.array(family.bounds(times, event=event, entry=np.ones(2))).tolist() == [[2, 3], [2, np.inf]]
+    assert family.censored(times, event=event).tolist() == [False, True]
+    assert not families.CoxPH(event=None).censored(times).any()

@@ -92,3 +92,21 @@ def test_libpysal():
 def test_bad_input(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_labels_in_another_order_do_not_swap_nodes():
+    path = {"a": ["b"], "b": ["a", "c"], "c": ["b"]}
+    with pytest.raises(InputError, match="another order"):
+        Graph(path, labels=["b", "a", "c"])
+    assert Graph(path, labels=["x", "y", "z"]).neighbours("y").tolist() == ["x", "z"]
+    assert Graph({0: [1], 1: [0, 2], 2: [1]}, labels=[1, 0, 2]).neighbours(0).tolist() == [1, 2]
+
+
+def test_a_series_of_labels_follows_its_index():
+    table = pd.DataFrame({"name": list("cab"), "geometry": [shapely.box(k, 0, k + 1, 1) for k in range(3)]})
+    assert Graph.from_polygons(table, labels=table["name"].sort_values()).neighbours("a").tolist() == ["c", "b"]
+
+
+def test_edges_do_not_mix_numbers_and_text():
+    with pytest.raises(InputError, match="mixes numbers and text"):
+        Graph.from_edges([(1, "2"), (2, "3")])

@@ -92,3 +92,8 @@ def test_thinning_does_not_change_the_chain():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("field", [{1: 30, 0: 0}, pd.Series([30, 0], [1, 0]), pd.DataFrame({1: [30] * 4, 0: 0})])
+def test_a_potts_field_is_matched_to_colours_by_label(field):
+    assert lattice.potts(Graph.grid((2, 2)), 2, 0.0, field, sweeps=5, seed=0).last.tolist() == [1] * 4

@@ -148,7 +148,7 @@ def test_a_matrix_that_is_not_positive_definite_is_refused_by_row(field, solver,
 
 def test_bad_input_is_named(field):
     analysis, values = prepare(field(5))
-    with pytest.raises(InputError, match="no solver 'mumps'"):
+    with pytest.raises(InputError, match="Unknown `solver` 'mumps'"):
         analyse(analysis.pattern, "mumps")
     with pytest.raises(InputError, match="one for each entry"):
         analysis.factor(values[1:])

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from spdefem._arguments import whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.effects._structure import Structure
@@ -39,8 +39,7 @@ class AR(Series):
     pacf: Any = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.order, Integral) or self.order < 1:
-            raise InputError(f"`order` must be a positive integer, got {self.order!r}.")
+        object.__setattr__(self, "order", whole_number(self.order, "order"))
         settings = tuple(self.pacf) if np.iterable(self.pacf) else (self.pacf,) * self.order
         if len(settings) != self.order:
             raise InputError(f"`pacf` needs one entry for each of the {self.order} lags, got {len(settings)}.")

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from spdefem._errors import InputError, name_rows, suggest
+from spdefem._arguments import one_of
+from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.effects._structure import LinearStructure, Structure
 from spdefem.effects.discrete._eigenvalue import largest_eigenvalue
@@ -68,9 +69,7 @@ class CAR(GraphEffect):
     def __post_init__(self) -> None:
         require_graph(self.graph)
         self._require_edges()
-        object.__setattr__(self, "kind", str(self.kind).lower())
-        if self.kind not in _KINDS:
-            raise InputError(f"CAR has no `kind` {self.kind!r}. {suggest(self.kind, _KINDS)}")
+        object.__setattr__(self, "kind", one_of(str(self.kind).lower(), "kind", _KINDS))
         if (self.sizes is None) == (self.kind == "rates"):
             raise InputError('`sizes` and kind="rates" go together: pass both or neither.')
         if self.sizes is not None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError, name_rows
+from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 
 _DAY = pd.Timedelta(days=1)
@@ -40,6 +40,29 @@ def time_column(columns: pd.DataFrame) -> pd.Index:
         raise InputError(f"This effect takes one column of numbers or dates, got {list(columns.columns)}.")
     column = columns.iloc[:, 0]
     return as_times(column, f"Column {column.name!r}") if len(column) else pd.Index(column)
+
+
+def observed_times(columns: pd.DataFrame) -> pd.Index:
+    """The sorted distinct times from which an effect takes its nodes."""
+    times = time_column(columns).unique().sort_values()
+    if (layout := _date_layout(times)) is not None:
+        warn(
+            f"Column {times.name!r} seems to hold dates written as numbers, such as {times[0]:.0f}. They are taken as "
+            "numbers, so the turn of a month or a year is a long gap. Convert them with "
+            f"pandas.to_datetime(column, format={layout!r})."
+        )
+    return times
+
+
+def _date_layout(times: pd.Index) -> str | None:
+    """The format, if the sorted numbers all read as 202403 or 20240317 do and cross the turn of a year or month."""
+    if times.dtype.kind not in "if" or len(times) < 6 or (times % 1 != 0).any() or times[0] // 100 == times[-1] // 100:
+        return None
+    for layout, per_year in ("%Y%m", 100), ("%Y%m%d", 10_000):
+        if 1700 * per_year < times[0] and times[-1] < 2250 * per_year:
+            digits = times.astype(np.int64).astype(str)
+            return None if pd.to_datetime(digits, format=layout, errors="coerce").hasnans else layout
+    return None
 
 
 def given_times(times: Any, argument: str) -> pd.Index | None:

@@ -13,12 +13,12 @@ from spdefem.effects._base import Effect
 from spdefem.effects._structure import ScaledStructure, Structure
 from spdefem.effects.discrete._intrinsic import geometric_mean, variances_and_log_determinant
 from spdefem.effects.discrete._on_graph import label_projector
-from spdefem.graph._adjacency import checked_labels, in_row_order
+from spdefem.gmrf._checks import symmetric
+from spdefem.graph._adjacency import chosen_labels, in_row_order
 from spdefem.linalg import NotPositiveDefiniteError, Subspace
 from spdefem.linalg.subspace import null_vectors
 from spdefem.priors import Hyperparameter, Setting
 
-_ROUNDING = 1e-9
 _SINGULAR = 1e13  # a marginal variance this many times the conditional one is rounding error in a singular matrix
 
 
@@ -59,11 +59,12 @@ class Generic(Effect):
         scale: bool = False,
         _matrices: Any = None,
     ) -> None:
+        own_labels = None
         if isinstance(precision, pd.DataFrame):
-            precision, labels = in_row_order(precision, "precision"), precision.index if labels is None else labels
+            precision, own_labels = in_row_order(precision, "precision"), precision.index
         matrices = _checked(precision, constraints, null_space) if _matrices is None else tuple(_matrices)
         vars(self).update(_matrices=matrices, sigma=sigma, scale=scale)
-        vars(self).update(labels=checked_labels(labels, self.size))
+        vars(self).update(labels=chosen_labels(labels, own_labels, self.size, "precision"))
         self._check_settings()
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
@@ -107,22 +108,10 @@ class Generic(Effect):
 
 
 def _checked(precision: Any, constraints: Any, null_space: Any) -> tuple[Any, Any, Any]:
-    try:
-        matrix = sparse.csc_array(
-            precision if sparse.issparse(precision) else np.asarray(precision, float), dtype=float
-        )
-    except (TypeError, ValueError) as error:
-        raise InputError(f"`precision` must be a matrix of numbers, got {type(precision).__name__}.") from error
+    matrix = symmetric(precision)
     size = matrix.shape[0]
-    if matrix.shape != (size, size) or not matrix.nnz or not np.isfinite(matrix.data).all():
-        raise InputError(f"`precision` must be square, finite and not all zero; this {matrix.shape} matrix is not.")
-    lopsided = sparse.coo_array(abs(matrix - matrix.T))
-    if lopsided.nnz and lopsided.data.max() > _ROUNDING * abs(matrix.data).max():
-        i, j = lopsided.row[lopsided.data.argmax()], lopsided.col[lopsided.data.argmax()]
-        raise InputError(
-            f"`precision` is not symmetric: ({i}, {j}) holds {matrix[i, j]:g}, ({j}, {i}) {matrix[j, i]:g}."
-        )
-    matrix = sparse.csc_array((matrix + matrix.T) / 2)
+    if not matrix.nnz:
+        raise InputError("`precision` is all zero.")
     rows = Subspace(size, constraints).constraints
     if null_space is None:
         basis = rows[np.flatnonzero(_annihilated(matrix, rows))]

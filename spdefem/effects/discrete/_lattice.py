@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spdefem._arguments import grid_shape, whole_number
 from spdefem._errors import InputError, name_rows
 from spdefem.effects._base import Effect
 from spdefem.effects._levels import row_kronecker
@@ -49,15 +49,8 @@ class Lattice(Effect):
     sigma: Setting = None
 
     def __post_init__(self) -> None:
-        if self.order not in (1, 2):
-            raise InputError(f"`order` must be 1 or 2, got {self.order!r}.")
-        if np.shape(self.shape) != (2,) or not all(isinstance(n, Integral) and n > self.order for n in self.shape):
-            raise InputError(
-                f"`shape` must be (rows, columns), two integers of at least {self.order + 1}, got {self.shape!r}. "
-                "On a line use RW1 or RW2."
-            )
-        object.__setattr__(self, "shape", tuple(map(int, self.shape)))
-        object.__setattr__(self, "order", int(self.order))
+        object.__setattr__(self, "order", whole_number(self.order, "order", most=2))
+        object.__setattr__(self, "shape", grid_shape(self.shape, self.order + 1, "On a line use RW1 or RW2."))
         self._check_settings()
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from spdefem._errors import InputError
 from spdefem.effects._base import Effect
-from spdefem.effects._levels import indicator, row_labels
+from spdefem.effects._levels import indicator, row_levels
 from spdefem.graph import Graph
 from spdefem.graph._graph import require_graph
 from spdefem.graph._labels import find_labels
@@ -42,5 +42,5 @@ def label_projector(labels: pd.Index, columns: pd.DataFrame, size: int) -> spars
     """The projector that picks for each row the node with its label."""
     if columns.shape[1] != labels.nlevels:
         raise InputError(f"This effect takes {labels.nlevels} column of node labels, got {list(columns.columns)}.")
-    wanted = pd.Series(row_labels(columns).to_flat_index(), columns.index)
+    wanted = pd.Series(row_levels(columns).to_flat_index(), columns.index)
     return indicator(find_labels(labels, wanted, f"Column {columns.columns[0]!r}"), size)

@@ -3,18 +3,19 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.effects._base import Effect
 from spdefem.effects._structure import Structure
-from spdefem.effects.discrete._clock import Clock, as_times, clock_of, time_column
+from spdefem.effects.discrete._clock import Clock, as_times, clock_of, observed_times, time_column
 from spdefem.effects.discrete._intrinsic import IntrinsicStructure, geometric_mean, sum_to_zero
 from spdefem.effects.discrete._knots import choose_cyclic_knots, choose_knots
 from spdefem.effects.discrete._spacing import interpolation, steps_beyond
@@ -39,8 +40,7 @@ class RandomWalk(Effect):
 
     def __post_init__(self) -> None:
         if self.period is not None:
-            if not (isinstance(self.period, Real) and 0 < self.period < math.inf):
-                raise InputError(f"`period` must be a positive number, got {self.period!r}.")
+            real_number(self.period, "period", 0)
             object.__setattr__(self, "cyclic", True)
         if self.knots is not None:
             if not isinstance(self.knots, Integral):
@@ -56,7 +56,7 @@ class RandomWalk(Effect):
     def bind(self, columns: pd.DataFrame) -> Effect:
         if isinstance(self.knots, pd.Index):
             return self
-        times = time_column(columns).unique().sort_values()
+        times = observed_times(columns)
         if self.period is not None:
             self._require_numbers(times)
             return replace(self, knots=choose_cyclic_knots(times, self.knots, self._most_knots, self.period))

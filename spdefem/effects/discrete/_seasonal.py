@@ -1,12 +1,12 @@
 """A seasonal pattern that may drift."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from spdefem._arguments import whole_number
 from spdefem._errors import InputError
 from spdefem.effects._structure import Structure
 from spdefem.effects.discrete._intrinsic import IntrinsicStructure
@@ -34,11 +34,8 @@ class Seasonal(Series):
     sigma: Setting = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.period, Integral) or self.period < 2:
-            raise InputError(
-                f"`period` must be a whole number of steps, at least 2, got {self.period!r}. "
-                "For any other cycle use RW2(period=...)."
-            )
+        remedy = "It counts steps. For any other cycle use RW2(period=...)."
+        object.__setattr__(self, "period", whole_number(self.period, "period", least=2, remedy=remedy))
         super().__post_init__()
         if self.times is not None and self.size < self.period:
             raise InputError(f"Seasonal needs a whole period of {self.period} steps; {self._source} has {self.size}.")

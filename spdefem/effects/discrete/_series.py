@@ -1,20 +1,19 @@
 """What the effects that count time in steps share."""
 
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.effects._base import Effect
 from spdefem.effects._levels import indicator
-from spdefem.effects.discrete._clock import Clock, clock_of, given_times, time_column
+from spdefem.effects.discrete._clock import Clock, clock_of, given_times, observed_times, time_column
 from spdefem.effects.discrete._spacing import SLACK, common_step
 
 _MOST_STEPS = 10_000_000
@@ -34,17 +33,17 @@ class Series(Effect):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "times", given_times(self.times, "times"))
-        if self.step is not None and not (isinstance(self.step, Real) and 0 < self.step < math.inf):
-            raise InputError(
-                f"`step` must be a positive number, got {self.step!r}. Dates count in days, "
-                "or in months if all fall on one day of the month."
-            )
+        if self.step is not None:
+            remedy = "Dates count in days, or in months if all fall on one day of the month."
+            real_number(self.step, "step", 0, remedy=remedy)
         if self.times is not None:
             _ = self._nodes  # refuses irregular times at once
         self._check_settings()
 
     def bind(self, columns: pd.DataFrame) -> Effect:
-        return replace(self, times=time_column(columns)) if self.times is None else self.extend(columns)
+        if self.times is not None:
+            return self.extend(columns)
+        return replace(self, times=observed_times(columns))
 
     def extend(self, columns: pd.DataFrame) -> Effect:
         new = np.setdiff1d(self._ticks(time_column(columns), columns.index), self._nodes)

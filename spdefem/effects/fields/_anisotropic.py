@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from spdefem._arguments import whole_number
 from spdefem._errors import InputError
-from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._on_mesh import MeshEffect, range_doubts
 from spdefem.effects._structure import Structure
-from spdefem.effects.fields._arguments import whole_number
 from spdefem.effects.fields._coordinates import Reparametrised
-from spdefem.effects.fields._doubts import range_doubts_between
 from spdefem.effects.fields._elliptic import EllipticStructure
 from spdefem.fem import mass_matrix, stiffness_matrix
 from spdefem.mesh import PlanarMesh
@@ -74,10 +73,6 @@ class AnisotropicMatern(MeshEffect, Reparametrised):
         }
 
     @property
-    def size(self) -> int:
-        return self.mesh.size
-
-    @property
     def _regular(self) -> bool:
         return self.ratio is None and self.angle is None
 
@@ -101,7 +96,7 @@ class AnisotropicMatern(MeshEffect, Reparametrised):
 
     def _doubts(self, values: Values) -> list[str]:
         root = math.exp(math.hypot(*_stretch(values)) / 2)
-        return range_doubts_between(self.mesh, values["range"] / root, values["range"] * root)
+        return range_doubts(self.mesh, values["range"] / root, values["range"] * root)
 
     def _build_structure(self) -> Structure:
         mass = mass_matrix(self.mesh)

@@ -1,19 +1,12 @@
-"""Checks of the arguments that several fields share."""
+"""The arguments that several fields share, in their constructors and in a formula."""
 
 import math
 from numbers import Real
-from typing import Any
+
+import pandas as pd
 
 from spdefem._errors import InputError
 from spdefem.priors import Hyperparameter, Normal, Setting
-
-
-def whole_number(value: Any, name: str, least: int = 1, most: float = math.inf) -> int:
-    """`value` as an int, if it is a whole number in the range."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most or float(value) % 1:
-        limits = f"of at least {least}" if math.isinf(most) else f"from {least} to {most}"
-        raise InputError(f"`{name}` must be a whole number {limits}, got {value!r}.")
-    return int(float(value))
 
 
 def signed_parameter(given: Setting, sd: float) -> Hyperparameter:
@@ -24,3 +17,12 @@ def signed_parameter(given: Setting, sd: float) -> Hyperparameter:
     """
     bound = math.inf if isinstance(given, Real) else 10 * sd
     return Hyperparameter(given, Normal(0, sd), 0.0, -bound, bound)
+
+
+def split_last(columns: pd.DataFrame, last: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The columns that give the place, and the last one, which gives what `last` names."""
+    if columns.shape[1] < 2:
+        raise InputError(
+            f"This effect takes the place and then the {last}, as in field(x, y, {last}); got {list(columns.columns)}."
+        )
+    return columns.iloc[:, :-1], columns.iloc[:, -1:]

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from spdefem._arguments import real_number
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.effects._on_mesh import MeshEffect
@@ -51,8 +51,7 @@ class BarrierMatern(MeshEffect):
         self._check_settings()
         if not isinstance(self.mesh, TriangleMesh):
             raise InputError("`mesh` must be a mesh of triangles: on a line there is no way around a barrier.")
-        if not (isinstance(self.fraction, Real) and 0 < self.fraction <= 1):
-            raise InputError(f"`fraction` must be a number in (0, 1], got {self.fraction!r}.")
+        real_number(self.fraction, "fraction", 0, 1, ends="(]")
         object.__setattr__(self, "barrier", as_region(self.barrier, self.mesh, name="barrier"))
         self._check_outline()
 

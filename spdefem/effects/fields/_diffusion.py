@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spdefem._arguments import whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.effects._base import Effect
@@ -16,8 +17,7 @@ from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._replicated import product_labels
 from spdefem.effects._structure import Structure
 from spdefem.effects.discrete._series import Series
-from spdefem.effects.fields._arguments import signed_parameter, whole_number
-from spdefem.effects.fields._columns import split_last
+from spdefem.effects.fields._arguments import signed_parameter, split_last
 from spdefem.effects.fields._evolution import EvolutionStructure
 from spdefem.mesh import IntervalMesh, Mesh, PlanarMesh
 from spdefem.priors import Hyperparameter, PCRange, Setting, Values

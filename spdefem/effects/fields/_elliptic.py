@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from spdefem._types import Array
-from spdefem.effects._on_mesh import matern_scales
 from spdefem.effects._structure import LinearStructure
 from spdefem.effects.fields._factored import Factored, Power, Span
+from spdefem.fem import matern_scales
 from spdefem.priors import Hyperparameter, Values
 
 

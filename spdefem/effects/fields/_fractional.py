@@ -10,15 +10,16 @@ import pandas as pd
 from numpy.polynomial import polynomial
 from scipy import sparse
 
+from spdefem._arguments import real_number, whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.effects._on_mesh import MeshEffect, matern_scales
+from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._operator import Operator
 from spdefem.effects._structure import LinearStructure, Structure
-from spdefem.effects.fields._arguments import whole_number
 from spdefem.effects.fields._blocks import Block, BlockStructure
 from spdefem.effects.fields._factored import Factored, Power, Span
 from spdefem.effects.fields._rational import parsimonious, partial_fractions
+from spdefem.fem import matern_scales
 from spdefem.mesh import Mesh
 from spdefem.priors import Hyperparameter, LogitNormal, LogNormal, Setting, Values
 
@@ -56,8 +57,7 @@ class FractionalMatern(MeshEffect):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", whole_number(self.order, "order", most=8))
-        if not (isinstance(self.max_nu, Real) and 0 < self.max_nu < math.inf):
-            raise InputError(f"`max_nu` must be a positive number, got {self.max_nu!r}.")
+        real_number(self.max_nu, "max_nu", 0)
         self._check_settings()
         low, high = self._degrees
         if self.order == 1 and high - low > 1:

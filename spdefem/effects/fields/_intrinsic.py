@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from spdefem._arguments import whole_number
 from spdefem._types import Array
 from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._structure import Structure
 from spdefem.effects.discrete._intrinsic import IntrinsicStructure, variances_and_log_determinant
-from spdefem.effects.fields._arguments import whole_number
 from spdefem.fem import mass_matrix, spde_precision, stiffness_matrix
 from spdefem.linalg import Pattern, analyse
 from spdefem.mesh import Mesh
@@ -60,10 +60,6 @@ class IntrinsicMatern(MeshEffect):
 
     def null_space(self) -> Any:
         return self._members.T if self._floats else None
-
-    @property
-    def size(self) -> int:
-        return self.mesh.size
 
     def _build_structure(self) -> Structure:
         logs = self._log_variances if self.scale else np.zeros(self._members.shape[0])

@@ -13,14 +13,15 @@ from scipy import sparse
 
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem._types import Array
-from spdefem.effects._levels import indicator, row_kronecker, row_labels
-from spdefem.effects._on_mesh import MeshEffect, matern_scales, range_doubts
+from spdefem.effects._levels import indicator, row_kronecker, row_levels
+from spdefem.effects._on_mesh import MeshEffect, range_doubts
 from spdefem.effects._operator import Operator
 from spdefem.effects._replicated import product_labels
 from spdefem.effects._structure import Structure
+from spdefem.effects.fields._arguments import split_last
 from spdefem.effects.fields._blocks import Block, BlockStructure
-from spdefem.effects.fields._columns import split_last
 from spdefem.effects.fields._factored import Factored, Power, Span
+from spdefem.fem import matern_scales
 from spdefem.mesh import Mesh
 from spdefem.priors import Hyperparameter, LogitNormal, Values
 
@@ -77,7 +78,7 @@ class MultivariateMatern(MeshEffect):
 
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
         places, names = split_last(columns, "variable")
-        which = self.variables.get_indexer(row_labels(names))
+        which = self.variables.get_indexer(row_levels(names))
         if (which < 0).any():
             unknown = names.iloc[:, 0].tolist()[which.argmin()]
             raise InputError(

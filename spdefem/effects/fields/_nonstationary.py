@@ -11,14 +11,13 @@ from scipy import sparse
 
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
-from spdefem.effects._on_mesh import MeshEffect, matern_scales
+from spdefem.effects._on_mesh import MeshEffect, range_doubts
 from spdefem.effects._structure import Structure
 from spdefem.effects.fields._arguments import signed_parameter
-from spdefem.effects.fields._doubts import range_doubts_between
 from spdefem.effects.fields._gram import Gram
 from spdefem.effects.fields._transport import lumped, transport_matrix
 from spdefem.effects.fields._varying import at_vertices, covariates_at_vertices
-from spdefem.fem import mass_matrix, stiffness_matrix, triangle_gradients
+from spdefem.fem import mass_matrix, matern_scales, stiffness_matrix, triangle_gradients
 from spdefem.linalg import Pattern, analyse
 from spdefem.mesh import Mesh, TriangleMesh
 from spdefem.priors import Hyperparameter, LogNormal, Setting, Values
@@ -80,13 +79,9 @@ class NonstationaryMatern(MeshEffect):
             found["drift_scale"] = Hyperparameter(self.drift_scale, LogNormal(math.log(usual), 1.5), usual)
         return found
 
-    @property
-    def size(self) -> int:
-        return self.mesh.size
-
     def _doubts(self, values: Values) -> list[str]:
         ranges = _local(self._covariates, values, "range") * np.sqrt(self._shape[0]) * np.ones(self.size)
-        return range_doubts_between(self.mesh, *np.quantile(ranges[self.mesh.inner], [0.05, 0.95]))
+        return range_doubts(self.mesh, *np.quantile(ranges[self.mesh.inner], [0.05, 0.95]))
 
     def _build_structure(self) -> Structure:
         return _NonstationaryStructure(self)
@@ -105,7 +100,7 @@ class NonstationaryMatern(MeshEffect):
                 if self.mesh.dimension == 1:
                     raise InputError(f"`{name}` needs a mesh of triangles. On a line use `range_covariates`.")
                 shape = self.mesh.vertices.shape[1:] * axes
-                object.__setattr__(self, name, at_vertices(getattr(self, name), self.mesh, f"`{name}`", shape))
+                object.__setattr__(self, name, at_vertices(getattr(self, name), self.mesh, name, shape))
         if self.drift is not None and not self._shape[1].any():
             raise InputError("`drift` is zero everywhere. Leave it out.")
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.effects._on_mesh import MeshEffect, matern_scales
+from spdefem.effects._on_mesh import MeshEffect, range_doubts
 from spdefem.effects._structure import LinearStructure, Structure
-from spdefem.effects.fields._doubts import range_doubts_between
-from spdefem.fem import mass_matrix, stiffness_matrix
+from spdefem.fem import mass_matrix, matern_scales, stiffness_matrix
 from spdefem.mesh import Mesh
 from spdefem.priors import Hyperparameter, LogitNormal, Setting, Values
 
@@ -49,10 +48,6 @@ class OscillatingMatern(MeshEffect):
             "oscillation": Hyperparameter(self.oscillation, LogitNormal(0, 1.7), 0.5, upper=1.0, closed=True),
         }
 
-    @property
-    def size(self) -> int:
-        return self.mesh.size
-
     def _complete(self, values: Values) -> dict[str, float]:
         complete = super()._complete(values)
         _require_damping(complete["oscillation"])
@@ -60,7 +55,7 @@ class OscillatingMatern(MeshEffect):
 
     def _doubts(self, values: Values) -> list[str]:
         reach = values["range"] / math.cos(math.pi * values["oscillation"] / 2)
-        return range_doubts_between(self.mesh, values["range"], reach)
+        return range_doubts(self.mesh, values["range"], reach)
 
     def _build_structure(self) -> Structure:
         return _OscillatingStructure(self)

@@ -16,7 +16,7 @@ from spdefem.effects._kronecker import HeldStructure, KroneckerStructure
 from spdefem.effects._levels import row_kronecker
 from spdefem.effects._replicated import product_labels
 from spdefem.effects._structure import Structure
-from spdefem.effects.fields._columns import split_last
+from spdefem.effects.fields._arguments import split_last
 from spdefem.effects.fields._coordinates import Reparametrised
 from spdefem.linalg import choose_pins, proper_subspace
 from spdefem.priors import Hyperparameter, Values
@@ -106,6 +106,12 @@ class Separable(Reparametrised):
 
     def _coordinates(self, values: Values) -> dict[str, Any]:
         return self.space._coordinates(values) if isinstance(self.space, Reparametrised) else dict(values)
+
+    def _complete(self, values: Values) -> dict[str, float]:
+        complete = super()._complete(values)
+        for part, own in zip((self.space, self.time), self._split(complete)):  # a part may know of further limits
+            part._complete({name: own[name] for name in part.hyperparameters()})
+        return complete
 
     def _doubts(self, values: Values) -> list[str]:
         in_space, in_time = self._split(values)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spdefem._arguments import real_array
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.mesh import Mesh, TriangleMesh
@@ -16,19 +17,16 @@ def at_vertices(given: Any, mesh: Mesh, name: str, shape: tuple[int, ...] = ()) 
     if callable(given):
         places = mesh._as_input(mesh.vertices) if isinstance(mesh, TriangleMesh) else mesh.vertices[:, None]
         given = given(*places.T)
-    try:
-        values = np.array(given, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers, or be a function of the coordinates that returns them.") from error
+    values = real_array(given, name)
     if values.shape not in (shape, (mesh.size, *shape)):
         raise InputError(
-            f"{name} must have the shape {(mesh.size, *shape)}, with a value for each vertex of the mesh (not for each "
-            f"row of the data), but has {values.shape}."
+            f"`{name}` must have the shape {(mesh.size, *shape)}, with a value for each vertex of the mesh (not for "
+            f"each row of the data), but has {values.shape}."
         )
     values = np.broadcast_to(values, (mesh.size, *shape)).copy()
     if (bad := ~np.isfinite(values.reshape(mesh.size, -1)).all(axis=1)).any():
         raise InputError(
-            f"{name} is missing or infinite at the vertices in {name_rows(bad)}. It is needed on the whole mesh: "
+            f"`{name}` is missing or infinite at the vertices in {name_rows(bad)}. It is needed on the whole mesh: "
             "in the outer ring the nearest known value will do."
         )
     return values
@@ -43,7 +41,7 @@ def covariates_at_vertices(given: Any, mesh: Mesh, name: str) -> dict[str, Array
     if not isinstance(given, Mapping | pd.DataFrame):
         matrix = given.toarray() if hasattr(given, "toarray") else given
         given = dict(enumerate(np.transpose(matrix), 1)) if np.ndim(matrix) == 2 else {1: matrix}
-    found = {str(key): at_vertices(each, mesh, f"`{name}[{key!r}]`") for key, each in given.items()}
+    found = {str(key): at_vertices(each, mesh, f"{name}[{key!r}]") for key, each in given.items()}
     for key, values in found.items():
         if np.ptp(values[mesh.inner]) <= 1e-12 * abs(values).max():
             raise InputError(f"`{name}[{key!r}]` is constant on the region of interest. Leave it out.")

@@ -72,7 +72,7 @@ def test_generic_takes_labels_from_a_frame():
         (lambda: Generic(LAPLACIAN), "null_space"),
         (lambda: Generic(Graph.grid((40, 41)).laplacian() / 3), "null_space"),
         (lambda: Generic(-np.eye(3)), "not positive definite"),
-        (lambda: Generic(np.triu(LAPLACIAN)), "not symmetric"),
+        (lambda: Generic(np.triu(LAPLACIAN)), "must be symmetric"),
         (lambda: Generic(LAPLACIAN[:2]), "square"),
         (lambda: Generic(LAPLACIAN, null_space=np.arange(6)), "not zero"),
         (lambda: Generic(np.eye(3), constraints=np.ones(4)), "3 values"),
@@ -84,3 +84,10 @@ def test_generic_takes_labels_from_a_frame():
 def test_bad_input(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_generic_refuses_what_would_quietly_change_its_matrix():
+    with pytest.raises(InputError, match="symmetric"):  # a large entry elsewhere must not hide it
+        Generic(np.array([[1e12, 0, 0], [0, 2, 1], [0, 0, 2]]))
+    with pytest.raises(InputError, match="another order"):
+        Generic(pd.DataFrame([[2, -1], [-1, 9]], ["a", "b"], ["a", "b"]), labels=["b", "a"])

@@ -82,3 +82,9 @@ def test_a_barrier_that_the_mesh_ignores_is_doubted():
 def test_doubts(effect, values, expected):
     doubts = effect._doubts(effect._complete(values | {"range": 0.6, "sigma": 1}))
     assert len(doubts) == len(expected) and all(phrase in doubt for phrase, doubt in zip(expected, doubts))
+
+
+def test_separable_keeps_the_limits_of_its_parts():
+    space = spde.FractionalMatern(spde.mesh_grid([0, 1], [0, 1]), nu=0.5, range=1, sigma=1)
+    with pytest.raises(spde.InputError, match="not built for nu=1.7"):
+        spde.Separable(space, spde.AR1(rho=0.5, times=2)).precision(nu=1.7)
