@@ -14,8 +14,8 @@ folder.mkdir(parents=True, exist_ok=True)
 
 data = spde.datasets.north_american_rainfall()
 stations = data[["lon", "lat"]]
-# An endless ring closes the globe, so that no boundary inflates the variance however long the range is.
-mesh = spde.mesh_sphere(stations, max_edge=(170, 1200), offset=np.inf, radius=6371, hull="concave")  # kilometres
+# The whole globe in kilometres, fine around the stations. meshes/make_meshes.py builds it with mesh_sphere.
+mesh = spde.read_mesh(Path(__file__).parents[1] / "meshes" / "north_america.vtu")
 fit = spde.Model("log(precip) ~ field(lon, lat)", data, effects={"field": spde.Matern(mesh)}).fit()
 print(fit)
 

@@ -27,7 +27,10 @@ if __name__ == "__main__":
         "unit_square": spde.mesh_2d(boundary=[(0, 0), (1, 0), (1, 1), (0, 1)], max_edge=(0.05, 0.25), offset=0.5),
         "meuse": spde.mesh_2d(spde.datasets.meuse()[["x", "y"]], crs="EPSG:28992"),
         "globe": spde.mesh_sphere(max_edge=600, radius=EARTH_KM),
-        "north_america": spde.mesh_sphere(stations, max_edge=(150, 700), offset=1800, radius=EARTH_KM, hull="concave"),
+        # An endless ring closes the globe, so that no boundary inflates the variance however long the range is.
+        "north_america": spde.mesh_sphere(
+            stations, max_edge=(170, 1200), offset=np.inf, radius=EARTH_KM, hull="concave"
+        ),
         "torus": torus(),
     }
     for name, mesh in meshes.items():
