@@ -4,6 +4,7 @@ import pandas as pd
 from scipy import sparse
 
 from spdefem.effects._base import Effect
+from spdefem.effects._resolution import range_doubts
 from spdefem.fem import projector
 from spdefem.mesh import Mesh
 from spdefem.mesh._base import check_mesh
@@ -22,6 +23,11 @@ class MeshEffect(Effect):
     def size(self) -> int:
         return self.mesh.size
 
+    @property
+    def _alpha(self) -> int:
+        """The highest power of the Laplacian in the precision of the field at one time."""
+        return getattr(self, "alpha", 2)
+
     def _check_settings(self) -> None:
         check_mesh(self.mesh)
         super()._check_settings()
@@ -32,25 +38,4 @@ class MeshEffect(Effect):
         return Hyperparameter(given, PCRange(median, 0.5), start=median, dimension=self.mesh.dimension)
 
     def _doubts(self, values: Values) -> list[str]:
-        return range_doubts(self.mesh, values["range"]) if "range" in values else []
-
-
-def range_doubts(mesh: Mesh, shortest: float, longest: float | None = None) -> list[str]:
-    """Whether a field's shortest range is too short for the mesh's edges, or its longest too long for the ring.
-
-    A field with one range gives only that.
-    """
-    short, long = ("range", "range") if longest is None else ("shortest range", "longest range")
-    longest = shortest if longest is None else longest
-    doubts = []
-    if shortest < 3 * mesh.typical_edge:
-        doubts.append(
-            f"its {short}, {shortest:.3g}, is short for a mesh with edges of about {mesh.typical_edge:.3g}. "
-            f"Refine the mesh to max_edge={shortest / 5:.2g} or less."
-        )
-    if mesh.has_boundary and mesh.outer_width and longest > 2 * mesh.outer_width:
-        doubts.append(
-            f"its {long}, {longest:.3g}, is long for an outer ring of width {mesh.outer_width:.3g}, so the "
-            f"boundary inflates its variance. Widen the ring to offset={longest:.2g} or more."
-        )
-    return doubts
+        return range_doubts(self.mesh, values["range"], alpha=self._alpha) if "range" in values else []

@@ -10,7 +10,8 @@ import numpy as np
 
 from spdefem._arguments import whole_number
 from spdefem._errors import InputError
-from spdefem.effects._on_mesh import MeshEffect, range_doubts
+from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._resolution import range_doubts
 from spdefem.effects._structure import Structure
 from spdefem.effects.fields._coordinates import Reparametrised
 from spdefem.effects.fields._elliptic import EllipticStructure
@@ -96,7 +97,7 @@ class AnisotropicMatern(MeshEffect, Reparametrised):
 
     def _doubts(self, values: Values) -> list[str]:
         root = math.exp(math.hypot(*_stretch(values)) / 2)
-        return range_doubts(self.mesh, values["range"] / root, values["range"] * root)
+        return range_doubts(self.mesh, values["range"] / root, values["range"] * root, self.alpha)
 
     def _build_structure(self) -> Structure:
         mass = mass_matrix(self.mesh)

@@ -134,6 +134,10 @@ class Diffusion(MeshEffect):
         return Series(times=self.times, step=self.step, _added=self._added)
 
     @property
+    def _alpha(self) -> int:
+        return self.alpha // 2 + self.noise_alpha
+
+    @property
     def _steps(self) -> int:
         if self.times is None:
             raise InputError("Diffusion learns its times from the data. Without data, pass `times=`.")

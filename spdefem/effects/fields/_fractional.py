@@ -112,6 +112,10 @@ class FractionalMatern(MeshEffect):
         return math.floor(low), math.ceil(high)
 
     @property
+    def _alpha(self) -> int:
+        return self._degrees[1]
+
+    @property
     def _fields(self) -> int:
         low, high = self._degrees
         return 1 if low == high else self.order

@@ -8,14 +8,18 @@ import numpy as np
 from scipy import sparse
 
 from spdefem._arguments import whole_number
+from spdefem._errors import warn
 from spdefem._types import Array
 from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._resolution import rounding_advice, rounding_share
 from spdefem.effects._structure import Structure
 from spdefem.effects.discrete._intrinsic import IntrinsicStructure, variances_and_log_determinant
 from spdefem.fem import mass_matrix, spde_precision, stiffness_matrix
 from spdefem.linalg import Pattern, analyse
 from spdefem.mesh import Mesh
 from spdefem.priors import Hyperparameter, Setting
+
+_MOST_ROUNDING = 0.02  # more than a field with a range can bear, since the level is exactly free
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +96,8 @@ class IntrinsicMatern(MeshEffect):
     @cached_property
     def _log_variances(self) -> Array:
         """Each piece's mean log variance at τ = 1, about its own mean."""
+        if rounding_share(self.mesh, self.mesh.extent, self.alpha) > _MOST_ROUNDING:
+            warn(f"For IntrinsicMatern with alpha={self.alpha}, {rounding_advice(self.mesh)}")
         spaces = (self._means, self._members.T) if self._floats else (None, None)
         variances, _ = variances_and_log_determinant(spde_precision(self.mesh, self.alpha, 0), *spaces)
         return self._means @ np.log(variances)

@@ -14,9 +14,10 @@ from scipy import sparse
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem._types import Array
 from spdefem.effects._levels import indicator, row_kronecker, row_levels
-from spdefem.effects._on_mesh import MeshEffect, range_doubts
+from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._operator import Operator
 from spdefem.effects._replicated import product_labels
+from spdefem.effects._resolution import range_doubts
 from spdefem.effects._structure import Structure
 from spdefem.effects.fields._arguments import split_last
 from spdefem.effects.fields._blocks import Block, BlockStructure

@@ -11,7 +11,8 @@ from scipy import sparse
 
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
-from spdefem.effects._on_mesh import MeshEffect, range_doubts
+from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._resolution import range_doubts
 from spdefem.effects._structure import Structure
 from spdefem.effects.fields._arguments import signed_parameter
 from spdefem.effects.fields._gram import Gram

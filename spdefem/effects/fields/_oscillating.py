@@ -7,7 +7,8 @@ import numpy as np
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.effects._on_mesh import MeshEffect, range_doubts
+from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._resolution import range_doubts
 from spdefem.effects._structure import LinearStructure, Structure
 from spdefem.fem import mass_matrix, matern_scales, stiffness_matrix
 from spdefem.mesh import Mesh
