@@ -86,7 +86,8 @@ def costs(vertices):
     before, made = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, []
     points = np.random.default_rng(2).random((vertices, 2))
     jobs = [lambda: made.append(square(vertices)), lambda: assemble(made[0]), lambda: project_afresh(made[0], points)]
-    times = [seconds(job, 1) for job in jobs]
+    # Assembly is short enough for the system's cost of first handing out its memory to swamp one run.
+    times = [seconds(job, repeats) for job, repeats in zip(jobs, (1, 3, 1))]
     added = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
     return np.array([*times, added / (1e6 if sys.platform == "darwin" else 1e3)])
 

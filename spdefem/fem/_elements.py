@@ -1,5 +1,6 @@
 """The integrals over each kind of cell, assembled into matrices."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from spdefem._types import Array
 from spdefem.mesh import IntervalMesh, TriangleMesh
 from spdefem.mesh._base import basis_rows
 from spdefem.mesh._geometry import dot, flat_areas, normals, opposite_edges, signed_areas
+
+_BLOCK = 8192  # triangles whose geometry is worked out together, so that the temporaries stay in the cache
 
 
 def triangle_gradients(mesh: TriangleMesh) -> tuple[Array, Array]:
@@ -30,7 +33,26 @@ def triangle_gradients(mesh: TriangleMesh) -> tuple[Array, Array]:
 
 def triangle_areas(mesh: TriangleMesh) -> Array:
     """The areas in the mass matrix: spherical on a sphere, flat otherwise."""
-    return mesh._measure(mesh._corners())
+    return _in_blocks(mesh, mesh._measure)
+
+
+def _in_blocks(mesh: TriangleMesh, function: Callable[[Array], Array], shape: tuple[int, ...] = ()) -> Array:
+    """``function(mesh._corners())``, which has this shape for each triangle."""
+    result = np.empty((len(mesh.triangles), *shape))
+    for start in range(0, len(result), _BLOCK):
+        result[start : start + _BLOCK] = function(mesh.vertices.take(mesh.triangles[start : start + _BLOCK], axis=0))
+    return result
+
+
+def _with_next(left: Array, right: Array) -> Array:
+    """The product of each corner's vector in `left` with the next corner's in `right`."""
+    return np.column_stack([dot(left[:, k], right[:, (k + 1) % 3]) for k in range(3)])
+
+
+def _isotropic_pairs(corners: Array) -> Array:
+    """∫ ∇ψ · ∇ψ for each corner and the next. Gradients are edges turned by a right angle, and the turn cancels."""
+    edges = opposite_edges(corners)
+    return _with_next(edges, edges) / (4 * flat_areas(corners))[:, None]
 
 
 class Triangles:
@@ -49,15 +71,15 @@ class Triangles:
     def stiffness(self, diffusion: Any) -> csr_array:
         cells, width = len(self.mesh.triangles), self.mesh.vertices.shape[1]
         H = _checked_diffusion(diffusion, cells, width, "triangle")
-        if H.ndim < 2:  # gradients are edges turned by a right angle, and the turn cancels
-            corners = self.mesh._corners()
-            left = right = opposite_edges(corners)
-            scale = H / (4 * flat_areas(corners))
+        if H.ndim < 2:
+            scale, pairs = H, _in_blocks(self.mesh, _isotropic_pairs, (3,))
         else:
-            scale, left = triangle_gradients(self.mesh)
-            right = left @ H
-        pairs = np.column_stack([dot(left[:, k], right[:, (k + 1) % 3]) * scale for k in range(3)])
-        return self._symmetric(pairs.ravel(), -self._at_vertices((pairs + pairs[:, [2, 0, 1]]).ravel()))
+            scale, gradients = triangle_gradients(self.mesh)
+            pairs = _with_next(gradients, gradients @ H)
+        pairs *= scale[..., None]
+        at_corners = pairs.take([2, 0, 1], axis=1)
+        at_corners += pairs
+        return self._symmetric(pairs.ravel(), -self._at_vertices(at_corners.ravel()))
 
     def _at_vertices(self, per_corner: Array) -> Array:
         return np.bincount(self.mesh.triangles.ravel(), per_corner, self.mesh.size)
@@ -67,7 +89,7 @@ class Triangles:
         size = self.mesh.size
         tail = self.mesh.triangles.astype(np.int32 if size < 2**27 else np.int64)
         own = np.arange(size, dtype=tail.dtype)
-        rows, columns = np.r_[tail.ravel(), own], np.r_[tail[:, [1, 2, 0]].ravel(), own]
+        rows, columns = np.r_[tail.ravel(), own], np.r_[tail.take([1, 2, 0], axis=1).ravel(), own]
         half = coo_array((np.r_[pairs, diagonal / 2], (rows, columns)), shape=(size, size)).tocsr()
         return half + half.T
 
