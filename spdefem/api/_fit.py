@@ -9,14 +9,7 @@ from spdefem.api._display import as_html, as_text, describe
 from spdefem.api._fit_criteria import Criteria
 from spdefem.api._fit_events import Events
 from spdefem.api._fit_output import Output
-from spdefem.results._checks import (
-    Finding,
-    Findings,
-    approximation_findings,
-    effect_findings,
-    numerical_findings,
-    prior_findings,
-)
+from spdefem.results._checks import Finding, Findings, computing_findings, effect_findings, prior_findings
 
 
 class Fit(Criteria, Events, Output):
@@ -31,15 +24,12 @@ class Fit(Criteria, Events, Output):
         It looks at convergence, curvature, the integration, the Laplace approximation, each range against its mesh,
         and each posterior against its prior.
         """
-        numerical = [*self._numerical_findings(), *approximation_findings(self._posterior, thorough=True)]
-        return Findings([*numerical, *self._modelling_findings()])
+        computing = computing_findings(self._posterior, self._settings, thorough=True)
+        return Findings([*computing, *self._modelling_findings()])
 
     @cached_property
     def _quick_findings(self) -> list[Finding]:
-        return [*self._numerical_findings(), *approximation_findings(self._posterior, thorough=False)]
-
-    def _numerical_findings(self) -> list[Finding]:
-        return list(numerical_findings(self._posterior, adaptive=self._settings.integration == "auto"))
+        return computing_findings(self._posterior, self._settings)
 
     def _modelling_findings(self) -> list[Finding]:
         return [*effect_findings(self._posterior), *prior_findings(self._posterior, self._hyper)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spdefem._types import Array
-from spdefem.inference import Posterior
+from spdefem.inference import Posterior, Settings
 from spdefem.inference._second_opinion import correction_size, second_opinion
 from spdefem.priors import Flat, Hyperparameter
 from spdefem.results._marginal import LEVELS, Marginal
@@ -41,7 +41,13 @@ class Findings(tuple[Finding, ...]):
         return "\n".join(map(str, self)) or "No findings."
 
 
-def numerical_findings(posterior: Posterior, adaptive: bool) -> Iterator[Finding]:
+def computing_findings(posterior: Posterior, settings: Settings, thorough: bool = False) -> list[Finding]:
+    """Whether the numbers are those of the model as stated."""
+    numerical = _numerical_findings(posterior, adaptive=settings.integration == "auto")
+    return [*numerical, *_approximation_findings(posterior, thorough)]
+
+
+def _numerical_findings(posterior: Posterior, adaptive: bool) -> Iterator[Finding]:
     """Did the search end at a peak, and the integration at its tolerance?"""
     integration, mode = posterior.integration, posterior.integration.mode
     remedy = "Give the hyperparameters firmer priors, fix some, or simplify the model."
@@ -65,7 +71,7 @@ def numerical_findings(posterior: Posterior, adaptive: bool) -> Iterator[Finding
         yield Finding("integration", message, error > 0.4)
 
 
-def approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Finding]:
+def _approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Finding]:
     """Does expectation propagation, whose errors are of another kind, agree with the Laplace approximation?
 
     It costs a dozen factorisations, so unless `thorough` it is asked only if the likelihood is clearly skewed.

@@ -12,7 +12,7 @@ from spdefem._types import Array
 from spdefem.inference import Settings, infer
 from spdefem.inference._executor import spread
 from spdefem.model import Problem
-from spdefem.results._checks import approximation_findings, numerical_findings
+from spdefem.results._checks import computing_findings
 from spdefem.results._scores import score
 
 
@@ -45,7 +45,7 @@ def _fit_and_score(refits: Refits, task: tuple[Array, int]) -> tuple[pd.DataFram
     problem, key = refits.problem, refits.key
     out = np.isin(data_rows(problem, key), task[0])
     posterior = infer(problem.keeping({key: ~out}), refits.settings, refits.threads, start=refits.start)
-    findings = [*numerical_findings(posterior), *approximation_findings(posterior, thorough=False)]
+    findings = computing_findings(posterior, refits.settings)
     table = score(
         posterior, key, problem.observations[key].subset(out), refits.coverage, np.random.default_rng(task[1])
     )
