@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from spdefem._arguments import real_number
 from spdefem._errors import InputError, require, suggest
 from spdefem._types import Array
 from spdefem.api import Model
@@ -13,7 +14,7 @@ from spdefem.effects import Effect, Matern
 from spdefem.effects.fields import FractionalMatern
 from spdefem.families import Family
 from spdefem.mesh import Mesh
-from spdefem.mesh._base import as_length, check_mesh
+from spdefem.mesh._base import check_mesh
 from spdefem.priors import Setting
 
 require("sklearn", "sklearn")
@@ -94,7 +95,7 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
 
     def _field(self, mesh: Mesh) -> Effect:
         check_mesh(mesh)
-        alpha = 2 if self.nu is None else as_length(self.nu, "`nu`") + mesh.dimension / 2
+        alpha = 2 if self.nu is None else real_number(self.nu, "nu", 0) + mesh.dimension / 2
         if alpha % 1:
             return FractionalMatern(mesh, self.nu, self.range, self.sigma)
         return Matern(mesh, int(alpha), self.range, self.sigma)

@@ -14,6 +14,8 @@ def covering_mesh(points: Any, targets: Any) -> Mesh:
     """A mesh whose resolution follows the points, and which reaches the targets."""
     crs = crs_of(points)
     known, wanted = as_points(points, crs=crs), as_points(targets, name="targets", crs=crs)
+    if len(known) < 2 or not np.ptp(known, axis=0).any():
+        raise InputError("`points` must hold at least two different places.")
     if known.shape[1] == 2 and wanted.shape == (2, 1):
         wanted = wanted.T
     if known.shape[1] != wanted.shape[1] or known.shape[1] > 2:

@@ -1,19 +1,21 @@
 """Cross-validation with proper scores."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spdefem._arguments import real_number
 from spdefem._errors import InputError
 from spdefem._types import Seed
 from spdefem.api._fit import Fit
 from spdefem.api._folds import assign_folds
 from spdefem.api._model import Model
 from spdefem.inference import Settings
+from spdefem.model._table import with_geometry
 from spdefem.results._criteria import refuse_point_pattern
+from spdefem.results._draws import generator
 from spdefem.results._held_out import Refits, data_rows
 from spdefem.results._marginal import COLUMNS
 from spdefem.results._targets import choose_part
@@ -91,15 +93,15 @@ def cross_validate(
     """
     if not isinstance(model, Model | Fit):
         raise InputError(f"`model` must be a Model or a Fit, got {type(model).__name__}.")
-    if not isinstance(coverage, Real) or not 0 < float(coverage) < 1:
-        raise InputError(f"`coverage` must lie strictly between 0 and 1, got {coverage!r}.")
+    coverage = real_number(coverage, "coverage", 0, 1)
     settings, start = Settings(), None
     if isinstance(model, Fit):
-        model, settings, start = model.model, model._settings, model._posterior.points[0].theta
+        settings, start = model._settings, model._posterior.points[0].theta
+        model = model.model
     settings = replace(
         settings, strategy=strategy or settings.strategy, integration=integration or settings.integration
     )
-    problem, rng = model._problem, np.random.default_rng(seed)
+    problem, rng = model._problem, generator(seed)
     key = choose_part(problem.parts, part)
     refuse_point_pattern(problem.parts[key], "Cross-validation")
     rows, data = np.unique(data_rows(problem, key)), problem.parts[key].data
@@ -108,7 +110,8 @@ def cross_validate(
     table = refits.scores([rows[labels == label] for label in pd.unique(labels)], rng, executor)
     table["fold"] = pd.Series(labels, rows).convert_dtypes()
     columns = ["fold", "observed", *COLUMNS, "pit", *_SCORES]
-    return CrossValidation(table.reindex(index=range(len(data)), columns=columns).set_axis(data.index))
+    table = table.reindex(index=range(len(data)), columns=columns).set_axis(data.index)
+    return CrossValidation(with_geometry(table, data))
 
 
 def _means(rows: pd.DataFrame) -> pd.Series:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spdefem._arguments import real_array
 from spdefem._errors import InputError
 from spdefem._types import Array, Seed
 from spdefem.effects import Effect
@@ -17,6 +18,7 @@ from spdefem.model.events._domain import domain_of
 from spdefem.model.events._raster import Raster
 from spdefem.model.events._simulation import poisson_points
 from spdefem.model.events._survey import Slice, Survey
+from spdefem.results._draws import generator
 
 __all__ = ["Raster", "simulate_lgcp"]
 
@@ -38,7 +40,7 @@ def simulate_lgcp(field: Any, window: Any = None, trend: Any = 0.0, seed: Seed =
     -------
     A row for each point, with the columns ``x``, or ``x`` and ``y``, or ``lon`` and ``lat``.
     """
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     mesh, values = _realised(field, rng)
     survey = Survey(domain_of(mesh), ("lon", "lat") if mesh._geographic else ("x", "y")[: mesh.dimension])
     survey = replace(survey, covariates={"trend": as_covariate(trend, "trend", mesh, False)})
@@ -58,7 +60,7 @@ def _realised(field: Any, rng: np.random.Generator) -> tuple[Mesh, Array]:
         field = field.mesh, field.simulate(1, rng)[0]  # type: ignore[attr-defined]
     if not (isinstance(field, tuple | list) and len(field) == 2 and isinstance(field[0], Mesh)):
         raise InputError("`field` must be an effect such as Matern(mesh, range=0.3, sigma=1), or (mesh, values).")
-    mesh, values = field[0], np.squeeze(np.asarray(field[1], float))
+    mesh, values = field[0], np.squeeze(real_array(field[1], "field"))
     if values.shape != (mesh.size,) or not np.isfinite(values).all():
         raise InputError(f"`field` needs one finite value for each of {mesh.size} vertices, got shape {values.shape}.")
     return mesh, values

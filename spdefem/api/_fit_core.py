@@ -54,7 +54,11 @@ class FitCore:
 
     def marginal(self, name: str, node: Any = None) -> Marginal:
         """The posterior of a coefficient, of a hyperparameter, or of the effect `name` at the label `node`."""
+        if not isinstance(name, str):
+            raise InputError(f"`name` must be one name, such as 'Intercept'; got {name!r:.80}.")
         if name in self._hyper:
+            if node is not None:
+                raise InputError(f"{name!r} is a hyperparameter, so it has no `node`.")
             return self._hyper[name]
         if name in self._posterior.problem.hyperparameters:
             raise InputError(f"{name!r} was not estimated. {suggest(name, self._hyper)}")
@@ -109,7 +113,9 @@ class FitCore:
 
         Given the hyperparameters the latent field is drawn from a Gaussian with the corrected mean.
         """
-        unspecified = part is None and data is None and len(self._posterior.problem.parts) > 1
+        unspecified = (
+            all(each is None for each in (data, terms, part, projectors)) and len(self._posterior.problem.parts) > 1
+        )
         return draw(
             self._posterior, n, seed, None if unspecified else Targets(self._posterior, data, terms, part, projectors)
         )

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spdefem._arguments import flag
 from spdefem._errors import InputError
 from spdefem._types import Seed
 from spdefem.api._fit_core import FitCore
+from spdefem.model._table import with_geometry
 from spdefem.results._criteria import ModelCriteria, warn_unreliable
 from spdefem.results._divergence import divergence
 from spdefem.results._excursion import excursion
@@ -54,13 +56,13 @@ class Criteria(FitCore):
         posterior = self._posterior
         key = choose_part(posterior.problem.parts, part)
         table = self._criteria.loo_table(key)
-        if refit and len(rows := np.flatnonzero(~table["reliable"])):
+        if flag(refit, "refit") and len(rows := np.flatnonzero(~table["reliable"])):
             refits = Refits(posterior.problem, key, self._settings, posterior.points[0].theta, posterior.threads)
             found = refits.scores(list(rows[:, None]), np.random.default_rng(0), executor)
             table.iloc[rows, :3] = np.column_stack([np.exp(-found["log_score"]), found["pit"], -found["log_score"]])
             table["reliable"] = True
         warn_unreliable(table)
-        return table
+        return with_geometry(table, posterior.problem.parts[key].data)
 
     def exceedance(
         self,
@@ -71,13 +73,17 @@ class Criteria(FitCore):
         *,
         part: str | None = None,
         projectors: Mapping[str, Any] | None = None,
-    ) -> pd.Series:
+    ) -> Any:
         """The probability, row by row, that the prediction is above `level`: a number, or one for each row.
 
-        The other arguments are those of `predict`, and `level` is on the `scale` that they choose.
+        The other arguments are those of `predict`, and `level` is on the `scale` that they choose. The result is
+        a Series, or for a GeoDataFrame one with the column ``exceedance``.
         """
         _require_level(level)
-        return exceedance(Targets(self._posterior, data, terms, part, projectors), level, scale)
+        targets = Targets(self._posterior, data, terms, part, projectors)
+        found = exceedance(targets, level, scale)
+        table = with_geometry(found.to_frame(), targets.table)
+        return table if table.shape[1] > 1 else found
 
     def excursion(
         self,
@@ -100,7 +106,7 @@ class Criteria(FitCore):
         """
         _require_level(level)
         targets = Targets(self._posterior, data, terms, part, projectors)
-        return excursion(targets, level, probability, side, scale, draws, seed)
+        return with_geometry(excursion(targets, level, probability, side, scale, draws, seed), targets.table)
 
     def divergence(self, effect: str | None = None) -> pd.Series:
         """How far the corrected marginals are from the plain Gaussian ones: the coefficients', or an effect's nodes'.

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from spdefem._arguments import flag, whole_number
 from spdefem._types import Seed
 from spdefem.api._fit_core import FitCore
-from spdefem.results._draws import check_count
+from spdefem.results._draws import generator
 from spdefem.results._marginal import COLUMNS
 from spdefem.results._targets import Targets
 from spdefem.results.events._k_function import k_envelope
@@ -54,11 +54,13 @@ class Events(FitCore):
         average
             Whether to divide by the size of the region, for the mean over it.
         """
-        check_count(n)
+        n = whole_number(n, "n")
         scope = Scope(self._posterior, part, terms, covariates, period)
         totals = Totals(scope, *scope.regions(region), scale)
-        draws = totals.draws(n, np.random.default_rng(seed))
-        return pd.DataFrame(summarised(draws / totals.sizes if average else draws), totals.labels, COLUMNS)
+        draws = totals.draws(n, generator(seed))
+        return pd.DataFrame(
+            summarised(draws / totals.sizes if flag(average, "average") else draws), totals.labels, COLUMNS
+        )
 
     def pattern_residuals(self, cells: int = 200, *, part: str | None = None, seed: Seed = 0) -> pd.DataFrame:
         """A point pattern's ``observed`` and ``expected`` counts in about so many cells, and their ``residual``.
@@ -66,8 +68,8 @@ class Events(FitCore):
         Under a Poisson process that fits, residuals are near N(0, 1); a field takes up some of their spread. Cells
         have a ``geometry``, or on a line a ``start`` and an ``end``. Patterns and times are pooled.
         """
-        check_count(cells, "cells")
-        return cell_residuals(pattern_scope(self._posterior, part), cells, np.random.default_rng(seed))
+        cells = whole_number(cells, "cells")
+        return cell_residuals(pattern_scope(self._posterior, part), cells, generator(seed))
 
     def pattern_score(self, *, part: str | None = None) -> pd.Series:
         """For each point, the log intensity that the other points predict there, less 1/n of the expected count.
@@ -83,8 +85,8 @@ class Events(FitCore):
         The column ``observed`` is the data's K, and ``poisson`` that of complete randomness. Data above the envelope
         are more clustered at that distance than the model explains.
         """
-        check_count(n)
-        return k_envelope(pattern_scope(self._posterior, part), radii, n, np.random.default_rng(seed))
+        n = whole_number(n, "n")
+        return k_envelope(pattern_scope(self._posterior, part), radii, n, generator(seed))
 
     def survival(
         self,
@@ -108,6 +110,6 @@ class Events(FitCore):
         average
             Whether to give one curve, the mean over the rows, indexed by time alone.
         """
-        check_count(n)
+        n = whole_number(n, "n")
         targets = Targets(self._posterior, data, None, part, projectors)
-        return survival_table(targets, times, average, n, np.random.default_rng(seed))
+        return survival_table(targets, times, flag(average, "average"), n, generator(seed))

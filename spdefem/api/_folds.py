@@ -13,6 +13,7 @@ from spdefem._types import Array
 from spdefem.mesh._points import as_points
 from spdefem.model import Part
 from spdefem.model._table import column, require_present
+from spdefem.results._spatial import mesh_of
 
 
 def assign_folds(
@@ -101,7 +102,7 @@ def _field_arguments(part: Part, data: pd.DataFrame) -> pd.DataFrame:
     fields = []
     for call in part.formula.calls:
         effect = part.effects[call.name]
-        if call.arguments and (mesh := getattr(getattr(effect, "space", effect), "mesh", None)) is not None:
+        if call.arguments and (mesh := mesh_of(effect)) is not None:
             fields.append((mesh.dimension, call))
     if not fields:
         raise InputError("The model has no field on a mesh, so say where the rows lie, as in coordinates=['x', 'y'].")

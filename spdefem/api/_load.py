@@ -2,7 +2,7 @@
 
 import os
 
-from spdefem._errors import InputError
+from spdefem._arguments import flag
 from spdefem.api._fit import Fit
 from spdefem.api._model import Model
 
@@ -18,6 +18,4 @@ def load(path: str | os.PathLike[str], trusted: bool = False) -> Fit:
     """
     from spdefem.api.storage import read_fit
 
-    if not isinstance(trusted, bool):
-        raise InputError(f"`trusted` must be True or False, got {trusted!r}.")
-    return Fit(*read_fit(path, trusted, Model._of_parts))
+    return Fit(*read_fit(path, flag(trusted, "trusted"), Model._of_parts))

@@ -3,15 +3,14 @@
 import math
 from typing import Any
 
-import numpy as np
-
+from spdefem._arguments import one_of, whole_number
 from spdefem._errors import InputError
 from spdefem._types import Seed
 from spdefem.api._model_core import ModelCore
 from spdefem.api._samples import Samples
 from spdefem.inference import Settings, infer
-from spdefem.inference.mcmc import check_sampler, sample
-from spdefem.results._draws import check_count
+from spdefem.inference.mcmc import SAMPLERS, sample
+from spdefem.results._draws import generator
 
 _SHORTEST_CHAIN = 8
 
@@ -49,12 +48,12 @@ class Sampling(ModelCore):
         progress
             True, False, or ``"auto"`` for a bar after two seconds.
         """
-        for argument, value in {"draws": draws, "chains": chains, "warmup": warmup, "thin": thin}.items():
-            check_count(value, argument)
-        check_sampler(sampler)
+        draws, chains = whole_number(draws, "draws"), whole_number(chains, "chains")
+        warmup, thin = whole_number(warmup, "warmup"), whole_number(thin, "thin")
+        one_of(sampler, "sampler", ("auto", *SAMPLERS))
         if draws < _SHORTEST_CHAIN * chains:
             raise InputError(f"`draws` counts all {chains} chains, so it must be at least {_SHORTEST_CHAIN * chains}.")
-        rng, shape = np.random.default_rng(seed), (chains, math.ceil(draws / chains))
+        rng, shape = generator(seed), (chains, math.ceil(draws / chains))
         posterior = infer(self._problem, Settings(), executor=executor, progress=progress)
         run = sample(posterior, sampler, shape, warmup, thin, rng, executor, progress)
         samples = Samples(posterior, run, int(rng.integers(2**63)))

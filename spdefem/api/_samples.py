@@ -13,6 +13,7 @@ from spdefem.api._display import as_html, as_text, describe
 from spdefem.inference import Posterior
 from spdefem.inference.mcmc import Run, effective_size, r_hat
 from spdefem.model import Design
+from spdefem.model._table import with_geometry
 from spdefem.results._arviz import as_arviz
 from spdefem.results._draws import Draws
 from spdefem.results._marginal import COLUMNS, LEVELS
@@ -104,7 +105,7 @@ class Samples:
             eta = self._values(design.take(rows))
             draws = kind.of_draws(eta, targets.part.family, given | rows_of(columns, rows), rng)
             result[rows] = _summary(draws)
-        return pd.DataFrame(result, index=targets.table.index, columns=COLUMNS)
+        return with_geometry(pd.DataFrame(result, index=targets.table.index, columns=COLUMNS), targets.table)
 
     def to_arviz(self) -> Any:
         """The coefficients, hyperparameters and effects as the posterior group of ArviZ's data structure."""

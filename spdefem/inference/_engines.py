@@ -13,6 +13,6 @@ def engine_for(workspace: Workspace, strategy: str) -> Laplace:
     problem = workspace.problem
     if GaussianNoise.suits(problem):
         return GaussianNoise(workspace)
-    if all(each.family.quadratic for each in problem.observations.values()):
+    if problem.quadratic:
         return Laplace(workspace)
     return STRATEGIES[strategy](workspace)

@@ -1,6 +1,7 @@
 """The Laplace approximation of log p(y, θ), with its exact gradient."""
 
 import numpy as np
+from scipy import sparse
 
 from spdefem._types import Array
 from spdefem.inference._conditional import ApproximationError, Conditional, Sites, require_finite
@@ -20,6 +21,9 @@ class Laplace:
     Here fⱼ is the derivative in θⱼ of the gradient in x, so that dx*/dθⱼ = Σ fⱼ, and u = ½ Σ Aᵀ(l‴ ∘ Var η). The
     same u is the first-order distance from the mode to the mean.
     """
+
+    #: Which observations share one site, in an engine that pools any.
+    groups: sparse.csr_array | None = None
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self.problem = workspace, workspace.problem
@@ -65,7 +69,7 @@ class Laplace:
         return self._finish(state, height, slopes + forces @ shift, forces, factor, x, x + shift, covariance)
 
     def _mode(self, state: State, start: Start) -> tuple[Array, Sites, ConstrainedFactor]:
-        if state.likelihood.quadratic:
+        if self.problem.quadratic:
             sites = state.sites(state.likelihood.initial_predictor())
             factor = state.factor(sites.weight)
             x = state.centre(sites, factor)
@@ -114,7 +118,7 @@ class Laplace:
         log_joint = height + 0.5 * (determinant - factor.log_determinant) + self.workspace.log_constant + log_prior
         gradient = (slopes + 0.5 * determinant_slopes) * chain + prior_slopes
         drift = None
-        if forces is not None and len(forces) and not state.likelihood.quadratic:
+        if forces is not None and len(forces) and not self.problem.quadratic:
             drift = factor.solve(forces.T * chain).T
         return Conditional(state.theta, float(log_joint), gradient, centre, mean, covariance, drift, sites)
 

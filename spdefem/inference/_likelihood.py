@@ -22,10 +22,6 @@ class Likelihood:
             for key, each in problem.observations.items()
         }
 
-    @property
-    def quadratic(self) -> bool:
-        return all(each.family.quadratic for each, _, _ in self.parts.values())
-
     def initial_predictor(self) -> Array:
         return _joined([each.family.initial_predictor(each.y, **each.columns) for each, _, _ in self.parts.values()])
 

@@ -61,7 +61,7 @@ class Posterior:
     @property
     def exact(self) -> bool:
         """Whether the latent field is truly Gaussian given θ."""
-        return all(each.family.quadratic for each in self.problem.observations.values())
+        return self.problem.quadratic
 
     @property
     def corrected(self) -> bool:
@@ -79,7 +79,7 @@ class Posterior:
             variances = np.maximum(self._variances(design), 0)
             skewness = np.zeros(len(design))
             if self.corrected:
-                third = self._skewness.third_cumulants(matrices[0], exact or self._skewness.affordable)
+                third = self.skewness.third_cumulants(matrices[0], exact or self.skewness.affordable)
                 skewness = third / np.maximum(variances[0], 1e-100) ** 1.5
         return Moments(means, variances, skewness)
 
@@ -116,7 +116,7 @@ class Posterior:
         return nearest(standardised(self.integration.draws), standardised(np.array([p.theta for p in self.points])))
 
     @cached_property
-    def _skewness(self) -> Skewness:
+    def skewness(self) -> Skewness:
         return Skewness(self.engine, self.points[0], self.threads)
 
     def _variances(self, design: Design) -> Array:
@@ -145,4 +145,4 @@ class Posterior:
         return list(in_threads(function, self.points, self.threads))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_skewness"}
+        return {name: value for name, value in vars(self).items() if name != "skewness"}

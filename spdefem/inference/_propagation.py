@@ -23,7 +23,7 @@ class Propagation(Laplace):
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self._groups = level_groups(workspace)
+        self.groups = level_groups(workspace)
 
     def start_near(self, known: Conditional, theta: Array) -> Start:
         return known.sites
@@ -39,7 +39,7 @@ class Propagation(Laplace):
                 continue
             x, covariance = state.centre(sites, factor), factor.selected_inverse(state.threads)
             accepted, variances = _moved(sites, state.predictor(x)), np.maximum(state.variances(covariance), 1e-200)
-            tilted = Tilted(state, accepted, variances, self._groups)
+            tilted = Tilted(state, accepted, variances, self.groups)
             if tilted.mismatch < _CONVERGED:
                 break
             damping = max(damping * 0.7, 0.1) if tilted.mismatch > last else min(damping * 1.05, 0.9)

@@ -30,12 +30,14 @@ class FixedEffects:
         self._as_given = {
             name for each in self.expressions if not each.elementwise for name in each.columns(table, others)
         }
-        self._levels = {
+        self.levels = {
             name: _levels(values, name, check=name not in as_categories | self._as_given)
             for name in self.columns
             if is_text(values := column(table, name)) or self._only_as_category(name, table)
         }
-        self._dated = {name: is_dated(table[name]) for name in self.columns}
+        if "Intercept" in self.columns:
+            raise InputError("A covariate cannot be called 'Intercept'. The formula has an intercept of its own.")
+        self._dating = {name: _dating(table[name]) for name in self.columns}
         self._spec: Any = formulaic.ModelSpec(
             formula=formulaic.SimpleFormula(terms), output="sparse", na_action="ignore"
         )
@@ -77,18 +79,17 @@ class FixedEffects:
         """A column as floats, or as a categorical with the data's levels in the data's order."""
         values = column(table, name)
         require_present(values, f"Column {name!r}")
-        if is_dated(values) != self._dated[name]:
-            then, now = ("dates", values.dtype) if self._dated[name] else ("no dates", "dates")
+        if (now := _dating(values)) != (then := self._dating[name]):
             raise InputError(f"Column {name!r} held {then} in the fit, but here it holds {now}. Convert it.")
         if name in self._as_given and (values.dtype.kind in "Mm" or is_text(values)):
             return values.array  # for the likes of date.dt.month
-        if name not in self._levels:
+        if name not in self.levels:
             return finite_numbers(values, f"Column {name!r}")
-        levels = self._levels[name]
+        levels = self.levels[name]
         codes = levels.get_indexer(pd.Index(np.asarray(values, dtype=object)))
         if (codes < 0).any():
             raise InputError(
-                f"Column {name!r} has the level {values.iloc[np.argmin(codes)]!r}, which the fit never saw, in "
+                f"Column {name!r} has the level {values[codes < 0].tolist()[0]!r}, which the fit never saw, in "
                 f"{name_rows(codes < 0, table.index)}. The known levels are {levels[:12].tolist()}."
             )
         return pd.Categorical.from_codes(codes, levels.infer_objects())
@@ -98,8 +99,17 @@ class FixedEffects:
         return all(each.called == "C" and each.part(each.tree.args[0]).column == name for each in uses)  # type: ignore[attr-defined]
 
 
+def _dating(values: pd.Series) -> str:
+    """Dates with a time zone and without one have no common clock."""
+    if not is_dated(values):
+        return "no dates"
+    return "dates " + ("without" if getattr(values.iloc[0], "tzinfo", None) is None else "with") + " a time zone"
+
+
 def _levels(values: pd.Series, name: str, check: bool) -> pd.Index:
     require_present(values, f"Column {name!r}")
+    if values.dtype == object and not pd.api.types.is_hashable(values.iloc[0]):
+        raise InputError(f"Column {name!r} holds a {type(values.iloc[0]).__name__} in a cell. Give each row one value.")
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.remove_unused_categories().cat.categories.astype(object)
     if check and is_text(values):

@@ -1,6 +1,7 @@
 """Splitting a formula into response, fixed effects, offsets and calls of effects."""
 
 import ast
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,6 +14,11 @@ from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.model._expression import FUNCTIONS, Expression
 from spdefem.model._table import finite_numbers, is_text, require_present
+
+# Within a call ^ is Python's exclusive or, and formulaic reads both x^2 and x**2 as the term x.
+_POWER = re.compile(r"[\w.]+\s*\^\s*[\w.]+")
+_LONE_POWER = re.compile(r"\w+\)?\s*(\^|\*\*)\s*[\w.]+")
+_FROM_R = {"factor": "Write C(column).", "f": "Pass it as in effects={'f': spde.Matern(mesh)}."}
 
 
 @dataclass(frozen=True)
@@ -92,7 +98,12 @@ def factor_expression(factor: Any) -> Expression | None:
 
 def _sides(text: str) -> tuple[Any, Any]:
     if not isinstance(text, str) or "~" not in text:
-        raise InputError(f"`formula` must be text such as 'y ~ x + field(east, north)', got {text!r}.")
+        raise InputError(f"`formula` must be text such as 'y ~ x + field(east, north)', got {text!r:.80}.")
+    unquoted = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "x", text)
+    if power := _POWER.search(unquoted) or _LONE_POWER.search(_bare(unquoted)):
+        raise InputError(f"In a formula, {power[0].strip()} is no power. Write I(x**2), or poly(x, 2).")
+    if re.search(r"[~+]\s*\.\s*($|[-+])", unquoted):
+        raise InputError(f"The formula {text!r} has a `.`. Name the columns one by one.")
     try:
         parsed: Any = formulaic.Formula(text)
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
@@ -149,5 +160,5 @@ def _refuse_unknown_functions(factors: list[Expression], effects: Collection[str
                 known = [*effects, "offset", *FUNCTIONS, *TRANSFORMS]
                 raise InputError(
                     f"The formula calls {name!r}, which is neither a key of `effects` nor a known function. "
-                    f"{suggest(name, known)}"
+                    f"{_FROM_R.get(name) or suggest(name, known)}"
                 )

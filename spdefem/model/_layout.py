@@ -153,7 +153,8 @@ def _given(call: Call, projectors: Mapping[str, Any]) -> sparse.csr_array:
     if call.name not in projectors:
         raise InputError(
             f"The formula uses {call.name!r} without arguments, so it needs `projectors={{{call.name!r}: A}}` with "
-            f"one row of A for each row of data. Or call it on columns, as in {call.name}(x, y)."
+            f"one row of A for each row of data. Or call it on columns, as in {call.name}(x, y). "
+            "If a column of that name is meant, give the effect another name."
         )
     return projectors[call.name]
 

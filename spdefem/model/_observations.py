@@ -1,5 +1,6 @@
 """A response with its family."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,10 +25,14 @@ class Observations:
         return replace(self, y=self.y[keep], columns=columns, rows=self.rows[keep])
 
 
-def family_columns(family: Family, table: pd.DataFrame, rows: Any = slice(None)) -> dict[str, Array]:
-    """The columns that a family reads, in the given rows."""
+def family_columns(
+    family: Family, table: pd.DataFrame, rows: Any = slice(None), without: Collection[str] = ()
+) -> dict[str, Array]:
+    """The columns that a family reads, in the given rows, less the keywords in `without`."""
     found = {}
     for keyword, name in family.columns().items():
+        if keyword in without:
+            continue
         values = column(table, name).iloc[rows]
         found[keyword] = numbers(values, f"Column {name!r}")
         if keyword not in getattr(family, "gaps_allowed", ()):

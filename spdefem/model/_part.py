@@ -12,6 +12,7 @@ from spdefem._types import Array
 from spdefem.effects import Copy, Effect
 from spdefem.families import Family, as_family
 from spdefem.model._coefficients import Coefficients
+from spdefem.model._doubts import warn_of_missing_codes, warn_of_twin_labels
 from spdefem.model._expression import Expression
 from spdefem.model._fixed import FixedEffects
 from spdefem.model._formula import parse_formula
@@ -37,7 +38,7 @@ class Part:
         projectors: Mapping[str, Any] | None = None,
     ) -> None:
         self.text, self.family = formula, as_family(family)
-        self.effects, self.priors = _checked_effects(effects), _as_dict(priors, "priors")
+        self.effects, self.priors = checked_effects(effects), as_dict(priors, "priors")
         self.formula = parse_formula(formula, self.effects)
         self.data = self.table = as_table(data).copy()
         if len(self.table) == 0:
@@ -57,6 +58,7 @@ class Part:
         self.observations = self._observe()
         self.fixed = FixedEffects(self.formula.fixed, self.table)
         self._refuse_row_dependence()
+        self._check_columns()
         rows, (y, columns) = self.observations.rows, (self.observations.y, self.observations.columns)
         rough = self.family.initial_predictor(y, **columns) - self.offset(self.table)[rows]
         #: The size of typical variation in the predictor, to which default priors are scaled.
@@ -71,9 +73,18 @@ class Part:
         count = f"{len(self.observations.y if self.units is None else self.data):,} observations"
         return f"{type(self.family).__name__} family, {count}" + (f", {missing:,} missing" if missing else "")
 
+    @property
+    def effect_columns(self) -> list[str]:
+        """The columns on which effects are called as they stand."""
+        names = [each.column for call in self.formula.calls for each in call.expressions]
+        return [name for name in dict.fromkeys(names) if name is not None and name in self.table.columns]
+
     def prediction_table(self, data: Any) -> pd.DataFrame:
         """The rows at which to predict: those of `data`, or by default the model's own."""
         return self.table if data is None else as_table(data)
+
+    def check_terms(self, table: pd.DataFrame, terms: list[str] | None) -> None:
+        """Refuse `terms` that need more of a prediction table than the formula shows."""
 
     def offset(self, table: pd.DataFrame) -> Array:
         """The sum of the formula's offsets."""
@@ -83,12 +94,15 @@ class Part:
     def checked_projectors(self, projectors: Any, rows: int) -> dict[str, sparse.csr_array]:
         """The matrices of the effects that the formula names without arguments."""
         bare, found = [call.name for call in self.formula.calls if call.arguments is None], {}
-        for name, matrix in _as_dict(projectors, "projectors").items():
+        for name, matrix in as_dict(projectors, "projectors").items():
             if name not in bare:
                 raise InputError(
                     f"`projectors` names {name!r}, which is no bare effect in the formula. {suggest(name, bare)}"
                 )
-            found[name] = matrix = sparse.csr_array(matrix, dtype=float, copy=True)
+            try:
+                found[name] = matrix = sparse.csr_array(matrix, dtype=float, copy=True)
+            except (TypeError, ValueError) as error:
+                raise InputError(f"The projector of {name!r} must be a matrix, got {matrix!r:.80}.") from error
             if matrix.ndim != 2 or matrix.shape[0] != rows:
                 raise InputError(f"The projector of {name!r} has shape {matrix.shape}, but the data has {rows} rows.")
             if (bad := ~np.isfinite(abs(matrix).sum(axis=1))).any():
@@ -115,6 +129,23 @@ class Part:
         self.family.check(y[rows], self.table.index[rows], **columns)
         return Observations(self.family, y[rows], columns, rows)
 
+    def _check_columns(self) -> None:
+        """Mistakes that would give a fit, though not the one that was meant."""
+        response, rows = self.formula.response, self.observations.rows
+        if response is not None and str(response) in map(str, self.fixed.expressions):
+            raise InputError(f"The response {response} is on both sides of the formula. Drop it from the right.")
+        for name in self.fixed.levels if len(rows) < len(self.table) else ():
+            values = self.table[name]
+            if (unseen := ~values.isin(values.iloc[rows].unique())).any() and name in self.fixed.terms:
+                raise InputError(
+                    f"The level {values[unseen].tolist()[0]!r} of column {name!r} has no row with a response, so its "
+                    f"coefficient cannot be estimated. Drop {name_rows(unseen, values.index)}, or use an IID effect."
+                )
+        for name in [*response.columns(self.table), *self.fixed.columns] if response is not None else ():
+            warn_of_missing_codes(self.table[name], name)
+        for name in dict.fromkeys([*self.fixed.levels, *self.effect_columns]):
+            warn_of_twin_labels(column(self.table, name), name)
+
     def _refuse_row_dependence(self) -> None:
         """A term such as x − x.mean() would quietly mean something else at prediction."""
         head = self.table.iloc[: max(1, min(len(self.table) // 2, 50))]
@@ -134,14 +165,14 @@ class Part:
             )
 
 
-def _as_dict(mapping: Any, argument: str) -> dict[str, Any]:
+def as_dict(mapping: Any, argument: str) -> dict[str, Any]:
     if mapping is not None and not isinstance(mapping, Mapping):
         raise InputError(f"`{argument}` must be a dict from names to {argument}, got {type(mapping).__name__}.")
     return dict(mapping or {})
 
 
-def _checked_effects(effects: Any) -> dict[str, Effect | Copy]:
-    found = _as_dict(effects, "effects")
+def checked_effects(effects: Any) -> dict[str, Effect | Copy]:
+    found = as_dict(effects, "effects")
     for name, effect in found.items():
         if not isinstance(name, str) or not name.isidentifier() or name in ("offset", "family", "fixed"):
             raise InputError(f"{name!r} cannot name an effect. Use a plain word other than offset, family and fixed.")

@@ -46,6 +46,11 @@ class Problem:
         ends = np.cumsum([0, *(len(each.y) for each in self.observations.values())]).tolist()
         return {key: slice(start, stop) for key, start, stop in zip(self.observations, ends, ends[1:])}
 
+    @property
+    def quadratic(self) -> bool:
+        """Whether the log-likelihood is quadratic in η, so that the latent field is Gaussian given θ."""
+        return all(each.family.quadratic for each in self.observations.values())
+
     def with_layout(self, layout: Layout) -> "Problem":
         """The same model with more nodes."""
         twin = self._twin()

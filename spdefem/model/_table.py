@@ -12,13 +12,18 @@ from spdefem._errors import InputError, name_rows, suggest
 from spdefem._types import Array
 
 _NUMBER_AS_TEXT = re.compile(r"\s*[<>≤≥~]?=?\s*[-+−–(]?[$€£]?\s*[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?\s*[%$€£)-]?\s*")
+_NUMBER_WITH_UNIT = re.compile(r"\s*[<>]?\s*[-+−]?\d*[.,]?\d+\s*[^\W\d_°][^\d\s]{0,7}\d?\s*|.*\d\s*°[CF]?\s*")
+_DATE_AS_TEXT = re.compile(r"\s*(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2})([ T]\d.*)?\s*")
+_MOST_LABELS = 12  # so few doses such as "5 mg" are likely meant as categories
 
 
 def as_table(data: Any, argument: str = "data") -> pd.DataFrame:
     """A pandas frame from a pandas, GeoPandas or polars frame, a dict of arrays or a record array."""
     if isinstance(data, pd.DataFrame):
         table = data
-    elif type(data).__module__.startswith("polars"):
+    elif isinstance(data, pd.Series) and data.dtype.name == "geometry":
+        table = data.to_frame(data.name or "geometry")
+    elif type(data).__module__.startswith("polars") and hasattr(data, "with_columns"):
         frame = data.collect() if hasattr(data, "collect") else data
         table = pd.DataFrame({column.name: _from_polars(column) for column in frame.get_columns()})
     elif isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
@@ -106,7 +111,16 @@ def finite_numbers(values: pd.Series, what: str) -> Array:
 def refuse_numbers_as_text(values: pd.Series, name: str) -> None:
     """Refuse a text column that is mostly numbers, which would otherwise become one category for each."""
     distinct = pd.Series(values.unique()).astype(str)
-    if distinct.str.fullmatch(_NUMBER_AS_TEXT.pattern).mean() > 0.5:
+
+    def mostly(pattern: re.Pattern[str]) -> bool:
+        return 2 * sum(pattern.fullmatch(each) is not None for each in distinct) > len(distinct)
+
+    if mostly(_DATE_AS_TEXT):
+        raise InputError(
+            f"Column {name!r} holds dates that were read as text, such as {distinct[0]!r}. Convert it with "
+            f"pandas.to_datetime. If they are categories, write C({name}) in the formula."
+        )
+    if mostly(_NUMBER_AS_TEXT) or (len(distinct) > _MOST_LABELS and mostly(_NUMBER_WITH_UNIT)):
         raise InputError(
             f"Column {name!r} holds numbers that were read as text, such as {_worst_text(values)}. {_REMEDY} "
             f"If they are categories, write C({name}) in the formula."
@@ -126,7 +140,8 @@ def _worst_text(values: pd.Series) -> str:
 
 def _from_columns(data: Any, argument: str) -> pd.DataFrame:
     try:
-        return pd.DataFrame(data)
+        one_row = isinstance(data, Mapping) and len(data) > 0 and all(types.is_scalar(each) for each in data.values())
+        return pd.DataFrame(data, index=[0] if one_row else None)
     except ValueError as error:
         shapes = ", ".join(f"{name}: {np.shape(values)}" for name, values in dict(data).items())
         raise InputError(f"The columns of `{argument}` must be flat and equally long, but are {shapes}.") from error

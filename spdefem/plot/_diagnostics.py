@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from spdefem._arguments import whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array, Seed
 from spdefem.api import Fit
-from spdefem.plot._axes import given_or_new
-from spdefem.plot._posterior import BLUE, GREY, ORANGE, checked_fit, chosen_field
+from spdefem.plot._axes import BLUE, GREY, ORANGE, given_or_new
+from spdefem.plot._posterior import checked_fit, chosen_field
 from spdefem.results import _variogram
-from spdefem.results._draws import check_count
+from spdefem.results._draws import generator
 from spdefem.results._spatial import spatial_terms
 from spdefem.results._targets import choose_part
-
-__all__ = ["pit", "variogram"]
 
 
 def variogram(
@@ -48,7 +47,7 @@ def variogram(
     key = choose_part(posterior.problem.parts, part)
     terms = {each.call.name: each for each in spatial_terms(posterior.problem, key)}
     term = terms[chosen_field(effect, list(terms))]
-    found = _variogram.variogram(posterior, key, term, bins, max_distance, np.random.default_rng(seed))
+    found = _variogram.variogram(posterior, key, term, bins, max_distance, generator(seed))
     ax, band = given_or_new(ax), np.quantile(found.simulated, [0.025, 0.975], axis=0)
     ax.plot(found.distance, found.simulated.mean(axis=0), color=BLUE, label="fitted")
     ax.fill_between(found.distance, *band, color=BLUE, alpha=0.15, linewidth=0, label="95% of simulations")
@@ -69,7 +68,7 @@ def pit(fit: Fit, ax: Any = None, *, bins: int = 10, part: str | None = None) ->
     """
     from scipy.stats import binom
 
-    check_count(bins, "bins")
+    bins = whole_number(bins, "bins")
     below, above = _transforms(checked_fit(fit), part)
     edges = np.linspace(0, 1, bins + 1)
     shares = [np.clip((edge - below) / np.maximum(above - below, 1e-300), 0, 1).mean() for edge in edges[1:-1]]

@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spdefem._errors import InputError, suggest
+from spdefem._arguments import flag, one_of
+from spdefem._errors import InputError
 from spdefem.api import Fit
-from spdefem.plot._axes import given_or_new
+from spdefem.plot._axes import BLUE, ORANGE, given_or_new
 from spdefem.plot._choropleth import choropleth
+from spdefem.plot._posterior import checked_fit
 from spdefem.results._marginal import COLUMNS
+from spdefem.results._prediction import predict
 from spdefem.results._targets import Targets
-from spdefem.results._tiles import predict_on
 from spdefem.results.events._residuals import pattern_scope, whole_window
 from spdefem.results.events._scope import Scope
 
-__all__ = ["intensity", "k_envelope", "residual_map", "survival"]
-
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _PIXELS = 50_000
 _MOST_CURVES = 20
 
@@ -44,9 +44,8 @@ def intensity(
     **style
         Passed to matplotlib: `cmap`, `vmin`, `vmax`, `norm` and so on, or line properties on a line.
     """
-    if column not in COLUMNS:
-        raise InputError(f"Unknown `column` {column!r}. {suggest(column, COLUMNS)}")
-    scope = pattern_scope(_checked(fit)._posterior, part, covariates)
+    column, points = one_of(column, "column", COLUMNS), flag(points, "points")
+    scope = pattern_scope(checked_fit(fit)._posterior, part, covariates)
     survey, where = scope.survey, scope.slices[0]
     if len(scope.slices) > 1:
         example = {name: value for name, value in zip((survey.replicate, survey.time), where) if name}
@@ -61,7 +60,7 @@ def intensity(
 
 def residual_map(fit: Fit, ax: Any = None, cells: int = 200, *, part: str | None = None, **style: Any) -> Any:
     """Draw `Fit.pattern_residuals`, red where there are more points than expected, and return the axes."""
-    table, ax = _checked(fit).pattern_residuals(cells, part=part), given_or_new(ax)
+    table, ax = checked_fit(fit).pattern_residuals(cells, part=part), given_or_new(ax)
     names = pattern_scope(fit._posterior, part).survey.coordinates
     if len(names) == 1:
         widths = table["end"] - table["start"]
@@ -76,7 +75,7 @@ def residual_map(fit: Fit, ax: Any = None, cells: int = 200, *, part: str | None
 
 def k_envelope(fit: Fit, ax: Any = None, **options: Any) -> Any:
     """Draw `Fit.k_envelope` with these `options`, as a ratio to the K of complete randomness, and return the axes."""
-    table, ax = _checked(fit).k_envelope(**options).sort_index(), given_or_new(ax)
+    table, ax = checked_fit(fit).k_envelope(**options).sort_index(), given_or_new(ax)
     ratios = table.div(table["poisson"], axis="index")
     _band(ax, ratios, "q0.5", color=_COLOURS[0], label="simulated, with 95% envelope")
     ax.plot(ratios["observed"], color=_COLOURS[1], label="observed")
@@ -92,7 +91,7 @@ def survival(fit: Fit, data: Any = None, ax: Any = None, **options: Any) -> Any:
     Without `data` it is the mean curve of the model's subjects. `options` are those of `Fit.survival`.
     """
     options = {"average": data is None} | options
-    count = len(Targets(_checked(fit)._posterior, data, None, options.get("part"), options.get("projectors")).table)
+    count = len(Targets(checked_fit(fit)._posterior, data, None, options.get("part"), options.get("projectors")).table)
     if count > _MOST_CURVES and not options["average"]:
         raise InputError(f"`data` has {count} rows, too many for a curve each. Pick a few, or pass average=True.")
     table, ax = fit.survival(data, **options), given_or_new(ax)
@@ -105,12 +104,6 @@ def survival(fit: Fit, data: Any = None, ax: Any = None, **options: Any) -> Any:
     return ax
 
 
-def _checked(fit: Any) -> Fit:
-    if not isinstance(fit, Fit):
-        raise InputError(f"`fit` must be a fit, as from model.fit(); got {type(fit).__name__}.")
-    return fit
-
-
 def _band(ax: Any, table: pd.DataFrame, column: str, **style: Any) -> None:
     (line,) = ax.plot(table.index, table[column], **style)
     ax.fill_between(table.index, table["q0.025"], table["q0.975"], color=line.get_color(), alpha=0.2, linewidth=0)
@@ -121,7 +114,7 @@ def _summaries(scope: Scope, window: Any, places: Any) -> pd.DataFrame:
     inside = np.flatnonzero(scope.survey.domain.contains(window, places))
     table = scope.survey.table(places[inside], scope.slices[0]).set_axis(inside)
     targets = Targets(scope.posterior, table[scope.searched(table)], None, scope.key or None)
-    return predict_on(None, targets, "response").reindex(np.arange(len(places)))
+    return predict(targets, "response").reindex(np.arange(len(places)))
 
 
 def _on_line(scope: Scope, window: Any, points: Any, column: str, label: str, ax: Any, style: dict[str, Any]) -> Any:

@@ -10,8 +10,9 @@ from spdefem.mesh import IntervalMesh, Mesh, SphereMesh, TriangleMesh, as_points
 from spdefem.mesh._base import check_mesh
 from spdefem.mesh._geometry import norm, to_lonlat
 from spdefem.mesh._sphere import directions
+from spdefem.plot._axes import BLUE, ORANGE, checked_axes
 
-_INNER, _OUTER, _POINTS = "#0072b2", "#aaaaaa", "#d55e00"
+_INNER, _OUTER, _POINTS = BLUE, "#aaaaaa", ORANGE
 
 
 def mesh(mesh: Mesh, ax: Any = None, points: Any = None) -> Any:
@@ -58,7 +59,7 @@ def axes_for(mesh: Mesh, ax: Any) -> Any:
         import matplotlib.pyplot as plt
 
         return plt.figure(layout="constrained").add_subplot(projection="3d" if in_space else None)
-    if in_space != is_3d(ax) and not isinstance(mesh, SphereMesh):
+    if in_space != is_3d(checked_axes(ax)) and not isinstance(mesh, SphereMesh):
         needed = "three-dimensional axes: use add_subplot(projection='3d')" if in_space else "two-dimensional axes"
         raise InputError(f"ax does not suit a {type(mesh).__name__}, which needs {needed}.")
     return ax

@@ -12,14 +12,11 @@ from spdefem._types import Array
 from spdefem.api import Fit
 from spdefem.mesh import Mesh, TriangleMesh
 from spdefem.model._layout import qualified
-from spdefem.plot._axes import given_or_new
+from spdefem.plot._axes import BLUE, GREY, ORANGE, given_or_new
 from spdefem.plot._field import field
 from spdefem.priors import Flat
 from spdefem.results._spatial import mesh_of
-
-__all__ = ["coefficients", "field_mean", "field_sd", "prior_posterior"]
-
-BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#666666"
+from spdefem.results._targets import name_list
 
 
 def field_mean(
@@ -87,7 +84,7 @@ def coefficients(fit: Fit, names: str | Sequence[str] | None = None, ax: Any = N
     if names is None:
         intercepts = [qualified(key, "Intercept") for key in fit._posterior.problem.parts]
         names = [name for name in table.index if name not in intercepts] or list(table.index)
-    names = [names] if isinstance(names, str) else list(names)
+    names = name_list(names, "names")
     if unknown := [name for name in names if name not in table.index]:
         raise InputError(f"The fit has no coefficient {unknown[0]!r}. {suggest(unknown[0], table.index)}")
     if not names:

@@ -123,8 +123,8 @@ class Pointwise:
             return sound
         # The third derivative of the other rows' log-likelihood, along the line on which η follows ηᵢ.
         design = self._posterior.problem.design.take(self._rows)
-        third = self._posterior._skewness.third_cumulants(
-            design.at(self._posterior.values[0]), self._posterior._skewness.affordable
+        third = self._posterior.skewness.third_cumulants(
+            design.at(self._posterior.values[0]), self._posterior.skewness.affordable
         )
         others = third / variance**3 - cavity.third
         return sound & (np.abs(others) * move**2 / 2 * np.sqrt(cavity.variance) < _MOST_BEND)
@@ -166,7 +166,7 @@ class Pointwise:
             with single_blas_thread(), np.errstate(all="ignore"):
                 state, sites = State(posterior.engine.workspace, point.theta), posterior.engine.sites(point)
                 variance, shared = np.maximum(state.variances(point.covariance), 1e-100), None
-                if (groups := getattr(posterior.engine, "_groups", None)) is not None:
+                if (groups := posterior.engine.groups) is not None:
                     tilted = Tilted(state, sites, variance, groups)
                     shared = tilted.eta[:, rows], tilted.weights[:, rows]
                 variance = variance[rows]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from spdefem._arguments import real_number
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.mesh import SphereMesh, TriangleMesh
-from spdefem.mesh._base import as_length
 from spdefem.mesh._geometry import to_lonlat
 
 MOST_CELLS = 200_000_000  # the five summaries of so many take 8 GB
@@ -72,7 +72,7 @@ class Cells:
 
 def _steps(resolution: Any) -> Array:
     pair = isinstance(resolution, tuple | list | np.ndarray) and np.shape(resolution) == (2,)
-    return np.array([as_length(each, "`resolution`") for each in (resolution if pair else [resolution] * 2)])
+    return np.array([real_number(each, "resolution", 0) for each in (resolution if pair else [resolution] * 2)])
 
 
 def _inner_bounds(mesh: TriangleMesh) -> Array:

@@ -80,7 +80,7 @@ def refuse_point_pattern(part: Part, what: str) -> None:
     if part.units is not None and (part.units < 0).any():
         raise InputError(
             f"{what} needs independent observations, and a point pattern is a single one. "
-            "Compare point-process models by `log_marginal_likelihood` or `dic`."
+            "Compare point-process models by `pattern_score()`, `log_marginal_likelihood` or `dic`."
         )
 
 

@@ -1,11 +1,11 @@
 """Joint draws from the posterior."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
+from spdefem._arguments import whole_number
 from spdefem._errors import InputError
 from spdefem._types import Seed
 from spdefem.inference import Posterior
@@ -38,14 +38,20 @@ class Draws:
         return f"<{len(self)} draws of {', '.join([*self.fixed, *self.hyper, *self.effects])}>"
 
 
-def check_count(count: int, argument: str = "n") -> None:
-    if not isinstance(count, Integral) or count < 1:
-        raise InputError(f"`{argument}` must be a positive integer, got {count!r}.")
+def generator(seed: Seed) -> np.random.Generator:
+    """The random numbers that the argument `seed` stands for."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        got = repr(seed) if np.isscalar(seed) else f"a {type(seed).__name__}"
+        raise InputError(
+            f"`seed` must be a whole number from 0 up, a numpy Generator or None, got {got}. "
+            "If that is meant for another argument, pass it by name."
+        ) from error
 
 
 def draw(posterior: Posterior, count: int, seed: Seed, targets: Targets | None) -> Draws:
-    check_count(count)
-    rng, designs = np.random.default_rng(seed), {}
+    count, rng, designs = whole_number(count, "n"), generator(seed), {}
     if targets is not None:
         posterior, designs["predictor", ""] = targets.whole()
     problem, layout = posterior.problem, posterior.problem.layout

@@ -1,15 +1,14 @@
 """Sets of rows that lie beyond a level all at once."""
 
 from collections.abc import Iterable
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError
+from spdefem._arguments import one_of, real_number, whole_number
 from spdefem._types import Array, Seed
-from spdefem.results._draws import check_count
+from spdefem.results._draws import generator
 from spdefem.results._prediction import chosen_scale, exceedance, row_levels
 from spdefem.results._targets import Targets
 
@@ -20,15 +19,12 @@ def excursion(
     targets: Targets, level: Any, probability: float, side: str, scale: str, count: int, seed: Seed
 ) -> pd.DataFrame:
     """Rows join the set in order of their own probability, for as long as enough draws are beyond in all of them."""
-    if side not in ("above", "below"):
-        raise InputError(f"`side` must be 'above' or 'below', got {side!r}.")
-    if not isinstance(probability, Real) or not 0 < float(probability) < 1:
-        raise InputError(f"`probability` must lie strictly between 0 and 1, got {probability!r}.")
-    check_count(count, "draws")
+    side, probability = one_of(side, "side", ("above", "below")), real_number(probability, "probability", 0, 1)
+    count = whole_number(count, "draws")
     above = exceedance(targets, level, scale).to_numpy()
     marginal, levels = above if side == "above" else 1 - above, row_levels(level, targets.table)
     order, failures = np.argsort(-marginal, kind="stable"), np.zeros(len(marginal) + 1)
-    for values in _draws(targets, scale, count, np.random.default_rng(seed)):
+    for values in _draws(targets, scale, count, generator(seed)):
         failed = ((values > levels) != (side == "above"))[:, order]
         np.add.at(failures, np.column_stack([failed, np.ones(len(failed), bool)]).argmax(axis=1), 1)
     joint = np.empty(len(marginal))

@@ -12,7 +12,7 @@ from spdefem.inference._full_laplace import laplace_curves
 from spdefem.inference.hyper._designs import nearest
 from spdefem.model import Design
 from spdefem.results._marginal import SCORES, Marginal
-from spdefem.results._smoothing import _thinned, refined_mixture
+from spdefem.results._smoothing import refined_mixture, thinned_draws
 from spdefem.results._tables import summary_table
 
 
@@ -47,7 +47,7 @@ def full_marginal(posterior: Posterior, row: Design) -> Marginal | None:
         return None
     places = known = integration.mode.standardised(np.array([point.theta for point in posterior.points]))
     if mixture.weights is not posterior.weights:
-        places = _thinned(integration.mode.standardised(integration.draws), integration.draw_weights)[0]
+        places = thinned_draws(integration.mode.standardised(integration.draws), integration.draw_weights)[0]
     shapes = [list(curves.values())[number] for number in nearest(places, known[list(curves)])]
     means, sds = mixture.means[:, 0], np.sqrt(mixture.variances[:, 0])
     grids = [mean + sd * grid for mean, sd, (grid, _) in zip(means, sds, shapes)]
@@ -65,7 +65,8 @@ def latent_row(posterior: Posterior, name: str, node: Any) -> Design:
     if name not in layout.effects:
         raise InputError(f"{name!r} is a coefficient, so it has no `node`.")
     labels = layout.effects[name]._labels()
-    if node is None or node not in labels or not isinstance(place := labels.get_loc(node), int | np.integer):
+    place = labels.get_loc(node) if node is not None and pd.api.types.is_hashable(node) and node in labels else None
+    if not isinstance(place, int | np.integer):
         raise InputError(
             f"`node` must be a label in the index of fit.effects[{name!r}], such as {labels[0]!r}; got {node!r}."
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from spdefem._arguments import real_array, real_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 
@@ -28,18 +29,18 @@ class Marginal:
 
     def ppf(self, level: Any) -> Any:
         """The quantile at each level."""
-        if np.any((np.asarray(level) < 0) | (np.asarray(level) > 1)):
+        if np.any(np.abs(real_array(level, "level") - 0.5) > 0.5):
             raise InputError(f"`level` must lie between 0 and 1, got {level!r}.")
         return np.interp(ndtri(level), SCORES, self._quantiles)
 
     def cdf(self, x: Any) -> Any:
         """The probability of a value at most x."""
-        return ndtr(np.interp(x, self._quantiles, SCORES, left=-np.inf, right=np.inf))
+        return ndtr(np.interp(real_array(x, "x"), self._quantiles, SCORES, left=-np.inf, right=np.inf))
 
     def pdf(self, x: Any) -> Any:
         """The density at x."""
         slope = np.maximum(np.gradient(self._quantiles, SCORES), 1e-300)
-        return np.interp(x, self._quantiles, _DENSITY / slope, left=0.0, right=0.0)
+        return np.interp(real_array(x, "x"), self._quantiles, _DENSITY / slope, left=0.0, right=0.0)
 
     def mean(self) -> float:
         """The posterior mean."""
@@ -55,10 +56,13 @@ class Marginal:
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """The central interval with this probability."""
+        confidence = real_number(confidence, "confidence", 0, 1, "[]")
         return float(self.ppf((1 - confidence) / 2)), float(self.ppf((1 + confidence) / 2))
 
     def transform(self, function: Callable[[Any], Any]) -> "Marginal":
         """The posterior of a function of the value, such as ``lambda sigma: sigma**-2``."""
+        if not callable(function):
+            raise InputError(f"`function` must be a function of one number, such as numpy.exp; got {function!r}.")
         values = _apply(function, self._quantiles)
         if (np.diff(values) >= 0).all() or (np.diff(values) <= 0).all():
             return Marginal(np.sort(values))

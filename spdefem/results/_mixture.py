@@ -34,12 +34,12 @@ class Mixture:
         return np.sqrt(self.weights @ (self.variances + (self.means - self.mean) ** 2))
 
     def cdf(self, x: Array) -> Array:
-        location, scale, shape = self._parameters
+        location, scale, shape = self.parameters
         z = (x - location) / scale
         return self.weights @ (ndtr(z) - 2 * owens_t(z, shape) if shape.any() else ndtr(z))
 
     def pdf(self, x: Array) -> Array:
-        location, scale, shape = self._parameters
+        location, scale, shape = self.parameters
         z = (x - location) / scale
         return (
             self.weights
@@ -49,7 +49,7 @@ class Mixture:
 
     def quantiles(self, levels: Sequence[float] | Array, exact: bool = False) -> Array:
         """A row for each level. Where a marginal is nearly normal, Cornish–Fisher is within 0.01 sd and far cheaper."""
-        skew, kurtosis = self._shape()
+        skew, kurtosis = self.skewness_and_kurtosis()
         z = ndtri(np.asarray(levels))[:, None]
         far = np.flatnonzero(((np.abs(skew) > 0.25) | (np.abs(kurtosis) > 0.2) | exact) & (self.sd > 0))
         kurtosis[far] = np.clip(kurtosis[far], -0.5, 0.5)
@@ -66,21 +66,21 @@ class Mixture:
         The weights of each θ sum to 1.
         """
         z, weights = (each[:, None] for each in np.polynomial.hermite_e.hermegauss(count))
-        location, scale, shape = self._parameters
+        location, scale, shape = self.parameters
         weights = weights * ndtr(shape * z)
         weights /= weights.sum(axis=0)
         for number in range(len(self.weights)):
             yield number, location[number] + scale[number] * z, weights
 
     @cached_property
-    def _parameters(self) -> tuple[Array, Array, Array]:
+    def parameters(self) -> tuple[Array, Array, Array]:
         """The skew-normal's location ξ, scale ω and shape α for each mean, variance and skewness."""
         ratio = np.cbrt(2 * self.skewness / (4 - math.pi))  # (mean − ξ) / sd
         sd = np.sqrt(np.maximum(self.variances, 1e-250))
         delta = math.sqrt(math.pi / 2) * ratio / np.sqrt(1 + ratio**2)
         return self.means - ratio * sd, sd * np.sqrt(1 + ratio**2), delta / np.sqrt(1 - delta**2)
 
-    def _shape(self) -> tuple[Array, Array]:
+    def skewness_and_kurtosis(self) -> tuple[Array, Array]:
         """The mixture's skewness and excess kurtosis."""
         sd = np.maximum(self.sd, 1e-125)
         gap, variance = (self.means - self.mean) / sd, self.variances / sd**2

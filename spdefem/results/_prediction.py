@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError, name_rows, suggest
+from spdefem._arguments import one_of
+from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
-from spdefem.model._table import column, numbers, require_present
+from spdefem.model._observations import family_columns
 from spdefem.results._marginal import COLUMNS
 from spdefem.results._observation import ObservationScale
 from spdefem.results._quadrature import rows_of
@@ -21,9 +22,7 @@ _SCALES = {"link": LinkScale, "response": ResponseScale, "observation": Observat
 
 def chosen_scale(targets: Targets, scale: str) -> tuple[type[LinkScale], dict[str, Array]]:
     """The scale that `scale=` names, and the family's columns that it needs at the targets."""
-    if not isinstance(scale, str) or scale not in _SCALES:
-        raise InputError(f"Unknown `scale` {scale!r}. {suggest(scale, _SCALES)}")
-    kind, family, columns = _SCALES[scale], targets.part.family, {}
+    kind, family = _SCALES[one_of(scale, "scale", _SCALES)], targets.part.family
     if not kind.needs_columns:
         return kind, {}
     if targets.part.units is not None:
@@ -33,10 +32,7 @@ def chosen_scale(targets: Targets, scale: str) -> tuple[type[LinkScale], dict[st
         )
     if targets.terms is not None:
         raise InputError("An observation depends on the whole predictor: drop `terms`, or use another `scale`.")
-    for keyword, name in family.columns().items():
-        if keyword not in family.censoring_columns:
-            columns[keyword] = numbers(column(targets.table, name), f"Column {name!r}")
-            require_present(pd.Series(columns[keyword], targets.table.index), f"Column {name!r}")
+    columns = family_columns(family, targets.table, without=family.censoring_columns)
     if columns and len(targets.table):
         _check_columns(targets, columns)
     return kind, columns
@@ -72,6 +68,11 @@ def predict(targets: Targets, scale: str) -> pd.DataFrame:
     for rows, prediction in predictions(targets, scale):
         with np.errstate(all="ignore"):
             result[rows] = prediction.summary()
+    if scale == "response" and (wild := (result[:, 0] > 10 * result[:, -1]) & (result[:, 2] > 0)).any():
+        warn(
+            f"In {name_rows(wild, targets.table.index)} the predictor is so uncertain that `mean` and `sd` come from "
+            "its far tail. Use the quantiles there, or give the effects' `sigma` a firmer prior."
+        )
     return pd.DataFrame(result, index=targets.table.index, columns=COLUMNS, copy=False)
 
 

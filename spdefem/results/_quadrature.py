@@ -75,7 +75,7 @@ class Panel:
         return top + np.log(mass), weights / mass
 
     def _components(self) -> Iterator[tuple[Array, Array, Array]]:
-        locations, scales, shape = self.density._parameters
+        locations, scales, shape = self.density.parameters
         for weight, location, scale in zip(self.density.weights, locations, scales):
             yield weight * math.sqrt(2 / math.pi) / scale, (self.eta - location) / scale, shape
 
@@ -125,7 +125,7 @@ def panels(density: Mixture, family: Family, y: Array, given: Mapping[str, Any],
 def _gauss_hermite(density: Mixture, count: int) -> tuple[Array, Array]:
     """Normal nodes, bent by the Hermite polynomials that give them the density's skewness and kurtosis."""
     z, weights = (each[:, None] for each in np.polynomial.hermite_e.hermegauss(count))
-    skewness, kurtosis = density._shape()
+    skewness, kurtosis = density.skewness_and_kurtosis()
     second, third = skewness / 6, (kurtosis - 4 * skewness**2 / 3) / 24
     bent = np.sqrt(1 - 2 * second**2 - 6 * third**2) * z + second * (z**2 - 1) + third * (z**3 - 3 * z)
     return density.mean + density.sd * bent, weights / weights.sum()

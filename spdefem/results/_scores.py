@@ -89,7 +89,7 @@ def _mean_size(mean: Array, variance: Array) -> Array:
 
 
 def _simulate(predictive: ObservationScale, rng: np.random.Generator) -> Array:
-    locations, scales, shape = predictive.predictor._parameters
+    locations, scales, shape = predictive.predictor.parameters
     draws = []
     for number, count in enumerate(rng.multinomial(_CRPS_DRAWS, predictive.predictor.weights)):
         folded, plain = rng.standard_normal((2, count, len(shape)))

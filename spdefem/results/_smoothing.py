@@ -20,13 +20,13 @@ def refined_mixture(posterior: Posterior, design: Design) -> Mixture:
     if len(posterior.points) < len(posterior.problem.free) + 2:
         return Mixture(posterior.weights, moments)
     known = integration.mode.standardised(np.array([point.theta for point in posterior.points]))
-    wanted, weights = _thinned(integration.mode.standardised(integration.draws), integration.draw_weights)
+    wanted, weights = thinned_draws(integration.mode.standardised(integration.draws), integration.draw_weights)
     operator, logs = _spline_operator(known, wanted), np.log(np.maximum(moments.variances, 1e-250))
     variances = np.exp(np.clip(operator @ logs, logs.min(axis=0) - 1, logs.max(axis=0) + 1))
     return Mixture(weights, Moments(operator @ moments.means, variances, moments.skewness))
 
 
-def _thinned(z: Array, weights: Array) -> tuple[Array, Array]:
+def thinned_draws(z: Array, weights: Array) -> tuple[Array, Array]:
     """The start of the quasi-random sequence, moved so as to have the mean and covariance of all of it."""
     few, few_weights = z[:_COMPONENTS], weights[:_COMPONENTS] / weights[:_COMPONENTS].sum()
     own, wanted = (

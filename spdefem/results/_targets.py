@@ -3,11 +3,15 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spdefem._errors import InputError, suggest
 from spdefem.inference import Posterior
+from spdefem.inference._conditional import ApproximationError
 from spdefem.model import Design
+from spdefem.model._doubts import warn_of_twin_labels
+from spdefem.model._table import is_text
 
 _BLOCK = 500_000
 
@@ -26,7 +30,8 @@ class Targets:
         self.key = choose_part(posterior.problem.parts, part)
         self.part, self.posterior = posterior.problem.parts[self.key], posterior
         self.table = self.part.prediction_table(data)
-        self.terms = [terms] if isinstance(terms, str) else self.part.default_terms if terms is None else list(terms)
+        self.terms = self.part.default_terms if terms is None else name_list(terms, "terms")
+        self.part.check_terms(self.table, self.terms)
         own = data is None and projectors is None
         # A part that expands its rows predicts at the user's, so it needs the projectors as they were given.
         expanded = self.table is not self.part.table
@@ -58,15 +63,33 @@ class Targets:
         layout = problem.layout.extended(self.key, table, self.terms)
         design = layout.design(self.key, table, projectors, self.terms)
         if layout is not problem.layout:
-            posterior = posterior.rebuilt(problem.with_layout(layout))
+            for name in (name for name in self.part.effect_columns if name in table and is_text(table[name])):
+                warn_of_twin_labels(pd.Series([*self.part.table[name].unique(), *table[name].unique()]), name)
+            try:
+                posterior = posterior.rebuilt(problem.with_layout(layout))
+            except ApproximationError as error:
+                grown = [name for name, each in layout.effects.items() if each is not problem.layout.effects[name]]
+                raise InputError(
+                    f"Cannot predict the new levels or times of {' and '.join(map(repr, grown))}: {error}. A new "
+                    "replicate of an intrinsic effect such as RW2 has no proper prior; use AR1 or Matern, or drop "
+                    "those rows."
+                ) from error
         return posterior, design
+
+
+def name_list(given: Any, argument: str) -> list[str]:
+    """One name or several, as a list."""
+    names = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(f"`{argument}` must be a name or a list of names, got {given!r:.80}.")
+    return names
 
 
 def choose_part(parts: Collection[str], part: str | None) -> str:
     """The key of the part that `part=` names; it may be left out if there is only one."""
     if part is None and len(parts) == 1:
         return next(iter(parts))
-    if part not in parts:
+    if not isinstance(part, str) or part not in parts:
         if "" in parts:
             raise InputError(f"`part={part!r}` is for joint models, and this model has one likelihood.")
         raise InputError(f"Say which part of the joint model with `part=`; got {part!r}. {suggest(part, parts)}")

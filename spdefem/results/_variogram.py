@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from spdefem._arguments import real_number, whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.mesh import IntervalMesh, SphereMesh, as_points
-from spdefem.mesh._base import as_length
 from spdefem.mesh._sphere import directions
 from spdefem.model import Design, Observations
-from spdefem.results._draws import check_count
 from spdefem.results._spatial import SpatialTerm
 
 _MOST_ROWS, _MOST_PAIRS, _FEWEST_PAIRS = 1500, 4000, 10  # the pairs are those of one bin
@@ -39,7 +38,7 @@ def variogram(
     Simulated data have a new field and new noise, and go through the same steps, so that the two can be compared
     whatever the family, the field and the places.
     """
-    check_count(bins, "bins")
+    bins = whole_number(bins, "bins")
     part, observed = posterior.problem.parts[key], posterior.problem.observations[key]
     family = observed.family
     if part.units is not None or family.censored(observed.y, **observed.columns).any():
@@ -100,7 +99,7 @@ def _binned_pairs(
         codes = pd.factorize(columns.iloc[:, k])[0]
         first, second = first[alike := codes[first] == codes[second]], second[alike]
     distances = _distances(term, as_points(columns.iloc[:, : len(term.place)], term.mesh), first, second)
-    reach = distances.max(initial=0) / 2 if max_distance is None else as_length(max_distance, "`max_distance`")
+    reach = distances.max(initial=0) / 2 if max_distance is None else real_number(max_distance, "max_distance", 0)
     numbers = np.searchsorted(np.linspace(0, reach, bins + 1)[1:], distances)
     members = [rng.permutation(np.flatnonzero(numbers == k))[:_MOST_PAIRS] for k in range(bins)]
     if not (members := [each for each in members if len(each) >= _FEWEST_PAIRS]):

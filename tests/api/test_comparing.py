@@ -119,7 +119,7 @@ def test_a_family_with_only_a_density_gets_the_log_score():
         ({"groups": "g", "blocks": 1.0}, "only one"),
         ({"blocks": True}, "coordinates="),
         ({"blocks": -1, "coordinates": ["x", "y"]}, "side of a block"),
-        ({"coverage": 95}, "between 0 and 1"),
+        ({"coverage": 95}, r"in \(0, 1\)"),
     ],
 )
 def test_bad_folds(arguments, message):

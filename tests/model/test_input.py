@@ -222,7 +222,7 @@ def test_mismatched_projector(data, shape):
         (lambda fit, d: fit.marginal("field.range"), "not estimated"),
         (lambda fit, d: fit.marginal("field", 99), "`node`"),
         (lambda fit, d: fit.effects["feld"], "Did you mean 'field'"),
-        (lambda fit, d: fit.sample(0), "positive integer"),
+        (lambda fit, d: fit.sample(0), "whole number"),
         (lambda fit, d: fit.model.fit(strategy="EP "), "Did you mean 'ep'"),
         (lambda fit, d: fit.model.fit(threads=0), "`threads`"),
         (lambda fit, d: fit.model.fit(executor=2), "`executor`"),

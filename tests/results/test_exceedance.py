@@ -57,7 +57,7 @@ def test_rows_that_move_as_one_cost_nothing_more(fit):
         ({"level": DATA["y"].sort_index()}, "another index"),
         ({"level": 0, "scale": "respons"}, "'response'"),
         ({"level": 0, "scale": "observation", "terms": "u"}, "whole predictor"),
-        ({"level": 0, "probability": 95}, "between 0 and 1"),
+        ({"level": 0, "probability": 95}, r"in \(0, 1\)"),
         ({"level": 0, "side": "both"}, "`side`"),
     ],
 )

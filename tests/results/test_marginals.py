@@ -29,7 +29,7 @@ def test_mixture_agrees_with_its_own_density(seed, skewness, variety):
 
 def test_one_component_has_the_moments_asked_for():
     mixture = Mixture(np.ones(1), Moments(np.array([[2.0]]), np.array([[9.0]]), np.array([-0.6])))
-    location, scale, shape = (each.item() for each in mixture._parameters)
+    location, scale, shape = (each.item() for each in mixture.parameters)
     assert_allclose(stats.skewnorm(shape, location, scale).stats("mvs"), [2, 9, -0.6])
 
 

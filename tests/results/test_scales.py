@@ -49,7 +49,7 @@ def build(kind, name, rows=ROWS):
 
 def dense(scale, function, count=1001):
     """E function(η, **given) in each row."""
-    z, (locations, widths, shape) = np.linspace(-9, 14, count)[:, None], scale.predictor._parameters
+    z, (locations, widths, shape) = np.linspace(-9, 14, count)[:, None], scale.predictor.parameters
     masses = stats.skewnorm.pdf(z, shape) * (z[1] - z[0])
     with np.errstate(all="ignore"):
         return sum(

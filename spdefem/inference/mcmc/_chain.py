@@ -37,7 +37,7 @@ class Chain:
         self._workspace, self._expansion, self._proposal, self._adapting = workspace, expansion, proposal, adapting
         self.rng, self.steps = start.rng, dict(start.steps)
         self.rates: dict[str, list[float]] = defaultdict(list)
-        self._exact = all(each.family.quadratic for each in workspace.problem.observations.values())
+        self._exact = workspace.problem.quadratic
         if (frame := frame_at(workspace, expansion, start.theta)) is None:
             raise InputError("The sampler cannot start: the hyperparameters are too extreme. See `fit.check()`.")
         self.frame, self.z = frame, self.rng.standard_normal(frame.size) if start.z is None else start.z

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spdefem._errors import InputError, suggest
+from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference._executor import Workers
 from spdefem.inference._fit import _progress_bar
@@ -63,11 +63,6 @@ class _Chains:
         moves = dict.fromkeys(move for each in rates for move in each)
         acceptance = {move: float(np.concatenate([each.get(move, []) for each in rates]).mean()) for move in moves}
         return Run(leg.sampler, thetas, latents, acceptance)
-
-
-def check_sampler(sampler: str) -> None:
-    if not isinstance(sampler, str) or sampler not in ("auto", *SAMPLERS):
-        raise InputError(f"Unknown `sampler` {sampler!r}. {suggest(sampler, ['auto', *SAMPLERS])}")
 
 
 def sample(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError
+from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.effects import Copy, Effect
 from spdefem.effects.discrete import RW1
@@ -75,6 +75,15 @@ class CoxPart(Part):
             return table
         interval = np.maximum(np.searchsorted(self.edges, times) - 1, 0)
         return table.assign(**{_INTERVAL: np.where((times >= 0) & (times <= self.edges[-1]), interval, np.nan)})
+
+    def check_terms(self, table: pd.DataFrame, terms: list[str] | None) -> None:
+        if self.baseline in (terms or ()):
+            bad = table[_INTERVAL].isna() if _INTERVAL in table else np.ones(len(table), bool)
+            if bad.any():
+                raise InputError(
+                    f"The baseline hazard needs a time {self.formula.response} from 0 to {self.edges[-1]:g}, and "
+                    f"there is none in {name_rows(bad, table.index)}."
+                )
 
     def _expand(self, event: Array) -> None:
         """A subject with no time keeps one row, so that the effects still learn its levels."""

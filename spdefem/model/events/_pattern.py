@@ -9,16 +9,16 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 from scipy import sparse
 
+from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem._types import Array
 from spdefem.effects import Copy, Effect
-from spdefem.mesh._base import as_length
 from spdefem.model._coefficients import Coefficients
 from spdefem.model._expression import FUNCTIONS
 from spdefem.model._fixed import FixedEffects
 from spdefem.model._formula import Formula, parse_formula
 from spdefem.model._observations import Observations
-from spdefem.model._part import Part, _as_dict, _checked_effects
+from spdefem.model._part import Part, as_dict, checked_effects
 from spdefem.model._table import as_table, is_text
 from spdefem.model.events._covariates import as_covariate
 from spdefem.model.events._domain import domain_of
@@ -67,13 +67,13 @@ class PatternPart(Part):
         nodes: pd.DataFrame | None = None,
         crs: str | None = None,
     ) -> None:
-        effects, refine = _checked_effects(effects), as_length(refine, "refine")
+        effects, refine = checked_effects(effects), real_number(refine, "refine", 0)
         parsed, known = _parsed(formula, effects), {**(originals or {}), **effects}
         #: The effects by name, with the originals in place of their copies.
         self.sources = {name: known.get(e.name, e) if isinstance(e, Copy) else e for name, e in effects.items()}
         if (time is None) != (period is None):
             raise InputError("`time` names the column of times and `period` is (start, end). Give both or neither.")
-        covariates = _as_dict(covariates, "covariates")
+        covariates = as_dict(covariates, "covariates")
         fields = spatial_fields(list(fields_of(parsed, self.sources)), [*covariates, replicate, time])
         named, geometry = names_from_field(*fields[0]) if fields else (None, None)
         table, names = points_table(points, named or coordinates, [replicate, time, *covariates])

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows
 from spdefem.mesh import Mesh, as_points, as_region, mesh_1d, mesh_grid, mesh_sphere
-from spdefem.mesh._base import as_length
 from spdefem.mesh._crs import crs_name, crs_of, is_geographic
 from spdefem.mesh._points import geometry_column
 from spdefem.mesh._region import as_intervals
@@ -62,7 +62,7 @@ def points_table(points: Any, coordinates: Any, labels: Collection[Any]) -> tupl
 def plain_mesh(windows: list[Any], table: pd.DataFrame, dimension: int, radius: float | None, crs: Any) -> Mesh:
     """A coarse mesh over the windows, for a model that has none."""
     if radius is not None:
-        radius = as_length(radius, "radius")
+        radius = real_number(radius, "radius", 0)
         if any(each is None for each in windows):
             return mesh_sphere(max_edge=radius / 2, radius=radius)
     if any(each is None for each in windows):

@@ -13,7 +13,7 @@ from spdefem.fem import projector
 from spdefem.inference import Posterior
 from spdefem.mesh._points import geometry_column
 from spdefem.model import Design
-from spdefem.model._part import _as_dict
+from spdefem.model._part import as_dict
 from spdefem.model.events._covariates import as_covariate
 from spdefem.model.events._domain import domain_of
 from spdefem.model.events._pattern import PatternPart
@@ -21,7 +21,7 @@ from spdefem.model.events._period import as_period, slices_of, time_breaks, time
 from spdefem.model.events._setting import names_from_field, spatial_fields
 from spdefem.model.events._survey import Survey, fields_of
 from spdefem.model.events._terms import columns_of, expressions_of, offset_of
-from spdefem.results._targets import Targets, choose_part
+from spdefem.results._targets import Targets, choose_part, name_list
 
 
 class Scope:
@@ -30,11 +30,11 @@ class Scope:
     def __init__(
         self, posterior: Posterior, part: str | None, terms: Any = None, covariates: Any = None, period: Any = None
     ) -> None:
-        self.posterior, self._name, self._terms = posterior, part, [terms] if isinstance(terms, str) else terms
+        self.posterior, self._name, self._terms = posterior, part, None if terms is None else name_list(terms, "terms")
         self.key = choose_part(posterior.problem.parts, part)
         self.part, layout = posterior.problem.parts[self.key], posterior.problem.layout
         self._effects = {name: layout.effects[layout.source(name)] for name in self.part.effects}
-        given = _as_dict(covariates, "covariates")
+        given = as_dict(covariates, "covariates")
         survey = self.part.survey if isinstance(self.part, PatternPart) else self._survey_of_fields(given)
         if period is not None and (survey.time is None or survey.time in given):
             raise InputError("`period` is for a point process in continuous time, unless `covariates` fixes the time.")

@@ -25,6 +25,8 @@ Curves = Callable[[float], Array]
 
 def survival_table(targets: Targets, times: Any, average: bool, count: int, rng: np.random.Generator) -> pd.DataFrame:
     times = _checked_times(times, last_time(targets.part))
+    if average and len(targets.table) == 0:
+        raise InputError("`data` has no rows to average over.")
     posterior, design = targets.whole()
     seed, size = rng.integers(2**63), max(1, _BLOCK // count)
     found = np.zeros((count, len(times)) if average else (len(design), len(times), len(COLUMNS)))

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from spdefem._errors import InputError, suggest
+from spdefem._arguments import one_of
+from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.model import Design
@@ -28,8 +29,7 @@ class Totals:
     """
 
     def __init__(self, scope: Scope, labels: pd.Index, regions: Mapping[Any, list[Any]], scale: str) -> None:
-        if not isinstance(scale, str) or scale not in _SCALES:
-            raise InputError(f"Unknown `scale` {scale!r}. {suggest(scale, _SCALES)}")
+        one_of(scale, "scale", _SCALES)
         if scale == "observation" and not scope.windows:
             raise InputError("Only a point process has a count in a region. Use scale='response'.")
         self._scope, self._scale, self.labels = scope, scale, labels
