@@ -94,7 +94,7 @@ class Criteria(FitCore):
         *,
         probability: float = 0.95,
         side: str = "above",
-        draws: int = 4000,
+        n: int = 4000,
         seed: Seed = None,
         part: str | None = None,
         projectors: Mapping[str, Any] | None = None,
@@ -102,11 +102,11 @@ class Criteria(FitCore):
         """A set of rows that, with this `probability`, all lie on one `side` of `level` at once.
 
         The column ``inside`` marks the set, ``marginal`` is each row's own probability, and ``joint`` is the highest
-        `probability` at which the row would be inside, from so many joint `draws`. The rest is as in `exceedance`.
+        `probability` at which the row would be inside, from `n` joint draws. The rest is as in `exceedance`.
         """
         _require_level(level)
         targets = Targets(self._posterior, data, terms, part, projectors)
-        return with_geometry(excursion(targets, level, probability, side, scale, draws, seed), targets.table)
+        return with_geometry(excursion(targets, level, probability, side, scale, n, seed), targets.table)
 
     def divergence(self, effect: str | None = None) -> pd.Series:
         """How far the corrected marginals are from the plain Gaussian ones: the coefficients', or an effect's nodes'.

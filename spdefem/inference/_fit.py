@@ -46,7 +46,7 @@ def infer(
 ) -> Posterior:
     """Find θ's mode, from `start` if given, and integrate around it."""
     threads = thread_count(threads)
-    with single_blas_thread(), _progress_bar(progress) as bar:
+    with single_blas_thread(), progress_bar(progress) as bar:
         workspace = Workspace(problem, settings.solver, threads=threads)
         work = workspace.analysis.flops + 300 * len(problem.design)
         threads = threads if work > _WORTH_THREADS else 1
@@ -77,7 +77,7 @@ def _first_point(objective: Evaluations, theta: Array) -> Conditional:
     )
 
 
-def _progress_bar(progress: bool | str) -> Any:
+def progress_bar(progress: bool | str) -> Any:
     """With "auto", a bar that appears after two seconds."""
     from tqdm import tqdm
 

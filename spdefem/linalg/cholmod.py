@@ -56,6 +56,7 @@ class Cholmod:
         rows, columns = analysis.place[pattern.rows], analysis.place[pattern.columns]
         where = np.maximum(rows, columns), np.minimum(rows, columns)
         entries = sparse.csc_matrix((np.arange(pattern.nnz, dtype=float), where), shape=(pattern.n, pattern.n))
+        entries.sort_indices()
         if analysis.supernodes.panel[-1] >= 2**30:  # CHOLMOD indexes its factor with the matrix's type of integer
             entries.indptr, entries.indices = entries.indptr.astype(np.int64), entries.indices.astype(np.int64)
         if hasattr(self._module, "CholeskyFactor"):

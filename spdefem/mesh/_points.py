@@ -69,6 +69,8 @@ def _as_table(points: Any, name: str, single: bool) -> pd.DataFrame:
         if isinstance(points, list | tuple):
             raise InputError(f"{name} is a list of tables. Bring them to one CRS and join them with pandas.concat.")
         return pd.DataFrame({"geometry": points})
+    if isinstance(points, pd.api.extensions.ExtensionArray):  # GeoPandas' has a `geom_type` too, but is many shapes
+        return pd.DataFrame({0: points})
     if hasattr(points, "geom_type"):
         points = list(getattr(points, "geoms", [points]))
     if isinstance(points, dict) or hasattr(points, "columns"):

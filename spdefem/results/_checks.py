@@ -19,7 +19,8 @@ class Finding:
     Attributes
     ----------
     topic
-        ``"convergence"``, ``"curvature"``, ``"integration"``, ``"approximation"``, ``"effect"`` or ``"prior"``.
+        ``"convergence"``, ``"curvature"``, ``"rounding"``, ``"integration"``, ``"approximation"``, ``"effect"`` or
+        ``"prior"``.
     message
         What was seen, and what to do.
     serious
@@ -61,6 +62,13 @@ def _numerical_findings(posterior: Posterior, adaptive: bool) -> Iterator[Findin
         name = posterior.problem.free[int(np.abs(mode.axes[:, 0]).argmax())]
         message = f"The posterior has no clear peak in {name}, which the data and its prior do not determine. {remedy}"
         yield Finding("curvature", message, True)
+    # The search gives up on any θ where this bound passes 0.1, which from here on cuts into the posterior.
+    if posterior.engine.workspace.rounding_error(posterior.values[0], posterior.points[0].covariance) > 0.005:
+        message = (
+            "An effect is so smooth for the spacing of its nodes that rounding limits its hyperparameters, and the "
+            "results may be wrong. Use a coarser, even mesh or fewer knots: none need lie at the data."
+        )
+        yield Finding("rounding", message, True)
     error = integration.error / max(1, len(mode.axes) / 5) ** 0.5  # in many dimensions each marginal gets a part
     if error > 0.2:
         remedy = remedy if adaptive else "Refit with integration='auto'."

@@ -20,7 +20,7 @@ def excursion(
 ) -> pd.DataFrame:
     """Rows join the set in order of their own probability, for as long as enough draws are beyond in all of them."""
     side, probability = one_of(side, "side", ("above", "below")), real_number(probability, "probability", 0, 1)
-    count = whole_number(count, "draws")
+    count = whole_number(count, "n")
     above = exceedance(targets, level, scale).to_numpy()
     marginal, levels = above if side == "above" else 1 - above, row_levels(level, targets.table)
     order, failures = np.argsort(-marginal, kind="stable"), np.zeros(len(marginal) + 1)

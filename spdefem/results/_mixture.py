@@ -48,10 +48,11 @@ class Mixture:
         )
 
     def quantiles(self, levels: Sequence[float] | Array, exact: bool = False) -> Array:
-        """A row for each level. Where a marginal is nearly normal, Cornish–Fisher is within 0.01 sd and far cheaper."""
+        """A row for each level. Where a marginal is nearly normal, Cornish–Fisher is within 0.02 sd and far cheaper."""
         skew, kurtosis = self.skewness_and_kurtosis()
         z = ndtri(np.asarray(levels))[:, None]
-        far = np.flatnonzero(((np.abs(skew) > 0.25) | (np.abs(kurtosis) > 0.2) | exact) & (self.sd > 0))
+        lumpy = self.weights @ self.variances < 0.75 * self.sd**2  # components far apart can have any cumulants
+        far = np.flatnonzero(((np.abs(skew) > 0.25) | (np.abs(kurtosis) > 0.2) | lumpy | exact) & (self.sd > 0))
         kurtosis[far] = np.clip(kurtosis[far], -0.5, 0.5)
         expansion = z + skew * (z**2 - 1) / 6 + kurtosis * (z**3 - 3 * z) / 24 - skew**2 * (2 * z**3 - 5 * z) / 36
         found = self.mean + self.sd * expansion

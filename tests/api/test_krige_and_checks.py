@@ -86,6 +86,22 @@ def test_an_undetermined_hyperparameter_warns():
         spde.Model("z ~ u(g)", data, effects={"u": spde.IID(priors.Flat())}).fit(integration="mode")
 
 
+def test_a_fit_that_rounding_spoils_warns():
+    rng = np.random.default_rng(0)
+    x = rng.random(700)
+    data, mesh = {"x": x, "z": np.sin(6 * x) + rng.normal(0, 0.2, 700)}, spde.mesh_1d(np.linspace(-0.2, 1.2, 10_000))
+    with pytest.warns(spde.SpdefemWarning) as caught:
+        spde.Model("z ~ f(x)", data, effects={"f": spde.Matern(mesh)}).fit(integration="mode")
+    assert any("rounding limits" in str(each.message) for each in caught)
+
+
+def test_a_geometry_array_is_many_points():
+    geopandas, (points, _) = pytest.importorskip("geopandas"), noisy(5, 2)
+    mesh = spde.mesh_grid([0, 1], [0, 1])
+    assert_allclose(spde.projector(mesh, geopandas.points_from_xy(*points.T)) @ mesh.vertices, points)
+    assert spde.quadrature(mesh, geopandas.points_from_xy([0.3, 0.7], [0.5, 0.5]).buffer(0.1))[1].sum() > 0.06
+
+
 def test_html_escapes_the_users_text():
     data = {"z": [1.0, 2, 4, 3, 7, 5], "<i>": ["a", "<b>x</b>"] * 3}
     model = spde.Model("z ~ `<i>`", data)

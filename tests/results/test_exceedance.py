@@ -37,7 +37,7 @@ def test_a_level_is_carried_through_the_link():
 
 @pytest.mark.parametrize("side", ["above", "below"])
 def test_the_joint_probability_of_independent_rows_is_the_product(fit, side):
-    found = fit.excursion(DATA, 0.5, probability=0.6, side=side, draws=20_000, seed=0)
+    found = fit.excursion(DATA, 0.5, probability=0.6, side=side, n=20_000, seed=0)
     product = np.cumprod(POSTERIOR.sf(0.5)[::-1])[::-1] if side == "above" else np.cumprod(POSTERIOR.cdf(0.5))
     np.testing.assert_allclose(found["joint"], product, atol=0.012)
     assert list(found["inside"]) == list(product >= 0.6)

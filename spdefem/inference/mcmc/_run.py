@@ -8,7 +8,7 @@ import numpy as np
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference._executor import Workers
-from spdefem.inference._fit import _progress_bar
+from spdefem.inference._fit import progress_bar
 from spdefem.inference._memory import available_bytes
 from spdefem.inference._posterior import Posterior
 from spdefem.inference._threads import single_blas_thread
@@ -80,7 +80,7 @@ def sample(
     _require_memory(shape[0] * max(shape[1], warmup // 2), workspace.pattern.n)
     starts = integration.draws[rng.choice(len(integration.draws), shape[0], p=integration.draw_weights)]
     positions = [Position(theta, np.random.default_rng(rng.integers(2**63))) for theta in starts]
-    with single_blas_thread(), Workers(workspace, executor) as workers, _progress_bar(progress) as bar:
+    with single_blas_thread(), Workers(workspace, executor) as workers, progress_bar(progress) as bar:
         bar.desc, bar.unit, bar.total = "Sampling", " iterations", shape[0] * (warmup + thin * shape[1])
         chains = _Chains(workers, positions, workspace.pattern.n, bar)
         leg = _warm_up(chains, posterior, sampler, warmup, rng)
