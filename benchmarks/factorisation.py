@@ -6,6 +6,7 @@ The matrix is the posterior precision of an alpha = 2 field on a triangulated sq
 """
 
 import argparse
+import os
 import time
 
 import numpy as np
@@ -15,6 +16,10 @@ from scipy.spatial import Delaunay
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from spdefem.linalg import Pattern, analyse
+
+# CHOLMOD starts four OpenMP threads whatever the machine, which on two cores makes it two or three times slower.
+# Its BLAS still gets as many threads as ours.
+os.environ.setdefault("OMP_THREAD_LIMIT", "1")
 
 
 def posterior_precision(vertices, seed=0):
