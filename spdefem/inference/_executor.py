@@ -53,14 +53,10 @@ class Workers:
         if self._payload is None:
             return _gather([self._executor.submit(function, self._shared, task) for task in tasks])
         results = self._run(function, tasks, None if isinstance(self._payload, bytes) else self._payload)
-        for k in range(len(tasks)):
-            if isinstance(results[k], _Lacking):  # the worker that this retry reaches may have it by now
-                (results[k],) = self._run(function, tasks[k : k + 1], None)
-            if isinstance(results[k], _Lacking):
-                (results[k],) = self._run(function, tasks[k : k + 1], self._payload)
-                rest = [j for j in range(k + 1, len(tasks)) if isinstance(results[j], _Lacking)]
-                for j, result in zip(rest, self._run(function, [tasks[j] for j in rest], None)):
-                    results[j] = result
+        lacking = [k for k, result in enumerate(results) if isinstance(result, _Lacking)]
+        # All at once, so that they reach as many workers as they can: a task cannot be aimed at one.
+        for k, result in zip(lacking, self._run(function, [tasks[k] for k in lacking], self._payload)):
+            results[k] = result
         return results
 
     def _run(self, function: Callable[[Any, Any], Any], tasks: list[Any], payload: Any) -> list[Any]:

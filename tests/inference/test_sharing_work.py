@@ -63,9 +63,11 @@ def test_executors(model, alone, data, monkeypatch):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         assert_identical(model.fit(executor=pool), alone)
         pd.testing.assert_frame_equal(alone.predict(data, executor=pool), alone.predict(data), check_exact=True)
+        assert_identical(model.fit(executor=Foreign(pool)), alone)
+    with ThreadPoolExecutor(1) as pool:  # one worker, so that it is certain who has the model
         foreign = Foreign(pool)
         assert_identical(model.fit(executor=foreign), alone)
-        assert 1 <= foreign.payloads <= 4
+        assert foreign.payloads == len(alone.hyper)  # with the first batch, and never again
 
 
 def test_dask_cluster_survives_the_death_of_a_worker(model, alone, data, monkeypatch):
