@@ -180,9 +180,10 @@ class _Months(_CalendarDays):
         return start + (self._anchors(months + 1) - start) * np.round(positions - months, 9)
 
     def _anchors(self, months: Array) -> Array:
-        first, following = ((self._first + months + k).astype("datetime64[D]") for k in (0, 1))
+        month, day = np.timedelta64(1, "M"), np.timedelta64(1, "D")
+        first, following = ((self._first + (months + k) * month).astype("datetime64[D]") for k in (0, 1))
         time_of_day = (self._origin - self._origin.normalize()).to_timedelta64()
-        return np.minimum(first + (self._day - 1), following - 1) + time_of_day
+        return np.minimum(first + (self._day - 1) * day, following - day) + time_of_day
 
 
 def clock_of(times: pd.Index) -> Clock:
