@@ -3,18 +3,19 @@
 import contextlib
 import hashlib
 import os
-import re
 import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching
 from numba.extending import register_jitable
+
+from spdefem._stamp import file_digest, remembered, stamp
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -28,16 +29,13 @@ def kernel(function: Callable[..., Any] | None = None, *, reassociate: bool = Fa
         return partial(kernel, reassociate=reassociate)
     fastmath = {"reassoc", "contract"} if reassociate else False
     compiled = numba.njit(nogil=True, fastmath=fastmath, **_OPTIONS)(function)
-    try:
-        compiled._cache = _Cache(function)
-    except RuntimeError:  # numba's way to say that no directory will do
-        compiled._cache = _NoCache()
+    compiled._cache = _DeferredCache(remembered(function))
     return compiled
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """A function for kernels to call. It has no Python entry point, so it compiles faster."""
-    return register_jitable(fastmath={"contract"}, **_OPTIONS)(function)
+    return register_jitable(fastmath={"contract"}, **_OPTIONS)(remembered(function))
 
 
 @cache
@@ -82,22 +80,12 @@ def _cache_directory(package: Path) -> Path | None:
     return None
 
 
-@cache
-def _source_stamp(file: Path) -> bytes:
-    """A digest of a module and the sibling modules that it imports, whose code its kernels may have inlined."""
-    files = [file]
-    for source in files:
-        names = re.findall(
-            rf"^from [\w.]*\b{re.escape(file.parent.name)}\.(\w+) import", source.read_text("utf8"), re.M
-        )
-        siblings = [file.with_name(f"{name}.py") for name in names]
-        files.extend(sibling for sibling in siblings if sibling not in files and sibling.exists())
-    return hashlib.sha256(b"".join(source.read_bytes() for source in [*files, Path(__file__)])).digest()
 
 
 class _Locator(caching._CacheLocator):
     def __init__(self, function: Any, file: Path) -> None:
-        self._py_file, self._line = file, function.__code__.co_firstlineno
+        self._py_file = file
+        self._function = function
 
     @classmethod
     def from_function(cls, function: Any, name: str) -> "_Locator | None":
@@ -108,10 +96,10 @@ class _Locator(caching._CacheLocator):
         return str(_cache_directory(self._py_file.parent))
 
     def get_source_stamp(self) -> bytes:
-        return _source_stamp(self._py_file)
+        return stamp(self._function) + file_digest(__file__)
 
     def get_disambiguator(self) -> str:
-        return str(self._line)
+        return str(self._function.__code__.co_firstlineno)
 
 
 class _CacheFiles(caching.CompileResultCacheImpl):
@@ -142,3 +130,20 @@ class _Cache(caching.FunctionCache):
 class _NoCache(caching.NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> None:
         _announce("To keep them for later runs, set NUMBA_CACHE_DIR to a directory that only you can write to.")
+
+
+class _DeferredCache:
+    """Opened at the kernel's first call, since only then are all the names that it uses defined."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @cached_property
+    def _opened(self) -> Any:
+        try:
+            return _Cache(self._function)
+        except RuntimeError:  # numba's way to say that no directory will do
+            return _NoCache()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._opened, name)

@@ -79,3 +79,44 @@ def test_the_first_private_directory_is_chosen(tmp_path, monkeypatch):
     assert choose(package).parent == tmp_path / "tmp"
     monkeypatch.setattr(os, "geteuid", lambda: tmp_path.stat().st_uid + 1)
     assert choose(package) is None
+
+
+FAR_KERNELS = """
+from spdefem._jit import kernel
+from demo.far import step
+from demo.far import deep
+from .far.numbers import SHIFT
+
+@kernel
+def first(x):
+    return step(x) + SHIFT
+
+@kernel
+def second(x):
+    return helper(x)
+
+@kernel
+def helper(x):
+    return deep.scaled(x)
+"""
+
+
+def test_an_edit_in_any_folder_reaches_the_kernels_that_call_it(install):
+    """Through a package's export, through a module's attribute, through a later kernel, and to a bare constant."""
+    far = install / "demo/far"
+    far.mkdir()
+    deep = "from spdefem._jit import kernel\n\n@kernel\ndef scaled(x):\n    return {} * x\n"
+    (install / "demo/kernels.py").write_text(FAR_KERNELS)
+    (far / "__init__.py").write_text("from demo.parts import step\n")
+    (far / "deep.py").write_text(deep.format(2))
+    (far / "numbers.py").write_text("SHIFT = 0\n")
+    assert run(install) == (4, 1)
+    assert run(install) == (4, 0)
+    (install / "demo/parts.py").write_text(PARTS.format(10))
+    assert run(install) == (13, 1)
+    (far / "deep.py").write_text(deep.format(100))
+    assert run(install) == (111, 1)
+    (far / "numbers.py").write_text("SHIFT = 1000\n")
+    assert run(install) == (1111, 1)
+    (far / "unused.py").write_text("SHIFT = 7\n")
+    assert run(install) == (1111, 0)
