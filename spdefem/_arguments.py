@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spdefem._errors import InputError, suggest
-from spdefem._types import Array
+from spdefem._types import Array, Seed
 
 _PHRASES = {"(0, inf)": "a positive number", "[0, inf)": "a non-negative number", "(-inf, inf)": "a finite number"}
 
@@ -62,6 +62,18 @@ def real_array(values: Any, name: str) -> Array:
         return np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else np.array(values, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"`{name}` must hold real numbers.") from error
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """The random numbers that the argument `seed` stands for."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        got = repr(seed) if np.isscalar(seed) else f"a {type(seed).__name__}"
+        raise InputError(
+            f"`seed` must be a whole number from 0 up, a numpy Generator or None, got {got}. "
+            "If that is meant for another argument, pass it by name."
+        ) from error
 
 
 def _number(value: Any) -> float:

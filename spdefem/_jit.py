@@ -80,8 +80,6 @@ def _cache_directory(package: Path) -> Path | None:
     return None
 
 
-
-
 class _Locator(caching._CacheLocator):
     def __init__(self, function: Any, file: Path) -> None:
         self._py_file = file

@@ -8,13 +8,10 @@ import pandas as pd
 from spdefem._arguments import real_number
 from spdefem._errors import InputError, require, suggest
 from spdefem._types import Array
-from spdefem.api import Model
-from spdefem.api._covering import covering_mesh
-from spdefem.effects import Effect, Matern
-from spdefem.effects.fields import FractionalMatern
+from spdefem.api import Model, covering_mesh
+from spdefem.effects import Effect, FractionalMatern, Matern
 from spdefem.families import Family
-from spdefem.mesh import Mesh
-from spdefem.mesh._base import check_mesh
+from spdefem.mesh import Mesh, check_mesh
 from spdefem.priors import Setting
 
 require("sklearn", "sklearn")

@@ -1,16 +1,18 @@
 """The front door: models, fits, and the functions that take them."""
 
-from spdefem.api._compare import compare
-from spdefem.api._cross_validation import CrossValidation, cross_validate
-from spdefem.api._events import Raster, simulate_lgcp
-from spdefem.api._fit import Fit
-from spdefem.api._krige import krige
-from spdefem.api._load import load
-from spdefem.api._model import Model
-from spdefem.api._samples import Samples
-from spdefem.results._checks import Finding
-from spdefem.results._draws import Draws
-from spdefem.results._marginal import Marginal
+from spdefem.api.comparison import compare
+from spdefem.api.covering import covering_mesh as covering_mesh
+from spdefem.api.cross_validation import CrossValidation, cross_validate
+from spdefem.api.fit import Fit
+from spdefem.api.kriging import krige
+from spdefem.api.loading import load
+from spdefem.api.model import Model
+from spdefem.api.samples import Samples
+from spdefem.api.simulation import simulate_lgcp
+from spdefem.model.events.covariates import Raster
+from spdefem.results.assessment import Finding
+from spdefem.results.marginals import Marginal
+from spdefem.results.prediction import Draws
 
 __all__ = [
     "CrossValidation",

@@ -3,7 +3,9 @@
 from spdefem.effects._base import Effect
 from spdefem.effects._copy import Copy
 from spdefem.effects._iid import IID
+from spdefem.effects._levels import distinct_levels as distinct_levels
 from spdefem.effects._matern import Matern
+from spdefem.effects._replicated import Replicated as Replicated
 from spdefem.effects.discrete import AR, AR1, BYM2, CAR, RW1, RW2, Besag, Generic, Lattice, Seasonal
 from spdefem.effects.fields import (
     AnisotropicMatern,

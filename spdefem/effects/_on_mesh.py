@@ -6,8 +6,7 @@ from scipy import sparse
 from spdefem.effects._base import Effect
 from spdefem.effects._resolution import range_doubts
 from spdefem.fem import projector
-from spdefem.mesh import Mesh
-from spdefem.mesh._base import check_mesh
+from spdefem.mesh import Mesh, check_mesh
 from spdefem.priors import Hyperparameter, PCRange, Setting, Values
 
 

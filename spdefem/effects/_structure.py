@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from spdefem._types import Array
-from spdefem.gmrf._checks import symmetric
+from spdefem.gmrf import symmetric
 from spdefem.linalg import Analysis, ConstrainedFactor, Pattern, Subspace, analyse, proper_subspace
 from spdefem.priors import Hyperparameter, Values
 

@@ -1,6 +1,7 @@
 """Observation models: the distribution of y given the linear predictor η."""
 
 from spdefem.families._base import Family
+from spdefem.families._base import as_family as as_family
 from spdefem.families._bernoulli import Bernoulli
 from spdefem.families._beta import Beta
 from spdefem.families._binomial import Binomial
@@ -8,10 +9,11 @@ from spdefem.families._cox import CoxPH
 from spdefem.families._exponential import Exponential
 from spdefem.families._gamma import Gamma
 from spdefem.families._gaussian import Gaussian
+from spdefem.families._intensity import Intensity as Intensity
 from spdefem.families._log_normal import LogNormal
-from spdefem.families._lookup import as_family as as_family
 from spdefem.families._negative_binomial import NegativeBinomial
 from spdefem.families._poisson import Poisson
+from spdefem.families._special import capped_exp as capped_exp
 from spdefem.families._student_t import StudentT
 from spdefem.families._tweedie import Tweedie
 from spdefem.families._volatility import Volatility

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from spdefem._errors import InputError
+from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.families._numerical import Stencil, best_constant
 from spdefem.families._support import require_rows
@@ -133,3 +133,20 @@ class Family:
 
     def _lacks(self, method: str, purpose: str) -> InputError:
         return InputError(f"To {purpose}, give the family {type(self).__name__} a `{method}` method.")
+
+
+def as_family(family: "str | Family") -> Family:
+    """The family itself, or the one with default settings that a name stands for."""
+    if isinstance(family, Family):
+        return family
+    if isinstance(family, type) and issubclass(family, Family):
+        raise InputError(f"`family` must be an object, not a class: write {family.__name__}().")
+    known = {_plain(name): kind for name, kind in _NAMED.items()}
+    if not isinstance(family, str) or _plain(family) not in known:
+        raise InputError(f"Unknown `family` {family!r}. {suggest(family, _NAMED)}")
+    return known[_plain(family)]()
+
+
+def _plain(name: str) -> str:
+    """So that "StudentT", "student-t" and "student_t" are one name."""
+    return "".join(filter(str.isalnum, name.lower()))

@@ -1,5 +1,6 @@
 """Finite elements: the matrices C, G and A, integration, and the SPDE's precision."""
 
+from spdefem.fem._elements import Intervals as Intervals
 from spdefem.fem._elements import triangle_areas as triangle_areas
 from spdefem.fem._elements import triangle_gradients as triangle_gradients
 from spdefem.fem._matern import matern_covariance

@@ -9,9 +9,7 @@ from scipy.sparse import coo_array, csr_array, diags_array
 from spdefem._arguments import real_array
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.mesh import IntervalMesh, TriangleMesh
-from spdefem.mesh._base import basis_rows
-from spdefem.mesh._geometry import dot, flat_areas, normals, opposite_edges, signed_areas
+from spdefem.mesh import IntervalMesh, TriangleMesh, basis_rows, dot, flat_areas, normals, opposite_edges, signed_areas
 
 _BLOCK = 8192  # triangles whose geometry is worked out together, so that the temporaries stay in the cache
 

@@ -8,7 +8,7 @@ import numpy as np
 from spdefem._arguments import real_array, real_number
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.mesh._base import as_length
+from spdefem.mesh import as_length
 
 
 def matern_covariance(distance: Any, range: float, sigma: float = 1, nu: float = 1) -> Array:

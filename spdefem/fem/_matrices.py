@@ -6,8 +6,7 @@ from scipy.sparse import csr_array, diags_array
 
 from spdefem._arguments import flag, real_number, whole_number
 from spdefem.fem._elements import Intervals, Triangles
-from spdefem.mesh import Mesh
-from spdefem.mesh._base import check_mesh
+from spdefem.mesh import Mesh, check_mesh
 
 
 def _elements(mesh: Any) -> Intervals | Triangles:

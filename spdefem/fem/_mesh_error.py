@@ -11,8 +11,7 @@ from spdefem._types import Array
 from spdefem.fem._matern import matern_covariance, matern_scales
 from spdefem.fem._matrices import spde_precision
 from spdefem.fem._projector import projector
-from spdefem.mesh import Mesh, SphereMesh
-from spdefem.mesh._base import as_length, check_mesh
+from spdefem.mesh import Mesh, SphereMesh, as_length, check_mesh
 
 
 def mesh_error(mesh: Mesh, range: float, alpha: int = 2) -> Array:

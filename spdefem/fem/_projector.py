@@ -7,9 +7,8 @@ from scipy.sparse import csr_array
 from spdefem._arguments import one_of
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.mesh import Mesh, as_points
-from spdefem.mesh._base import check_mesh
-from spdefem.mesh._points import row_labels
+from spdefem.mesh import Mesh, as_points, check_mesh
+from spdefem.mesh.inputs import row_labels
 
 
 def projector(mesh: Mesh, points: Any, outside: str = "raise") -> csr_array:

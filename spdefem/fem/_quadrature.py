@@ -5,13 +5,22 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from spdefem._errors import InputError, name_rows, warn
+from spdefem._arrays import runs
+from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.mesh import IntervalMesh, Mesh, TriangleMesh, as_region
-from spdefem.mesh._base import as_length, check_mesh
-from spdefem.mesh._geometry import norm, opposite_edges, runs, subdivided
-from spdefem.mesh._points import row_labels
-from spdefem.mesh._region import LINE, POLYGON, as_intervals, as_shapes, owned_parts
+from spdefem.mesh import (
+    IntervalMesh,
+    Mesh,
+    TriangleMesh,
+    as_length,
+    as_region,
+    check_covered,
+    check_mesh,
+    norm,
+    opposite_edges,
+    subdivided,
+)
+from spdefem.mesh.inputs import LINE, POLYGON, as_intervals, as_shapes, owned_parts, row_labels
 
 _RULE = (np.ones((3, 3)) + 3 * np.eye(3)) / 6  # three interior points, exact for quadratics
 _MOST_POINTS = 100_000_000
@@ -41,15 +50,15 @@ def quadrature(mesh: Mesh, region: Any = None, *, spacing: float | None = None) 
     if isinstance(mesh, IntervalMesh):
         spans = mesh.knots[None, [0, -1]] if region is None else as_region(region, mesh)
         points, weights, _, missed = _on_intervals(mesh, spans, spacing)
-        _check_covered(np.average(missed, weights=np.diff(spans)[:, 0], keepdims=True), "region")
+        check_covered(np.average(missed, weights=np.diff(spans)[:, 0], keepdims=True), "region")
         return points[:, 0], weights
     assert isinstance(mesh, TriangleMesh)
     if region is None:
         return _on_triangles(mesh, mesh._corners(), spacing)[:2]
-    from spdefem.fem._clipping import clip_polygons
+    from spdefem.mesh import clip_polygons
 
     corners, _, missed = clip_polygons(mesh, np.array([as_region(region, mesh)]))
-    _check_covered(missed, "region")
+    check_covered(missed, "region")
     return _on_triangles(mesh, corners, spacing)[:2]
 
 
@@ -71,13 +80,13 @@ def averaging_projector(mesh: Mesh, geometries: Any) -> csr_array:
     values, outside = mesh._evaluate(points)
     totals = np.bincount(rows, weights, len(missed))
     inside = np.bincount(rows, weights * ~outside, len(missed))
-    _check_covered(missed + 1 - inside / np.where(totals > 0, totals, np.inf), "geometries", labels)
+    check_covered(missed + 1 - inside / np.where(totals > 0, totals, np.inf), "geometries", labels)
     means = coo_array((weights / inside[rows], (rows, np.arange(len(rows)))), shape=(len(missed), len(rows)))
     return csr_array(means.tocsr() @ values).sorted_indices()
 
 
 def _on_shapes(mesh: Any, shapes: Array, labels: Any) -> tuple[Array, Array, Array, Array]:
-    from spdefem.fem._clipping import clip_polygons, cut_lines
+    from spdefem.mesh import clip_polygons, cut_lines
 
     areal, linear = (np.isin(np.arange(len(shapes)), owned_parts(shapes, kind)[1]) for kind in (POLYGON, LINE))
     if (neither := ~areal & ~linear).any():
@@ -134,15 +143,3 @@ def _check_count(count: float, spacing: float) -> None:
     if count > _MOST_POINTS and spacing < np.inf:
         enough = spacing * np.sqrt(10 * count / _MOST_POINTS)
         raise InputError(f"spacing={spacing:g} needs {count:.2g} points. Raise it, to {enough:.2g} or more.")
-
-
-def _check_covered(missed: Array, name: str, labels: Any = None) -> None:
-    """Refuse what lies well outside the mesh, and warn of the slivers that a simplified boundary leaves out."""
-    for limit in 0.01, 1e-6:
-        if (bad := missed > limit).any():
-            rows = f" in {name_rows(bad, labels)}, at worst" if len(missed) > 1 else ""
-            problem = f"{100 * min(missed.max(), 1):.3g}% of {name} is outside the mesh{rows}"
-            if limit < 0.01:
-                warn(f"{problem}. That part is left out. A mesh with an outer ring would cover it.")
-                return
-            raise InputError(f"{problem}. Check its units and CRS, clip it, or build a mesh that covers it.")

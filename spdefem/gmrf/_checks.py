@@ -8,8 +8,8 @@ from scipy import sparse
 from spdefem._arguments import real_array
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
-from spdefem.linalg import Factor, NotPositiveDefiniteError
-from spdefem.linalg.subspace import as_matrix, null_vectors
+from spdefem.linalg import as_matrix, null_vectors
+from spdefem.linalg.numeric import Factor, NotPositiveDefiniteError
 
 _TOLERANCE = 1e-8  # relative, on what should be zero but for rounding
 _SINGULAR, _DOUBTFUL = np.finfo(float).eps, 1e-14  # smallest eigenvalues of a precision scaled to a unit diagonal

@@ -10,8 +10,16 @@ from spdefem._arguments import whole_number
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array, Seed
 from spdefem.gmrf import _checks
-from spdefem.linalg import ConstrainedFactor, Pattern, Subspace, analyse, choose_pins, proper_subspace
-from spdefem.linalg.subspace import annihilated, as_matrix
+from spdefem.linalg import (
+    ConstrainedFactor,
+    Pattern,
+    Subspace,
+    analyse,
+    annihilated,
+    as_matrix,
+    choose_pins,
+    proper_subspace,
+)
 
 _DRAWS_AT_ONCE = 128
 _MOST_NEW_ENTRIES = 2e8  # that the longest row of an observation matrix may add to the precision

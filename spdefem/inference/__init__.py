@@ -1,6 +1,24 @@
 """The nested Laplace method: the latent field given θ, and the integral over θ."""
 
-from spdefem.inference._fit import Settings, infer
-from spdefem.inference._posterior import Moments, Posterior
+from spdefem.inference.conditional import ApproximationError, Conditional, Sites
+from spdefem.inference.ep_check import correction_size, second_opinion
+from spdefem.inference.fit import Settings, infer
+from spdefem.inference.full_laplace import laplace_curves
+from spdefem.inference.posterior import Moments, Posterior
+from spdefem.inference.state import State
+from spdefem.inference.workspace import Workspace
 
-__all__ = ["Moments", "Posterior", "Settings", "infer"]
+__all__ = [
+    "ApproximationError",
+    "Conditional",
+    "Moments",
+    "Posterior",
+    "Settings",
+    "Sites",
+    "State",
+    "Workspace",
+    "correction_size",
+    "infer",
+    "laplace_curves",
+    "second_opinion",
+]

@@ -11,8 +11,7 @@ from scipy.special import gammaln
 from spdefem._arguments import real_number, whole_number
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array, Seed
-from spdefem.graph import Graph
-from spdefem.graph._graph import require_graph
+from spdefem.graph import Graph, require_graph
 from spdefem.lattice._chain import Chain, run_chain
 from spdefem.lattice._kernels import Links, auto_sweeps, potts_sweeps
 

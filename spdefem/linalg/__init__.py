@@ -5,18 +5,18 @@ It is internal: its names may change in any release. `GMRF` is the public face o
 
 from spdefem.linalg.analysis import Analysis, analyse
 from spdefem.linalg.constrained import ConstrainedFactor
-from spdefem.linalg.factor import Factor, NotPositiveDefiniteError
 from spdefem.linalg.pattern import Pattern
-from spdefem.linalg.subspace import Subspace, choose_pins, proper_subspace
+from spdefem.linalg.subspace import Subspace, annihilated, as_matrix, choose_pins, null_vectors, proper_subspace
 
 __all__ = [
     "Analysis",
     "ConstrainedFactor",
-    "Factor",
-    "NotPositiveDefiniteError",
     "Pattern",
     "Subspace",
     "analyse",
+    "annihilated",
+    "as_matrix",
     "choose_pins",
+    "null_vectors",
     "proper_subspace",
 ]

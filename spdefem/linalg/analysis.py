@@ -1,61 +1,25 @@
-"""Everything about a factorisation that depends on the pattern alone."""
+"""One analysis for each pattern, from which each set of values gets its factor."""
 
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
 from spdefem._arguments import one_of
-from spdefem._errors import InputError
-from spdefem._jit import kernel
 from spdefem._types import Array
-from spdefem.linalg.cholmod import Cholmod
-from spdefem.linalg.elimination import eliminate, graph_of, inverse_permutation
-from spdefem.linalg.factor import Factor, multifrontal
-from spdefem.linalg.ordering import best_elimination
+from spdefem.linalg.numeric import Cholmod, Factor, multifrontal
 from spdefem.linalg.pattern import Pattern
-from spdefem.linalg.schedule import Schedule, make_schedule
-from spdefem.linalg.supernodes import find_supernodes
+from spdefem.linalg.symbolic import SymbolicFactor
 
-Solver = Callable[["Analysis", Array, int], Array]  # from values and a number of threads to the panels of L
+Solver = Callable[[SymbolicFactor, Array, int], Array]  # from values and a number of threads to the panels of L
 
 _SOLVERS: dict[str, Callable[[], Solver]] = {"numba": lambda: multifrontal, "cholmod": Cholmod}
-_FLOPS_PER_THREAD = 4e7  # below this, starting a thread costs more than it saves
 
 
-class Analysis:
-    """The order and the symbolic factor of a pattern. Made by `analyse`; safe to pickle and to share between threads.
-
-    Attributes
-    ----------
-    order, place : ndarray
-        Node ``order[k]`` is eliminated k-th, and node i is eliminated ``place[i]``-th.
-    flops : float
-        The sum of the squared column counts of L: the arithmetic of one factorisation.
-    factor_nnz : int
-        The entries of L, without the zeros that pad its supernodes.
-    """
+class Analysis(SymbolicFactor):
+    """A symbolic factor with the solver that fills it. Made by `analyse`."""
 
     def __init__(self, pattern: Pattern, solver: Solver) -> None:
-        graph = graph_of(pattern)
-        elimination = best_elimination(graph)
-        self.pattern, self._solver = pattern, solver
-        self.flops, self.factor_nnz = elimination.flops, int(elimination.counts.sum())
-        self.order, self.supernodes = find_supernodes(pattern, graph, elimination)
-        self.place = inverse_permutation(self.order)
-        tree = self.supernodes
-        widths, heights = tree.widths, tree.heights
-        self.tallest_front = int(heights.max(initial=0))
-        self.pivot_entries = pattern.diagonal[self.order]
-        corners = np.repeat(tree.panel[:-1] - tree.first[:-1] * (heights + 1), widths)
-        self.pivot_places = corners + np.arange(pattern.n) * np.repeat(heights + 1, widths)
-        self._schedules = {1: make_schedule(tree, 1)}
-
-    @property
-    def peak_bytes(self) -> int:
-        """The memory of one factor, its selected inverse and their workspace, on one thread."""
-        return 8 * int(self.supernodes.panel[-1] + self.schedule(1).workspace + self.pattern.nnz + 2 * self.pattern.n)
+        super().__init__(pattern)
+        self._solver = solver
 
     def factor(self, values: Any, threads: int = 1) -> Factor:
         """Factor the matrix with these values on the pattern, or raise `NotPositiveDefiniteError`.
@@ -64,26 +28,6 @@ class Analysis:
         """
         values = self.pattern.checked(values)
         return Factor(self, values, self._solver(self, values, threads))
-
-    def schedule(self, threads: int) -> Schedule:
-        """The plan of work for at most this many threads."""
-        if threads < 1:
-            raise InputError(f"threads must be at least 1, not {threads}.")
-        threads = max(1, int(min(threads, self.flops // _FLOPS_PER_THREAD)))
-        if threads not in self._schedules:
-            self._schedules[threads] = make_schedule(self.supernodes, threads)
-        return self._schedules[threads]
-
-    def factor_structure(self) -> sparse.csc_array:
-        """Ones where L has an entry, in the order of elimination."""
-        graph, n = graph_of(self.pattern), self.pattern.n
-        same = eliminate(graph, self.order)
-        renamed = np.append(self.place[same.order], n)
-        back = inverse_permutation(renamed[:n])
-        indptr = np.concatenate([[0], np.cumsum(same.counts[back])])
-        rows = np.empty(self.factor_nnz, np.int64)
-        _factor_rows(*graph, self.order, self.place, renamed[same.parent[back]], indptr.copy(), rows)
-        return sparse.csc_array((np.ones(len(rows), np.int8), rows, indptr), shape=(n, n))
 
 
 def analyse(pattern: Pattern, solver: str | None = None) -> Analysis:
@@ -95,18 +39,3 @@ def analyse(pattern: Pattern, solver: str | None = None) -> Analysis:
         What does the numeric factorisation. The default, "numba", is the package's own.
     """
     return Analysis(pattern, _SOLVERS[one_of("numba" if solver is None else solver, "solver", _SOLVERS)]())
-
-
-@kernel
-def _factor_rows(
-    starts: Array, neighbours: Array, order: Array, place: Array, parent: Array, end: Array, rows: Array
-) -> None:
-    for i in range(len(order)):
-        rows[end[i]] = i
-        end[i] += 1
-        for e in range(starts[order[i]], starts[order[i] + 1]):
-            j = place[neighbours[e]]
-            while j < i and rows[end[j] - 1] != i:
-                rows[end[j]] = i
-                end[j] += 1
-                j = parent[j]

@@ -9,8 +9,8 @@ from spdefem._errors import InputError
 from spdefem._jit import kernel
 from spdefem._types import Array
 from spdefem.linalg.analysis import Analysis
-from spdefem.linalg.factor import NotPositiveDefiniteError, right_side
 from spdefem.linalg.native import at
+from spdefem.linalg.numeric import NotPositiveDefiniteError, right_side
 from spdefem.linalg.subspace import Subspace
 
 _EPSILON = np.finfo(float).eps

@@ -12,7 +12,7 @@ from spdefem._arguments import one_of, whole_number
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.mesh._base import Mesh, basis_rows
-from spdefem.mesh._points import as_points, check_width
+from spdefem.mesh.inputs import as_points, check_width
 
 _ENDS = ("neumann", "dirichlet", "cyclic")
 

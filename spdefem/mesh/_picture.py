@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 
 from spdefem._types import Array
-from spdefem.mesh._geometry import norm
+from spdefem.mesh._vectors import norm
 
 _WIDTH = 420
 _MOST_TRIANGLES = 20_000  # more would only bloat the notebook: just the boundary is drawn then

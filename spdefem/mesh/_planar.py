@@ -7,9 +7,9 @@ import numpy as np
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.mesh._geometry import signed_areas
 from spdefem.mesh._interval import as_axis
 from spdefem.mesh._triangles import TriangleMesh
+from spdefem.mesh._vectors import signed_areas
 
 
 @dataclass(frozen=True, eq=False, repr=False)

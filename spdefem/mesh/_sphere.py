@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from spdefem._errors import InputError, name_rows, warn
+from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.mesh._base import as_length
-from spdefem.mesh._crs import is_geographic
-from spdefem.mesh._geometry import dot, norm, normals, opposite_edges, solid_angles, to_lonlat, to_xyz, unit
-from spdefem.mesh._points import as_points, check_width, row_labels
 from spdefem.mesh._triangles import TriangleMesh
+from spdefem.mesh._vectors import dot, norm, normals, opposite_edges, solid_angles, to_lonlat, to_xyz, unit
+from spdefem.mesh.inputs import as_points, check_lonlat, check_width, is_geographic, row_labels
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,19 +105,3 @@ def check_on_sphere(points: Array, radius: float, name: str, labels: Any, column
             f"{name} has three columns, read as (x, y, z), but is off the sphere of radius {radius:g} in "
             f"{name_rows(off, labels)}. Give longitude and latitude alone, or vectors of length 1 or the radius."
         )
-
-
-def check_lonlat(points: Array, name: str, labels: Any = None, columns: list[str] | None = None) -> None:
-    lon, lat = (columns or ["0", "1"])[:2]
-    if (bad := np.abs(points[:, 0]) > 720).any():
-        raise InputError(
-            f"Column {lon!r} of {name} is no longitude in degrees in {name_rows(bad, labels)}: it reaches "
-            f"{points[bad, 0][0]:g}. For projected coordinates use mesh_2d, or pass a GeoSeries with its CRS."
-        )
-    if (bad := np.abs(points[:, 1]) > 90 + 1e-9).any():
-        raise InputError(
-            f"Column {lat!r} of {name} has a latitude past 90 degrees in {name_rows(bad, labels)}. "
-            "The columns are probably swapped: longitude comes first."
-        )
-    if lon.lower().startswith("lat") and lat.lower().startswith(("lon", "lng")):
-        warn(f"The columns {lon!r} and {lat!r} of {name} seem swapped: longitude comes first.")

@@ -12,10 +12,9 @@ from scipy.sparse import csr_array
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 from spdefem.mesh._base import Mesh, as_length, basis_rows
-from spdefem.mesh._crs import crs_name, crs_of
-from spdefem.mesh._geometry import angles, diameter, dot, flat_areas, norm, opposite_edges
 from spdefem.mesh._picture import picture
-from spdefem.mesh._points import as_points, check_width
+from spdefem.mesh._vectors import angles, diameter, dot, flat_areas, norm, opposite_edges
+from spdefem.mesh.inputs import as_points, check_width, crs_name, crs_of
 
 if TYPE_CHECKING:
     from spdefem.mesh._search import TriangleTree

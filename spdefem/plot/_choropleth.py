@@ -7,8 +7,7 @@ import shapely
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.graph._labels import by_label
-from spdefem.graph._polygons import labelled_polygons
+from spdefem.graph import by_label, labelled_polygons
 from spdefem.plot._axes import given_or_new
 
 

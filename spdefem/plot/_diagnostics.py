@@ -4,16 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from spdefem._arguments import whole_number
+from spdefem._arguments import generator, whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array, Seed
 from spdefem.api import Fit
+from spdefem.model import spatial_terms
 from spdefem.plot._axes import BLUE, GREY, ORANGE, given_or_new
 from spdefem.plot._posterior import checked_fit, chosen_field
-from spdefem.results import _variogram
-from spdefem.results._draws import generator
-from spdefem.results._spatial import spatial_terms
-from spdefem.results._targets import choose_part
+from spdefem.results.assessment import residual_variogram
+from spdefem.results.prediction import choose_part
 
 
 def variogram(
@@ -47,7 +46,7 @@ def variogram(
     key = choose_part(posterior.problem.parts, part)
     terms = {each.call.name: each for each in spatial_terms(posterior.problem, key)}
     term = terms[chosen_field(effect, list(terms))]
-    found = _variogram.variogram(posterior, key, term, bins, max_distance, generator(seed))
+    found = residual_variogram(posterior, key, term, bins, max_distance, generator(seed))
     ax, band = given_or_new(ax), np.quantile(found.simulated, [0.025, 0.975], axis=0)
     ax.plot(found.distance, found.simulated.mean(axis=0), color=BLUE, label="fitted")
     ax.fill_between(found.distance, *band, color=BLUE, alpha=0.15, linewidth=0, label="95% of simulations")

@@ -12,11 +12,9 @@ from spdefem.api import Fit
 from spdefem.plot._axes import BLUE, ORANGE, given_or_new
 from spdefem.plot._choropleth import choropleth
 from spdefem.plot._posterior import checked_fit
-from spdefem.results._marginal import COLUMNS
-from spdefem.results._prediction import predict
-from spdefem.results._targets import Targets
-from spdefem.results.events._residuals import pattern_scope, whole_window
-from spdefem.results.events._scope import Scope
+from spdefem.results.events import Scope, pattern_scope, whole_window
+from spdefem.results.marginals import COLUMNS
+from spdefem.results.prediction import Targets, predict
 
 _COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _PIXELS = 50_000

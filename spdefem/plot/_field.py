@@ -7,8 +7,7 @@ import numpy as np
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.fem import projector
-from spdefem.mesh import IntervalMesh, Mesh, SphereMesh, TriangleMesh, as_region
-from spdefem.mesh._geometry import to_lonlat
+from spdefem.mesh import IntervalMesh, Mesh, SphereMesh, TriangleMesh, as_region, to_lonlat
 from spdefem.plot._mesh import MapView, axes_for, draw_in_space, is_3d, style_plane
 
 _PIXELS = 640  # along each side of a map

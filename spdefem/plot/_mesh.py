@@ -6,10 +6,17 @@ import numpy as np
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.mesh import IntervalMesh, Mesh, SphereMesh, TriangleMesh, as_points
-from spdefem.mesh._base import check_mesh
-from spdefem.mesh._geometry import norm, to_lonlat
-from spdefem.mesh._sphere import directions
+from spdefem.mesh import (
+    IntervalMesh,
+    Mesh,
+    SphereMesh,
+    TriangleMesh,
+    as_points,
+    check_mesh,
+    directions,
+    norm,
+    to_lonlat,
+)
 from spdefem.plot._axes import BLUE, ORANGE, checked_axes
 
 _INNER, _OUTER, _POINTS = BLUE, "#aaaaaa", ORANGE

@@ -11,12 +11,11 @@ from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.api import Fit
 from spdefem.mesh import Mesh, TriangleMesh
-from spdefem.model._layout import qualified
+from spdefem.model import mesh_of, qualified
 from spdefem.plot._axes import BLUE, GREY, ORANGE, given_or_new
 from spdefem.plot._field import field
 from spdefem.priors import Flat
-from spdefem.results._spatial import mesh_of
-from spdefem.results._targets import name_list
+from spdefem.results.prediction import name_list
 
 
 def field_mean(

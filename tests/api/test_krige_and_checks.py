@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import spdefem as spde
 from spdefem import priors
-from spdefem.inference.hyper import _search
+from spdefem.inference.hyper import search as _search
 
 
 def surface(points):

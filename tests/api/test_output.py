@@ -9,7 +9,7 @@ import shapely
 import xarray
 
 import spdefem as spde
-from spdefem.results import _cells
+from spdefem.results.grids import cells as _cells
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:arviz")
 NOISE = spde.families.Gaussian(0.3)

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import spdefem as spde
+from spdefem.effects import Replicated
 from spdefem.effects._operator import Operator
-from spdefem.effects._replicated import Replicated
 
 LINE = spde.mesh_1d(np.linspace(0, 1, 15) ** 1.5)
 PLANE = spde.mesh_grid(np.linspace(0, 1, 6), np.linspace(0, 1, 7) ** 1.2)

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 import spdefem as spde
-from spdefem.model.events._domain import domain_of
-from spdefem.model.events._thinning import thinned
+from spdefem.mesh import domain_of
+from spdefem.model.events.patterns.quadrature.compress import thinned
 
 
 @pytest.mark.parametrize(("sharp", "degree"), [(False, 2), (True, 4)])

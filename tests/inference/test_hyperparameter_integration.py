@@ -11,8 +11,8 @@ from scipy import special, stats
 import spdefem as spde
 from spdefem import families, priors
 from spdefem.inference.hyper import integrate
-from spdefem.inference.hyper._designs import composite_points
-from spdefem.results._marginal import _weighted_quantiles
+from spdefem.inference.hyper.designs import composite_points
+from spdefem.results.marginals.marginal import _weighted_quantiles
 
 SCORES = np.array([-1.96, 0, 1.96])
 

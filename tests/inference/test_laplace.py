@@ -10,9 +10,8 @@ from scipy import special, stats
 
 import spdefem as spde
 from spdefem import families, priors
-from spdefem.inference._engines import engine_for
-from spdefem.inference._laplace import Laplace
-from spdefem.inference._workspace import Workspace
+from spdefem.inference import Workspace
+from spdefem.inference.engines import Laplace, engine_for
 
 MESH = spde.mesh_grid(np.linspace(0, 1, 6), np.linspace(0, 1, 6))
 

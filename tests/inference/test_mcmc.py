@@ -12,7 +12,7 @@ from scipy.special import expit
 import spdefem as spde
 from spdefem import families, priors
 from spdefem.inference.mcmc import effective_size, r_hat
-from spdefem.inference.mcmc._proposal import Proposal
+from spdefem.inference.mcmc.proposal import Proposal
 
 QUICK = {"chains": 2, "warmup": 60, "progress": False}
 SUCCESSES = np.array([0, 0, 0, 3, 3, 1, 0, 3, 2, 0])

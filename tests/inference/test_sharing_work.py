@@ -11,9 +11,11 @@ import pandas as pd
 import pytest
 
 import spdefem as spde
-from spdefem.inference import _fit, _memory, _objective
-from spdefem.inference._executor import Workers
-from spdefem.results import _targets
+from spdefem.inference import fit as _fit
+from spdefem.inference import memory as _memory
+from spdefem.inference import objective as _objective
+from spdefem.inference.parallel import Workers
+from spdefem.results.prediction import targets as _targets
 
 
 @pytest.fixture(scope="module")

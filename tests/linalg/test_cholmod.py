@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.linalg import lapack
 
-from spdefem.linalg import NotPositiveDefiniteError, Pattern, analyse
+from spdefem.linalg import Pattern, analyse
+from spdefem.linalg.numeric import NotPositiveDefiniteError
 
 
 class NotDefinite(Exception):

@@ -6,15 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, sparse
 
 from spdefem import InputError
-from spdefem.linalg import (
-    ConstrainedFactor,
-    NotPositiveDefiniteError,
-    Pattern,
-    Subspace,
-    analyse,
-    choose_pins,
-    proper_subspace,
-)
+from spdefem.linalg import ConstrainedFactor, Pattern, Subspace, analyse, choose_pins, proper_subspace
+from spdefem.linalg.numeric import NotPositiveDefiniteError
 
 
 def constrained(matrix, subspace):

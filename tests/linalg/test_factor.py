@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from spdefem import InputError
-from spdefem.linalg import NotPositiveDefiniteError, Pattern, analyse, fronts, team
+from spdefem.linalg import Pattern, analyse
+from spdefem.linalg.numeric import NotPositiveDefiniteError, fronts, team
 
 
 @pytest.fixture(params=["numba", "cholmod"])

@@ -6,9 +6,10 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from scipy.spatial import Delaunay
 
-from spdefem.linalg import Pattern, analyse, ordering
-from spdefem.linalg.dissection import dissect
-from spdefem.linalg.elimination import eliminate, graph_of
+from spdefem.linalg import Pattern, analyse
+from spdefem.linalg.symbolic import ordering
+from spdefem.linalg.symbolic.dissection import dissect
+from spdefem.linalg.symbolic.elimination import eliminate, graph_of
 
 
 def scattered_field(n):

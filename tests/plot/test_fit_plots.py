@@ -8,8 +8,7 @@ from scipy import stats
 from scipy.integrate import trapezoid
 
 import spdefem as spde
-from spdefem.plot._diagnostics import pit, variogram
-from spdefem.plot._posterior import coefficients, field_mean, field_sd, prior_posterior
+from spdefem.plot import coefficients, field_mean, field_sd, pit, prior_posterior, variogram
 
 MESH = spde.mesh_grid(np.linspace(0, 1, 9), np.linspace(0, 1, 9))
 FIELD, NOISE = spde.Matern(MESH, range=0.5, sigma=1.0), spde.families.Gaussian(0.3)

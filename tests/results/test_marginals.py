@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from spdefem.inference import Moments
-from spdefem.results._marginal import LEVELS, SCORES, Marginal
-from spdefem.results._mixture import Mixture
+from spdefem.results.marginals import LEVELS, Marginal, Mixture
+from spdefem.results.marginals.marginal import SCORES
 
 
 @given(st.integers(0, 10_000), st.floats(-0.9, 0.9), st.floats(0, 2))

@@ -9,12 +9,11 @@ from scipy.special import ndtri
 
 from spdefem import families
 from spdefem.inference import Moments
-from spdefem.priors._base import Interval
-from spdefem.results._inversion import Support, invert
-from spdefem.results._marginal import LEVELS
-from spdefem.results._mixture import Mixture
-from spdefem.results._observation import ObservationScale
-from spdefem.results._scales import ResponseScale
+from spdefem.priors import Interval
+from spdefem.results.marginals import LEVELS, Mixture
+from spdefem.results.prediction import ObservationScale
+from spdefem.results.prediction.inversion import Support, invert
+from spdefem.results.prediction.scales import ResponseScale
 
 WEIGHTS, MOVES = np.array([0.2, 0.5, 0.3]), np.array([-1.0, 0.0, 1.0])
 # mean, sd and skewness of η

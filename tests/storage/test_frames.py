@@ -13,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spdefem as spde
-from spdefem.api.storage._archive import Writer, reading
-from spdefem.api.storage._codec import Decoder, Encoder
+from spdefem.storage.archive import Writer, reading
+from spdefem.storage.codec import Decoder, Encoder
 
 DAYS = pd.date_range("2021-10-30 22:00", periods=4, freq="2h")
 COLUMNS = {

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import spdefem as spde
-from spdefem.api.storage._formulas import objection
+from spdefem.storage.formulas import objection
 
 
 def test_a_truncated_file_is_called_so(saved, path):

@@ -17,9 +17,9 @@ from scipy import stats
 
 import spdefem as spde
 from spdefem import effects, families, mesh, priors
-from spdefem.api.storage._classes import PARTS, classes
-from spdefem.inference._workspace import Workspace
+from spdefem.inference import Workspace
 from spdefem.model import Part
+from spdefem.storage.schema import PARTS, classes
 
 HERE = Path(__file__).parent
 CATALOGUE = runpy.run_path(str(HERE / "catalogue.py"))

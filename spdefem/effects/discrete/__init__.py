@@ -6,8 +6,11 @@ from spdefem.effects.discrete._besag import Besag
 from spdefem.effects.discrete._bym2 import BYM2
 from spdefem.effects.discrete._car import CAR
 from spdefem.effects.discrete._generic import Generic
+from spdefem.effects.discrete._intrinsic import IntrinsicStructure as IntrinsicStructure
+from spdefem.effects.discrete._intrinsic import variances_and_log_determinant as variances_and_log_determinant
 from spdefem.effects.discrete._lattice import Lattice
 from spdefem.effects.discrete._random_walk import RW1, RW2
 from spdefem.effects.discrete._seasonal import Seasonal
+from spdefem.effects.discrete._series import Series as Series
 
 __all__ = ["AR", "AR1", "BYM2", "CAR", "RW1", "RW2", "Besag", "Generic", "Lattice", "Seasonal"]

@@ -14,7 +14,7 @@ from spdefem.effects._structure import LinearStructure, Structure
 from spdefem.effects.discrete._eigenvalue import largest_eigenvalue
 from spdefem.effects.discrete._intrinsic import geometric_mean
 from spdefem.effects.discrete._on_graph import GraphEffect
-from spdefem.graph._graph import require_graph
+from spdefem.graph import require_graph
 from spdefem.priors import Hyperparameter, LogitNormal, Setting, Values
 
 

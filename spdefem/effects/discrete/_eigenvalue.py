@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from spdefem.linalg import NotPositiveDefiniteError, Pattern, analyse
+from spdefem.linalg import Pattern, analyse
+from spdefem.linalg.numeric import NotPositiveDefiniteError
 
 _TOLERANCE = 1e-11
 

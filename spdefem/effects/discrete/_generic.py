@@ -13,10 +13,10 @@ from spdefem.effects._base import Effect
 from spdefem.effects._structure import ScaledStructure, Structure
 from spdefem.effects.discrete._intrinsic import geometric_mean, variances_and_log_determinant
 from spdefem.effects.discrete._on_graph import label_projector
-from spdefem.gmrf._checks import symmetric
-from spdefem.graph._adjacency import chosen_labels, in_row_order
-from spdefem.linalg import NotPositiveDefiniteError, Subspace
-from spdefem.linalg.subspace import null_vectors
+from spdefem.gmrf import symmetric
+from spdefem.graph import chosen_labels, in_row_order
+from spdefem.linalg import Subspace, null_vectors
+from spdefem.linalg.numeric import NotPositiveDefiniteError
 from spdefem.priors import Hyperparameter, Setting
 
 _SINGULAR = 1e13  # a marginal variance this many times the conditional one is rounding error in a singular matrix

@@ -8,8 +8,7 @@ from scipy import sparse
 
 from spdefem._types import Array
 from spdefem.effects._structure import ScaledStructure
-from spdefem.linalg import ConstrainedFactor, Pattern, analyse, proper_subspace
-from spdefem.linalg.subspace import null_vectors
+from spdefem.linalg import ConstrainedFactor, Pattern, analyse, null_vectors, proper_subspace
 
 
 class IntrinsicStructure(ScaledStructure):

@@ -8,9 +8,7 @@ from scipy import sparse
 from spdefem._errors import InputError
 from spdefem.effects._base import Effect
 from spdefem.effects._levels import indicator, row_levels
-from spdefem.graph import Graph
-from spdefem.graph._graph import require_graph
-from spdefem.graph._labels import find_labels
+from spdefem.graph import Graph, find_labels, require_graph
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from spdefem.effects._levels import row_kronecker
 from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._replicated import product_labels
 from spdefem.effects._structure import Structure
-from spdefem.effects.discrete._series import Series
+from spdefem.effects.discrete import Series
 from spdefem.effects.fields._arguments import signed_parameter, split_last
 from spdefem.effects.fields._evolution import EvolutionStructure
 from spdefem.mesh import IntervalMesh, Mesh, PlanarMesh

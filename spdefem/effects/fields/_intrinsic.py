@@ -13,7 +13,7 @@ from spdefem._types import Array
 from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._resolution import rounding_advice, rounding_share
 from spdefem.effects._structure import Structure
-from spdefem.effects.discrete._intrinsic import IntrinsicStructure, variances_and_log_determinant
+from spdefem.effects.discrete import IntrinsicStructure, variances_and_log_determinant
 from spdefem.fem import mass_matrix, spde_precision, stiffness_matrix
 from spdefem.linalg import Pattern, analyse
 from spdefem.mesh import Mesh

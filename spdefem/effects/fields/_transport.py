@@ -4,8 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from spdefem._types import Array
-from spdefem.fem import triangle_areas, triangle_gradients
-from spdefem.fem._elements import Intervals
+from spdefem.fem import Intervals, triangle_areas, triangle_gradients
 from spdefem.mesh import IntervalMesh, Mesh, TriangleMesh
 
 

@@ -1,6 +1,7 @@
 """The posterior of the hyperparameters, from values and gradients of log p(y, θ) at a few points."""
 
-from spdefem.inference.hyper._integrate import INTEGRATIONS, Integration, integrate
-from spdefem.inference.hyper._search import Mode, Objective, find_mode
+from spdefem.inference.hyper.designs import nearest
+from spdefem.inference.hyper.integration import INTEGRATIONS, Integration, integrate
+from spdefem.inference.hyper.search import Mode
 
-__all__ = ["INTEGRATIONS", "Integration", "Mode", "Objective", "find_mode", "integrate"]
+__all__ = ["INTEGRATIONS", "Integration", "Mode", "integrate", "nearest"]

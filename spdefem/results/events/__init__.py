@@ -1,1 +1,19 @@
 """Totals over regions, checks of point patterns, and survival curves."""
+
+from spdefem.results.events.k_function import k_envelope
+from spdefem.results.events.residuals import cell_residuals, pattern_scope, point_scores, whole_window
+from spdefem.results.events.scope import Scope
+from spdefem.results.events.survival import survival_table
+from spdefem.results.events.totals import Totals, summarised
+
+__all__ = [
+    "Scope",
+    "Totals",
+    "cell_residuals",
+    "k_envelope",
+    "pattern_scope",
+    "point_scores",
+    "summarised",
+    "survival_table",
+    "whole_window",
+]

@@ -1,0 +1,84 @@
+"""Several fits' criteria in one table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._errors import InputError, warn
+from spdefem._types import Array
+from spdefem.api.fit import Fit
+from spdefem.model import Part
+from spdefem.model.events import CoxPart
+from spdefem.model.events.patterns import PatternPart
+
+
+def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
+    """A row for each of several fits of the same observations, with the best predictions first.
+
+    The columns are ``log_marginal_likelihood``, ``dic``, ``effective_parameters``, ``waic`` and ``elpd_loo``, the sum
+    of log CPO; ``elpd_difference`` from the best fit, with its standard error ``difference_se``; and the number of
+    ``unreliable`` rows in `Fit.loo`. A criterion that the models do not have is NaN.
+    """
+    if not isinstance(fits, Mapping) or not fits:
+        raise InputError('`fits` must be a dict from names to fits, as in {"spatial": fit, "plain": other}.')
+    for name, fit in fits.items():
+        if not isinstance(fit, Fit):
+            raise InputError(f"fits[{name!r}] must be a fit, as from model.fit(); got {type(fit).__name__}.")
+    first = next(iter(fits))
+    for name, fit in fits.items():
+        _require_same_responses(fits[first].model._parts, fit.model._parts, f"{first!r} and {name!r}")
+    keys = list(fits[first].model._parts)
+    found = [_criteria(fit, keys) for fit in fits.values()]
+    table = pd.DataFrame([row for row, _ in found], index=list(fits))
+    losses = (-table["elpd_loo"], table["waic"], table["dic"])
+    order = np.argsort(next((loss for loss in losses if loss.notna().all()), losses[-1]).to_numpy(), kind="stable")
+    gaps = [terms - found[order[0]][1] for _, terms in found]
+    table.insert(5, "elpd_difference", [each.sum() for each in gaps])
+    table.insert(6, "difference_se", [np.sqrt(len(each)) * each.std() for each in gaps])
+    return table.iloc[order]
+
+
+def _criteria(fit: Fit, keys: list[str]) -> tuple[dict[str, float], Array]:
+    """A fit's row of the table, and the log CPO of each observation."""
+    units = [part.units for part in fit.model._parts.values() if part.units is not None]
+    pointwise = [] if units else [fit._criteria.pointwise(key) for key in keys]
+    log_cpo = np.concatenate([each.log_cpo for each in pointwise] or [np.full(1, np.nan)])
+    row = {
+        "log_marginal_likelihood": fit.log_marginal_likelihood,
+        "dic": fit.dic,
+        "effective_parameters": fit.effective_parameters,
+        "waic": np.nan if any((each < 0).any() for each in units) else fit.waic,
+        "elpd_loo": log_cpo.sum(),
+        "unreliable": np.nan if units else sum(int((~each.reliable).sum()) for each in pointwise),
+    }
+    return row, log_cpo
+
+
+def _require_same_responses(first: Mapping[str, Part], second: Mapping[str, Part], names: str) -> None:
+    if first.keys() != second.keys() or not all(_same(_outcomes(first[k]), _outcomes(second[k])) for k in first):
+        raise InputError(
+            f"The fits {names} are not of the same observations, so their criteria cannot be compared. Use the same "
+            "rows in the same order, and the same response: for log(y) against y, fit y with family='lognormal'."
+        )
+    if any(first[key].family.discrete != second[key].family.discrete for key in first):
+        warn(
+            f"Of the fits {names}, one gives probabilities of whole numbers and the other densities. "
+            "Their criteria are comparable only if the density is nearly flat over each unit."
+        )
+
+
+def _outcomes(part: Part) -> Array:
+    """What was observed: a pattern's points, or for each observation the two ends between which it lies."""
+    if isinstance(part, PatternPart):
+        return part.data[list(part.survey.coordinates)].to_numpy(float).T
+    if isinstance(part, CoxPart):
+        times, event = part.subjects.y, part.subjects.columns.get("event", 1.0)
+        return np.stack([times, np.where(event == 0, np.inf, times)])
+    observed = part.observations
+    return np.stack(observed.family.bounds(observed.y, **observed.columns))
+
+
+def _same(first: Array, second: Array) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-10, atol=0)

@@ -1,0 +1,120 @@
+"""Cross-validation with proper scores."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._arguments import generator, real_number
+from spdefem._errors import InputError
+from spdefem._types import Seed
+from spdefem.api.fit import Fit
+from spdefem.api.folds import assign_folds
+from spdefem.api.model import Model
+from spdefem.inference import Settings
+from spdefem.model import with_geometry
+from spdefem.results.assessment import Refits, data_rows, refuse_point_pattern
+from spdefem.results.marginals import COLUMNS
+from spdefem.results.prediction import choose_part
+
+_SCORES = ["log_score", "crps", "coverage"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation:
+    """The result of `cross_validate`. Lower is better for ``log_score``, ``crps`` and ``rmse``.
+
+    Attributes
+    ----------
+    rows
+        On the data's index: each row's ``fold``, the prediction of its observation from the other folds, its
+        ``pit`` and its scores. NaN where the response is missing or a score is undefined.
+    """
+
+    rows: pd.DataFrame
+
+    @property
+    def scores(self) -> pd.Series:
+        """``log_score`` (−log predictive density), ``crps``, ``coverage`` and ``rmse``, over all the rows."""
+        return _means(self.rows)
+
+    @property
+    def folds(self) -> pd.DataFrame:
+        """The same for each fold, with its number of rows."""
+        found = {fold: {**_means(rows), "rows": len(rows)} for fold, rows in self.rows.groupby("fold")}
+        return pd.DataFrame.from_dict(found, orient="index").rename_axis("fold")
+
+    def __repr__(self) -> str:
+        return f"Cross-validation in {self.rows['fold'].nunique()} folds\n{self.scores.to_string()}"
+
+
+def cross_validate(
+    model: Model | Fit,
+    folds: Any = 5,
+    *,
+    groups: Any = None,
+    blocks: float | bool | None = None,
+    coordinates: Any = None,
+    seed: Seed = 0,
+    coverage: float = 0.95,
+    part: str | None = None,
+    strategy: str | None = None,
+    integration: str | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+) -> CrossValidation:
+    """Fit the model without each fold in turn, and score its predictions of that fold.
+
+    Parameters
+    ----------
+    model
+        A model, or a fit, whose settings are then the defaults and whose mode is where each search starts.
+    folds
+        Their number; or a column name or a label for each row.
+    groups
+        A column name, or a label for each row. Rows with the same label stay in one fold.
+    blocks
+        The side of square blocks that stay in one fold, or True for one compact cluster of rows in each fold.
+    coordinates
+        Column names or points for `blocks`; by default those of the formula's spatial field.
+    seed
+        For the folds and for simulated scores. The same seed gives two models of the same data the same folds.
+    coverage
+        The probability of the central interval whose coverage is scored.
+    part
+        Which part of a joint model to hold out. The others are always kept whole.
+    strategy, integration, threads
+        As in `Model.fit`.
+    executor
+        A `concurrent.futures` executor or a Dask client, over which to spread the folds.
+    """
+    if not isinstance(model, Model | Fit):
+        raise InputError(f"`model` must be a Model or a Fit, got {type(model).__name__}.")
+    coverage = real_number(coverage, "coverage", 0, 1)
+    settings, start = Settings(), None
+    if isinstance(model, Fit):
+        settings, start = model._settings, model._posterior.points[0].theta
+        model = model.model
+    settings = replace(
+        settings, strategy=strategy or settings.strategy, integration=integration or settings.integration
+    )
+    problem, rng = model._problem, generator(seed)
+    key = choose_part(problem.parts, part)
+    refuse_point_pattern(problem.parts[key], "Cross-validation")
+    rows, data = np.unique(data_rows(problem, key)), problem.parts[key].data
+    labels = assign_folds(problem.parts[key], rows, folds, groups, blocks, coordinates, rng)
+    refits = Refits(problem, key, settings, start, 1 if threads is None and executor is not None else threads, coverage)
+    table = refits.scores([rows[labels == label] for label in pd.unique(labels)], rng, executor)
+    table["fold"] = pd.Series(labels, rows).convert_dtypes()
+    columns = ["fold", "observed", *COLUMNS, "pit", *_SCORES]
+    table = table.reindex(index=range(len(data)), columns=columns).set_axis(data.index)
+    return CrossValidation(with_geometry(table, data))
+
+
+def _means(rows: pd.DataFrame) -> pd.Series:
+    """A mean over the uncensored rows alone would favour short times, so it is left undefined."""
+    rows = rows[rows["fold"].notna()]
+    means = rows[_SCORES].mean(skipna=False)
+    means["rmse"] = np.sqrt(((rows["observed"] - rows["mean"]) ** 2).mean(skipna=False))
+    return means

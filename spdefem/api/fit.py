@@ -1,0 +1,430 @@
+"""A fitted model."""
+
+import os
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from spdefem._arguments import flag, generator, whole_number
+from spdefem._errors import InputError, suggest, warn
+from spdefem._types import Seed
+from spdefem.api.display import as_html, as_text, describe
+from spdefem.inference import Posterior, Settings
+from spdefem.model import with_geometry
+from spdefem.results.assessment import (
+    Finding,
+    Findings,
+    ModelCriteria,
+    Refits,
+    computing_findings,
+    divergence,
+    effect_findings,
+    prior_findings,
+    warn_unreliable,
+)
+from spdefem.results.events import (
+    Scope,
+    Totals,
+    cell_residuals,
+    k_envelope,
+    pattern_scope,
+    point_scores,
+    summarised,
+    survival_table,
+)
+from spdefem.results.grids import predict_grid
+from spdefem.results.marginals import (
+    COLUMNS,
+    EffectTables,
+    Marginal,
+    coefficient_table,
+    hyper_marginals,
+    latent_marginal,
+)
+from spdefem.results.prediction import Draws, Targets, as_arviz, choose_part, draw, exceedance, excursion, predict_on
+
+# A type variable, because the model's module imports this one.
+ModelType = TypeVar("ModelType")
+
+
+class Fit(Generic[ModelType]):
+    """The posterior of a model, from `Model.fit`.
+
+    Every table has the columns ``mean``, ``sd``, ``q0.025``, ``q0.5`` and ``q0.975``.
+    """
+
+    def __init__(self, model: ModelType, settings: Settings, posterior: Posterior) -> None:
+        #: The model that was fitted.
+        self.model = model
+        self._settings, self._posterior = settings, posterior
+
+    @property
+    def fixed(self) -> pd.DataFrame:
+        """The coefficients, with rows such as ``Intercept`` and ``x1:x2``."""
+        return self._fixed.copy()
+
+    @property
+    def hyper(self) -> pd.DataFrame:
+        """The estimated hyperparameters, with rows such as ``field.range`` and ``family.sigma``."""
+        rows = np.reshape([each._row() for each in self._hyper.values()], (-1, len(COLUMNS)))
+        return pd.DataFrame(rows, index=list(self._hyper), columns=COLUMNS)
+
+    @cached_property
+    def effects(self) -> Mapping[str, pd.DataFrame]:
+        """For each effect by name, a table with a row for each node."""
+        return EffectTables(self._posterior)
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """log p(y), with the hyperparameters integrated out. A flat prior counts as density 1."""
+        return float(self._posterior.integration.log_marginal_likelihood)
+
+    def marginal(self, name: str, node: Any = None) -> Marginal:
+        """The posterior of a coefficient, of a hyperparameter, or of the effect `name` at the label `node`."""
+        if not isinstance(name, str):
+            raise InputError(f"`name` must be one name, such as 'Intercept'; got {name!r:.80}.")
+        if name in self._hyper:
+            if node is not None:
+                raise InputError(f"{name!r} is a hyperparameter, so it has no `node`.")
+            return self._hyper[name]
+        if name in self._posterior.problem.hyperparameters:
+            raise InputError(f"{name!r} was not estimated. {suggest(name, self._hyper)}")
+        if name not in self._fixed.index and name not in self.effects:
+            raise InputError(
+                f"The fit has no {name!r}. {suggest(name, [*self._fixed.index, *self._hyper, *self.effects])}"
+            )
+        return latent_marginal(self._posterior, name, node)
+
+    def predict(
+        self,
+        data: Any = None,
+        scale: str = "link",
+        terms: str | Collection[str] | None = None,
+        *,
+        part: str | None = None,
+        projectors: Mapping[str, Any] | None = None,
+        executor: Any = None,
+    ) -> pd.DataFrame:
+        """The posterior at each row of `data`, on its index; with its geometry if it is a GeoDataFrame.
+
+        Parameters
+        ----------
+        data
+            A table with the columns that the formula's right side uses; by default the model's own.
+        scale
+            ``"link"`` for the linear predictor with its offset, ``"response"`` for the mean of an observation,
+            ``"observation"`` for a new observation with its noise.
+        terms
+            Names of effects, coefficients, ``"fixed"`` or ``"offset"``, to predict only their sum.
+        part
+            Which part of a joint model.
+        projectors
+            The rows of A at `data`, for the effects that the formula names without arguments.
+        executor
+            A `concurrent.futures` executor or a Dask client, over which to spread tiles of 500,000 rows.
+        """
+        targets = Targets(self._posterior, data, terms, part, projectors)
+        return with_geometry(predict_on(executor, targets, scale), targets.table)
+
+    def sample(
+        self,
+        n: int,
+        seed: Seed = None,
+        data: Any = None,
+        *,
+        terms: str | Collection[str] | None = None,
+        part: str | None = None,
+        projectors: Mapping[str, Any] | None = None,
+    ) -> Draws:
+        """`n` joint draws of everything, with the predictor at the rows of `data`; the rest is as in `predict`.
+
+        Given the hyperparameters the latent field is drawn from a Gaussian with the corrected mean.
+        """
+        unspecified = (
+            all(each is None for each in (data, terms, part, projectors)) and len(self._posterior.problem.parts) > 1
+        )
+        return draw(
+            self._posterior, n, seed, None if unspecified else Targets(self._posterior, data, terms, part, projectors)
+        )
+
+    def check(self) -> tuple[Finding, ...]:
+        """Reasons to doubt the fit, each with its remedy; empty if there are none.
+
+        It looks at convergence, curvature, the integration, the Laplace approximation, each range against its mesh,
+        and each posterior against its prior.
+        """
+        computing = computing_findings(self._posterior, self._settings, thorough=True)
+        return Findings([*computing, *self._modelling_findings()])
+
+    @property
+    def dic(self) -> float:
+        """The deviance information criterion: the mean deviance plus `effective_parameters`. Lower is better."""
+        return self._criteria.mean_deviance + self._criteria.effective_parameters
+
+    @property
+    def effective_parameters(self) -> float:
+        """The mean deviance, less the deviance at the posterior mean of the predictor and the hyperparameters."""
+        return self._criteria.effective_parameters
+
+    @property
+    def waic(self) -> float:
+        """−2 Σᵢ (log E p(yᵢ | η, θ) − Var log p(yᵢ | η, θ)). Lower is better."""
+        return -2 * float(self._criteria.waic_terms.sum())
+
+    def loo(self, *, part: str | None = None, refit: bool = False, executor: Any = None) -> pd.DataFrame:
+        """Each observation as predicted from all the others, on the data's index and without refitting.
+
+        The columns are ``cpo``, the predictive density or probability at y; ``pit``, the predictive P(Y ≤ y);
+        ``log_cpo``; and ``reliable``. Numbers are NaN where the response is missing, and ``pit`` where it is censored.
+
+        Parameters
+        ----------
+        part
+            Which part of a joint model.
+        refit
+            Whether to fit the model again without each row that is not reliable, in place of warning.
+        executor
+            A `concurrent.futures` executor or a Dask client, over which to spread those fits.
+        """
+        posterior = self._posterior
+        key = choose_part(posterior.problem.parts, part)
+        table = self._criteria.loo_table(key)
+        if flag(refit, "refit") and len(rows := np.flatnonzero(~table["reliable"])):
+            refits = Refits(posterior.problem, key, self._settings, posterior.points[0].theta, posterior.threads)
+            found = refits.scores(list(rows[:, None]), np.random.default_rng(0), executor)
+            table.iloc[rows, :3] = np.column_stack([np.exp(-found["log_score"]), found["pit"], -found["log_score"]])
+            table["reliable"] = True
+        warn_unreliable(table)
+        return with_geometry(table, posterior.problem.parts[key].data)
+
+    def exceedance(
+        self,
+        data: Any = None,
+        level: Any = None,
+        scale: str = "link",
+        terms: str | Collection[str] | None = None,
+        *,
+        part: str | None = None,
+        projectors: Mapping[str, Any] | None = None,
+    ) -> Any:
+        """The probability, row by row, that the prediction is above `level`: a number, or one for each row.
+
+        The other arguments are those of `predict`, and `level` is on the `scale` that they choose. The result is
+        a Series, or for a GeoDataFrame one with the column ``exceedance``.
+        """
+        _require_level(level)
+        targets = Targets(self._posterior, data, terms, part, projectors)
+        found = exceedance(targets, level, scale)
+        table = with_geometry(found.to_frame(), targets.table)
+        return table if table.shape[1] > 1 else found
+
+    def excursion(
+        self,
+        data: Any = None,
+        level: Any = None,
+        scale: str = "link",
+        terms: str | Collection[str] | None = None,
+        *,
+        probability: float = 0.95,
+        side: str = "above",
+        n: int = 4000,
+        seed: Seed = None,
+        part: str | None = None,
+        projectors: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """A set of rows that, with this `probability`, all lie on one `side` of `level` at once.
+
+        The column ``inside`` marks the set, ``marginal`` is each row's own probability, and ``joint`` is the highest
+        `probability` at which the row would be inside, from `n` joint draws. The rest is as in `exceedance`.
+        """
+        _require_level(level)
+        targets = Targets(self._posterior, data, terms, part, projectors)
+        return with_geometry(excursion(targets, level, probability, side, scale, n, seed), targets.table)
+
+    def divergence(self, effect: str | None = None) -> pd.Series:
+        """How far the corrected marginals are from the plain Gaussian ones: the coefficients', or an effect's nodes'.
+
+        It is the symmetric Kullback–Leibler divergence, which for a shift of s sds is s² / 2.
+        """
+        return divergence(self._posterior, effect)
+
+    def integrate(
+        self,
+        region: Any = None,
+        scale: str = "response",
+        terms: str | Collection[str] | None = None,
+        *,
+        covariates: Mapping[str, Any] | None = None,
+        period: Any = None,
+        average: bool = False,
+        part: str | None = None,
+        n: int = 2000,
+        seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """The posterior of the integral over a region, from `n` joint draws: for a point process, the expected count.
+
+        Parameters
+        ----------
+        region
+            Polygons, or (start, end) on a line, for one row. A dict, a GeoSeries or a GeoDataFrame gives a row for
+            each entry. By default a point pattern's window, or the whole of a sphere or a circle.
+        scale
+            ``"response"`` integrates the mean response or the intensity, and ``"link"`` the predictor.
+            ``"observation"`` is the count of a new point pattern, with its Poisson noise.
+        terms, part
+            As in `predict`.
+        covariates
+            The formula's other columns throughout the region, as for `Model.point_process`, whose own they replace.
+            Replicated patterns are summed and time is integrated, unless a constant here picks one.
+        period
+            (start, end), for events in continuous time. By default the model's.
+        average
+            Whether to divide by the size of the region, for the mean over it.
+        """
+        n = whole_number(n, "n")
+        scope = Scope(self._posterior, part, terms, covariates, period)
+        totals = Totals(scope, *scope.regions(region), scale)
+        draws = totals.draws(n, generator(seed))
+        return pd.DataFrame(
+            summarised(draws / totals.sizes if flag(average, "average") else draws), totals.labels, COLUMNS
+        )
+
+    def pattern_residuals(self, cells: int = 200, *, part: str | None = None, seed: Seed = 0) -> pd.DataFrame:
+        """A point pattern's ``observed`` and ``expected`` counts in about so many cells, and their ``residual``.
+
+        Under a Poisson process that fits, residuals are near N(0, 1); a field takes up some of their spread. Cells
+        have a ``geometry``, or on a line a ``start`` and an ``end``. Patterns and times are pooled.
+        """
+        cells = whole_number(cells, "cells")
+        return cell_residuals(pattern_scope(self._posterior, part), cells, generator(seed))
+
+    def pattern_score(self, *, part: str | None = None) -> pd.Series:
+        """For each point, the log intensity that the other points predict there, less 1/n of the expected count.
+
+        Of two models for one pattern, that with the higher sum predicts better. The standard error of the difference
+        is √n times the standard deviation of the points' differences.
+        """
+        return point_scores(pattern_scope(self._posterior, part))
+
+    def k_envelope(self, radii: Any = None, n: int = 99, seed: Seed = 0, *, part: str | None = None) -> pd.DataFrame:
+        """Ripley's K at each radius for `n` patterns simulated from the posterior, in the columns of `predict`.
+
+        The column ``observed`` is the data's K, and ``poisson`` that of complete randomness. Data above the envelope
+        are more clustered at that distance than the model explains.
+        """
+        n = whole_number(n, "n")
+        return k_envelope(pattern_scope(self._posterior, part), radii, n, generator(seed))
+
+    def survival(
+        self,
+        data: Any = None,
+        times: Any = None,
+        *,
+        average: bool = False,
+        part: str | None = None,
+        projectors: Mapping[str, Any] | None = None,
+        n: int = 2000,
+        seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """The posterior of P(T > t) from `n` joint draws, indexed by the rows of `data` and by ``time``.
+
+        Parameters
+        ----------
+        data, part, projectors
+            As in `predict`.
+        times
+            By default 101, from 0 to the end of the follow-up.
+        average
+            Whether to give one curve, the mean over the rows, indexed by time alone.
+        """
+        n = whole_number(n, "n")
+        targets = Targets(self._posterior, data, None, part, projectors)
+        return survival_table(targets, times, flag(average, "average"), n, generator(seed))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with its model and data, to one file that `spdefem.load` reads in any later release.
+
+        An existing file is replaced only once the new one is complete. A model with your own effect, family, prior
+        or covariate function cannot be saved, since the file holds no code: pickle it.
+        """
+        from spdefem.storage import write_fit
+
+        write_fit(path, self._settings, self._posterior)
+
+    def predict_grid(
+        self,
+        resolution: float | tuple[float, float],
+        region: Any = None,
+        covariates: Mapping[str, Any] | None = None,
+        scale: str = "link",
+        terms: str | Collection[str] | None = None,
+        *,
+        part: str | None = None,
+    ) -> Any:
+        """`predict` at the centres of a regular grid, as an `xarray.Dataset` that carries the mesh's CRS.
+
+        Parameters
+        ----------
+        resolution
+            The side of a cell, or its width and height, in the unit of the coordinates; on a sphere, in degrees.
+        region
+            Cells outside it are NaN. By default the mesh's region of interest, or a point pattern's window.
+        covariates
+            The formula's other columns by name. Each is a constant; a function of (x, y), a `Raster` or an
+            `xarray.DataArray`; or a list of values, which becomes a dimension. The time or the replicate of a field
+            is by default every one in the data.
+        scale, terms, part
+            As in `predict`.
+        """
+        return predict_grid(self._posterior, resolution, region, covariates, scale, terms, part)
+
+    def to_arviz(self, n: int = 1000, seed: Seed = None) -> Any:
+        """`n` independent draws of the coefficients, hyperparameters and effects, as one chain for ArviZ."""
+        return as_arviz(draw(self._posterior, n, seed, None))
+
+    @cached_property
+    def _fixed(self) -> pd.DataFrame:
+        return coefficient_table(self._posterior)
+
+    @cached_property
+    def _hyper(self) -> dict[str, Marginal]:
+        return hyper_marginals(self._posterior)
+
+    @cached_property
+    def _criteria(self) -> ModelCriteria:
+        return ModelCriteria(self._posterior)
+
+    @cached_property
+    def _quick_findings(self) -> list[Finding]:
+        return computing_findings(self._posterior, self._settings)
+
+    def _modelling_findings(self) -> list[Finding]:
+        return [*effect_findings(self._posterior), *prior_findings(self._posterior, self._hyper)]
+
+    def _warn(self) -> None:
+        for finding in self._quick_findings:
+            if finding.serious:
+                warn(finding.message)
+
+    def _summary(self) -> tuple[list[str], dict[str, pd.DataFrame], list[str]]:
+        findings = [*self._quick_findings, *self._modelling_findings()]
+        footing = [f"Log marginal likelihood: {self.log_marginal_likelihood:.2f}", *map(str, findings)]
+        return (
+            describe(self._posterior.problem.parts),
+            {"Fixed effects": self.fixed, "Hyperparameters": self.hyper},
+            footing,
+        )
+
+    def __repr__(self) -> str:
+        return as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._summary())
+
+
+def _require_level(level: Any) -> None:
+    if level is None:
+        raise InputError("Give a `level`, as in (data, level=0.5), or (level=0.5) for the model's own rows.")

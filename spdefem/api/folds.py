@@ -1,0 +1,108 @@
+"""Which fold of a cross-validation each row falls in."""
+
+import heapq
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.mesh import as_points
+from spdefem.model import Part, column, mesh_of, require_present
+
+
+def assign_folds(
+    part: Part, rows: Array, folds: Any, groups: Any, blocks: Any, coordinates: Any, rng: np.random.Generator
+) -> Array:
+    """A label for each of the data's `rows`, which are those with a response."""
+    counted, blocked = isinstance(folds, Real), blocks is not None and blocks is not False
+    if (not counted) + (groups is not None) + blocked > 1:
+        raise InputError("Give only one of `groups`, `blocks` and labels in `folds`.")
+    if coordinates is not None and not blocked:
+        raise InputError("`coordinates` says where the spatial blocks lie, so it needs `blocks`.")
+    if not counted:
+        labels = _labels(part.data, folds, rows, "folds")
+        if len(pd.unique(labels)) < 2:
+            raise InputError("`folds` must hold at least two different labels.")
+        return labels
+    if not isinstance(folds, Integral) or int(folds) < 2:
+        raise InputError(f"`folds` must be a whole number of at least 2, or a label for each row; got {folds!r}.")
+    if blocked:
+        members, kind = _blocks(_places(part, rows, coordinates), blocks, int(folds), rng), "blocks"
+    elif groups is not None:
+        members, kind = pd.factorize(_labels(part.data, groups, rows, "groups"))[0], "groups"
+    else:
+        members, kind = np.arange(len(rows)), "rows"
+    sizes = np.bincount(members)
+    if len(sizes) < int(folds):
+        raise InputError(f"There are {folds} `folds` but only {len(sizes)} {kind} with a response. Use fewer folds.")
+    return _deal(sizes, int(folds), rng)[members]
+
+
+def _labels(data: pd.DataFrame, given: Any, rows: Array, argument: str) -> Array:
+    if isinstance(given, str):
+        given = column(data, given)
+    if np.ndim(given) != 1 or len(given) != len(data):
+        raise InputError(f"`{argument}` must name a column, or hold one label for each of the {len(data)} rows.")
+    if isinstance(given, pd.Series) and not given.index.equals(data.index):
+        raise InputError(f"`{argument}` is a Series on another index than the data's. Reindex it, or pass its values.")
+    labels = pd.Series(pd.Series(given).to_numpy(), data.index).iloc[rows]
+    require_present(labels, f"`{argument}`")
+    return labels.to_numpy()
+
+
+def _deal(sizes: Array, count: int, rng: np.random.Generator) -> Array:
+    """Each group, in random order, joins the fold that has the fewest rows so far."""
+    order, folds = rng.permutation(len(sizes)), np.empty(len(sizes), int)
+    if sizes.min() == sizes.max():
+        return order % count
+    loads = [(0, fold) for fold in range(count)]
+    for group in order:
+        load, folds[group] = loads[0]
+        heapq.heapreplace(loads, (load + sizes[group], loads[0][1]))
+    return folds
+
+
+def _blocks(points: Array, size: Any, count: int, rng: np.random.Generator) -> Array:
+    """Squares of a given side, or `count` compact clusters."""
+    if size is True:
+        from scipy.cluster.vq import kmeans, vq
+
+        points = (points - points.mean(axis=0)) / (points.std() or 1.0)
+        cells = vq(points, kmeans(points, min(count, len(points)), iter=5, seed=rng)[0])[0][:, None]
+    elif isinstance(size, Real) and 0 < float(size) < np.inf:
+        cells = np.floor((points - points.min(axis=0)) / size)
+    else:
+        raise InputError(f"`blocks` must be True, or the side of a block in the coordinates' unit; got {size!r}.")
+    return np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+
+
+def _places(part: Part, rows: Array, coordinates: Any) -> Array:
+    """The rows' coordinates: as given, or else where the formula's first field on a mesh is called."""
+    if coordinates is None:
+        table = _field_arguments(part, part.data.iloc[rows])
+    else:
+        names = [coordinates] if isinstance(coordinates, str) else coordinates
+        if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+            coordinates = pd.DataFrame({name: column(part.data, name) for name in names})
+        if not hasattr(coordinates, "__len__") or len(coordinates) != len(part.data):
+            raise InputError(f"`coordinates` must name columns, or hold a point for each of the {len(part.data)} rows.")
+        table = pd.DataFrame(coordinates).iloc[rows]
+    if isinstance(table.iloc[0, 0], shapely.Geometry):
+        table = pd.DataFrame({"centre": shapely.centroid(table.iloc[:, 0].to_numpy())}, index=table.index)
+    return np.reshape(as_points(table, name="coordinates"), (len(rows), -1))
+
+
+def _field_arguments(part: Part, data: pd.DataFrame) -> pd.DataFrame:
+    fields = []
+    for call in part.formula.calls:
+        effect = part.effects[call.name]
+        if call.arguments and (mesh := mesh_of(effect)) is not None:
+            fields.append((mesh.dimension, call))
+    if not fields:
+        raise InputError("The model has no field on a mesh, so say where the rows lie, as in coordinates=['x', 'y'].")
+    dimension, call = max(fields, key=lambda field: field[0])
+    return call.columns(data).iloc[:, :dimension]

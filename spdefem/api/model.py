@@ -1,0 +1,238 @@
+"""The model that a user writes."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+from spdefem._arguments import generator, one_of, whole_number
+from spdefem._errors import InputError
+from spdefem._types import Seed
+from spdefem.api.display import as_html, as_text, describe
+from spdefem.api.fit import Fit
+from spdefem.api.samples import Samples
+from spdefem.effects import Copy, Effect
+from spdefem.families import Family, as_family
+from spdefem.inference import Settings, infer
+from spdefem.inference.mcmc import SAMPLERS, sample
+from spdefem.model import Part, Problem
+from spdefem.model.events import joined, part_type
+from spdefem.model.events.patterns import PatternPart
+
+_SHORTEST_CHAIN = 8
+
+
+class Model:
+    """A latent Gaussian model: a response from a family, whose linear predictor is a sum of fixed and latent effects.
+
+    Parameters
+    ----------
+    formula
+        Such as ``"log(zinc) ~ sqrt(dist) + offset(z) + field(x, y)"``. A call of a name in `effects` is that effect
+        at those columns, and may take ``by=`` and ``replicate=``. A bare name uses its matrix in `projectors`.
+    data
+        A pandas, GeoPandas or polars frame, or a dict of columns. Rows with a missing response are left out of the
+        fit and predicted.
+    family
+        A name such as ``"poisson"``, or an object from `spdefem.families`.
+    effects
+        The latent effects by name.
+    priors
+        `priors.Normal` or `priors.Flat` by coefficient name, with ``"*"`` for all the rest.
+    projectors
+        For each bare effect in the formula, a matrix with a row for each row of `data`.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        family: str | Family = "gaussian",
+        effects: Mapping[str, Effect | Copy] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        projectors: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._assemble({"": single_part(formula, data, family, effects, priors, projectors)})
+
+    @classmethod
+    def point_process(
+        cls,
+        formula: str,
+        points: Any,
+        window: Any = None,
+        covariates: Mapping[str, Any] | None = None,
+        effects: Mapping[str, Effect | Copy] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        *,
+        coordinates: Any = None,
+        replicate: str | None = None,
+        time: str | None = None,
+        period: Any = None,
+        radius: float | None = None,
+        refine: float = 1.0,
+    ) -> Self:
+        """A Poisson process with intensity exp η, which a latent field makes a log-Gaussian Cox process.
+
+        The log-likelihood is Σ η(sᵢ) − ∫ exp η over the window. The points are not binned.
+
+        Parameters
+        ----------
+        formula
+            Such as ``"~ elev + offset(log(effort)) + field(x, y)"``, in the coordinates and the covariates.
+        points
+            An array, a data frame, shapely points or a GeoDataFrame.
+        window
+            Where points could have been seen: polygons, which may have holes and several parts; on a line,
+            (start, end) or rows of those; None for a whole sphere or circle. With `replicate`, it may be a dict.
+        covariates
+            By name: a `Raster` or xarray ``DataArray``, a data frame of polygons with a column of that name, a
+            constant, or a function of the coordinates, which also gets the time or else the pattern if it needs one
+            more argument. With `replicate`, each may be a dict by pattern.
+        effects, priors
+            As for `Model`.
+        coordinates
+            The names of the columns that hold the place. By default those on which a field is called, or x and y.
+        replicate
+            The column that tells several patterns apart, such as plots, years or species.
+        time, period
+            For events in continuous time: the column of times, and (start, end) with any breaks between them.
+        radius
+            For longitude and latitude in a model without a mesh: the sphere's radius, in the unit of length.
+        refine
+            A factor on the number of quadrature nodes.
+        """
+        options = (coordinates, replicate, time, period, radius, refine)
+        return cls._of_parts({"": PatternPart(formula, points, window, covariates, effects, priors, *options)})
+
+    @classmethod
+    def joint(cls, models: Mapping[str, "Model"]) -> Self:
+        """One model with the likelihoods of several, in which effects of the same name are one effect.
+
+        `Copy` gives a part a multiple of another's effect. Each part keeps its own coefficients and family, whose
+        rows in the fit's tables start with its name, as in ``mass.Intercept`` and ``mass.family.sigma``.
+        """
+        if not isinstance(models, Mapping) or not models:
+            raise InputError("Model.joint takes a dict from names to models, as in {'presence': m1, 'mass': m2}.")
+        for key, model in models.items():
+            if not isinstance(key, str) or not key.isidentifier():
+                raise InputError(f"{key!r} cannot name a part of a joint model. Use a plain word.")
+            if not isinstance(model, Model):
+                raise InputError(f"The part {key!r} must be a Model, got {type(model).__name__}.")
+            if list(model._parts) != [""]:
+                raise InputError(f"The part {key!r} is itself a joint model. List all the parts in one call.")
+        parts = {key: model._parts[""] for key, model in models.items()}
+        effects = {name: each for part in parts.values() for name, each in part.effects.items()}
+        model = cls._of_parts({key: joined(part, key, effects) for key, part in parts.items()})
+        _refuse_ambiguous_names(model)
+        return model
+
+    def fit(
+        self,
+        strategy: str = "simplified",
+        integration: str = "auto",
+        threads: int | None = None,
+        executor: Any = None,
+        progress: bool | str = "auto",
+        *,
+        solver: str | None = None,
+    ) -> Fit[Self]:
+        """Compute the posterior.
+
+        Parameters
+        ----------
+        strategy
+            For the latent marginals: ``"gaussian"``, ``"simplified"`` (corrected for location and skewness),
+            ``"laplace"`` or ``"ep"``. All are exact for Gaussian data.
+        integration
+            Over the hyperparameters: ``"auto"`` (adaptive), ``"ccd"``, ``"grid"`` or ``"mode"`` (none).
+        threads
+            By default all cores. The result does not depend on it.
+        executor
+            A `concurrent.futures` executor or a Dask client, over which to spread the integration points.
+        progress
+            True, False, or ``"auto"`` for a bar once the fit has taken two seconds.
+        solver
+            ``"numba"`` (the default) or ``"cholmod"``.
+        """
+        settings = Settings(strategy, integration, solver)
+        fit = Fit(self, settings, infer(self._problem, settings, threads, executor, progress))
+        fit._warn()
+        return fit
+
+    def mcmc(
+        self,
+        draws: int = 4000,
+        seed: Seed = None,
+        *,
+        sampler: str = "auto",
+        chains: int = 4,
+        warmup: int = 200,
+        thin: int = 1,
+        executor: Any = None,
+        progress: bool | str = "auto",
+    ) -> Samples:
+        """Sample the exact posterior, to check a fit or to replace a poor one. It warns if the chains mix badly.
+
+        Parameters
+        ----------
+        draws
+            How many to keep, over all the chains together; rounded up to a multiple of `chains`.
+        sampler
+            ``"independence"``, ``"one-block"`` or ``"hmc"``. ``"auto"`` takes the first if it accepts often during
+            the warm-up, and otherwise the last.
+        warmup
+            Iterations of each chain in which the proposals are tuned, and which are not kept.
+        thin
+            Iterations for each draw that is kept.
+        executor
+            A `concurrent.futures` executor or a Dask client, over which to spread the chains. No number changes.
+        progress
+            True, False, or ``"auto"`` for a bar after two seconds.
+        """
+        draws, chains = whole_number(draws, "draws"), whole_number(chains, "chains")
+        warmup, thin = whole_number(warmup, "warmup"), whole_number(thin, "thin")
+        one_of(sampler, "sampler", ("auto", *SAMPLERS))
+        if draws < _SHORTEST_CHAIN * chains:
+            raise InputError(f"`draws` counts all {chains} chains, so it must be at least {_SHORTEST_CHAIN * chains}.")
+        rng, shape = generator(seed), (chains, math.ceil(draws / chains))
+        posterior = infer(self._problem, Settings(), executor=executor, progress=progress)
+        run = sample(posterior, sampler, shape, warmup, thin, rng, executor, progress)
+        samples = Samples(posterior, run, int(rng.integers(2**63)))
+        samples._warn()
+        return samples
+
+    @classmethod
+    def _of_parts(cls, parts: Mapping[str, Part]) -> Self:
+        model = cls.__new__(cls)
+        model._assemble(parts)
+        return model
+
+    def _assemble(self, parts: Mapping[str, Part]) -> None:
+        self._parts = dict(parts)
+        effects = {name: each for part in parts.values() for name, each in part.effects.items()}
+        # Bad input is refused now, unless a copy's original is still to come from another part of a joint model.
+        if len(parts) > 1 or all(each.name in effects for each in effects.values() if isinstance(each, Copy)):
+            _ = self._problem
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return Problem(self._parts)
+
+    def __repr__(self) -> str:
+        return as_text(describe(self._parts), {})
+
+    def _repr_html_(self) -> str:
+        return as_html(describe(self._parts), {})
+
+
+def single_part(formula: str, data: Any, family: str | Family, *rest: Any) -> Part:
+    """The part behind ``Model(formula, data, family, effects, priors, projectors)``."""
+    family = as_family(family)
+    return part_type(family)(formula, data, family, *rest)
+
+
+def _refuse_ambiguous_names(model: Model) -> None:
+    """A part and an effect both called "field", with a covariate "range", would share a row's name."""
+    names, _ = model._problem.layout.coefficient_design()
+    if twice := [name for name in names if name in model._problem.hyperparameters]:
+        raise InputError(f"{twice[0]!r} would name both a coefficient and a hyperparameter. Rename the part.")

@@ -1,0 +1,158 @@
+"""The result of Markov chain Monte Carlo."""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._errors import InputError, warn
+from spdefem._types import Array
+from spdefem.api.display import as_html, as_text, describe
+from spdefem.inference import Posterior
+from spdefem.inference.mcmc import Run, effective_size, r_hat
+from spdefem.model import Design, with_geometry
+from spdefem.results.marginals import COLUMNS, LEVELS
+from spdefem.results.prediction import Draws, Targets, as_arviz, chosen_scale, rows_of
+
+_MOST_R_HAT, _LEAST_SIZE = 1.05, 100
+_WATCHED_NODES = 50  # of each effect
+_VALUES_AT_ONCE = 4_000_000
+
+
+class Samples:
+    """Draws from the exact posterior, from `Model.mcmc`. Its tables have the same rows and columns as a `Fit`'s."""
+
+    def __init__(self, posterior: Posterior, run: Run, seed: int) -> None:
+        self._posterior, self._problem, self._run, self._seed = posterior, posterior.problem, run, seed
+        self._thetas = np.concatenate(run.thetas)
+        self._latents = run.latents.reshape(len(self._thetas), -1)
+        #: The sampler that was used.
+        self.sampler = run.sampler
+        #: The acceptance rate of each kind of move.
+        self.acceptance = pd.Series(run.acceptance, name="acceptance", dtype=float)
+
+    def __len__(self) -> int:
+        return len(self._thetas)
+
+    @property
+    def fixed(self) -> pd.DataFrame:
+        """The coefficients."""
+        return _table(self._fixed.to_numpy(), self._fixed.columns)
+
+    @property
+    def hyper(self) -> pd.DataFrame:
+        """The estimated hyperparameters."""
+        return _table(self._hyper.to_numpy(), self._hyper.columns)
+
+    @cached_property
+    def effects(self) -> dict[str, pd.DataFrame]:
+        """For each effect by name, a table with a row for each node."""
+        return {name: _table(each.to_numpy(), each.columns) for name, each in self.draws.effects.items()}
+
+    @cached_property
+    def draws(self) -> Draws:
+        """The draws themselves, chain after chain, without a predictor."""
+        layout = self._problem.layout
+        effects = {
+            name: pd.DataFrame(self._values(layout.effect_design(name)), columns=each._labels())
+            for name, each in layout.effects.items()
+        }
+        return Draws(self._fixed.copy(), self._hyper.copy(), effects, None)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """``r_hat`` and the effective sample size ``ess``; for an effect, the worst of 50 nodes spread over it."""
+        watched = {name: each.to_numpy()[None] for table in (self._fixed, self._hyper) for name, each in table.items()}
+        for name in self._problem.layout.effects:
+            design = self._problem.layout.effect_design(name)
+            nodes = self._values(design.take(np.unique(np.linspace(0, len(design) - 1, _WATCHED_NODES).astype(int)))).T
+            varies = np.ptp(nodes, axis=1) > 1e-10 * np.ptp(nodes, axis=1).max()  # a constraint may fix a node
+            watched[name] = nodes[varies] if varies.any() else nodes
+        chains = [draws.reshape(-1, *self._run.thetas.shape[:2]) for draws in watched.values()]
+        rows = [(max(map(r_hat, each)), min(map(effective_size, each))) for each in chains]
+        return pd.DataFrame(rows, index=list(watched), columns=["r_hat", "ess"])
+
+    def predict(
+        self,
+        data: Any = None,
+        scale: str = "link",
+        terms: str | Collection[str] | None = None,
+        *,
+        part: str | None = None,
+        projectors: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """As `Fit.predict`, from the draws. Levels and times that the model's data lack cannot be predicted."""
+        targets = Targets(self._posterior, data, terms, part, projectors)
+        (kind, columns), (posterior, design) = chosen_scale(targets, scale), targets.whole()
+        if posterior.problem.layout is not self._problem.layout:
+            raise InputError(
+                "`data` has levels or times for which the sampler drew nothing. "
+                "Add those rows to the model's data, with a missing response, and sample again."
+            )
+        values = self._problem.family_values(targets.key, self._problem.values(self._thetas))
+        given = {name: np.reshape(each, (-1, 1)) if np.ndim(each) else each for name, each in values.items()}
+        rng, size = np.random.default_rng(self._seed), max(1, _VALUES_AT_ONCE // len(self))
+        result = np.empty((len(design), len(COLUMNS)))
+        for first in range(0, len(design), size):
+            rows = slice(first, first + size)
+            eta = self._values(design.take(rows))
+            draws = kind.of_draws(eta, targets.part.family, given | rows_of(columns, rows), rng)
+            result[rows] = _summary(draws)
+        return with_geometry(pd.DataFrame(result, index=targets.table.index, columns=COLUMNS), targets.table)
+
+    def to_arviz(self) -> Any:
+        """The coefficients, hyperparameters and effects as the posterior group of ArviZ's data structure."""
+        return as_arviz(self.draws, len(self._run.thetas))
+
+    @cached_property
+    def _fixed(self) -> pd.DataFrame:
+        names, design = self._problem.layout.coefficient_design()
+        return pd.DataFrame(self._values(design), columns=names)
+
+    @cached_property
+    def _hyper(self) -> pd.DataFrame:
+        # Beside the fit's draws, so that a hyperparameter is reported even if no chain has moved.
+        reported = self._problem.reported(np.vstack([self._thetas, self._posterior.integration.draws]))
+        return pd.DataFrame({name: each[: len(self)] for name, each in reported.items()}, index=range(len(self)))
+
+    def _values(self, design: Design) -> Array:
+        """A column for each row of the design, and a row for each draw."""
+        values, result = self._problem.values(self._thetas), np.tile(design.offset, (len(self), 1))
+        for name in (None, *design.scaled):
+            piece, factor = design.piece(name), 1.0 if name is None else np.reshape(values[name], (-1, 1))
+            used = np.unique(piece.indices)
+            result += factor * (piece[:, used] @ self._latents[:, used].T).T
+        return result
+
+    def _warn(self) -> None:
+        found = self.diagnostics
+        if not (found["r_hat"].max() <= _MOST_R_HAT and found["ess"].min() >= _LEAST_SIZE):
+            other = "" if self.sampler == "hmc" else ", or use sampler='hmc'"
+            warn(
+                f"The chains have not mixed well: R-hat is {found['r_hat'].max():.2f} for {found['r_hat'].idxmax()}, "
+                f"and the effective sample size is {found['ess'].min():.0f} for {found['ess'].idxmin()}. "
+                f"Take more `draws`{other}."
+            )
+
+    def _summary(self) -> tuple[list[str], dict[str, pd.DataFrame], list[str]]:
+        tables = {"Fixed effects": self.fixed, "Hyperparameters": self.hyper}
+        rates = ", ".join(f"{move} {rate:.2f}" for move, rate in self.acceptance.items())
+        footing = f"{len(self):,} draws in {len(self._run.thetas)} chains by {self.sampler!r}. Acceptance: {rates}"
+        return describe(self._problem.parts), {k: each.join(self.diagnostics) for k, each in tables.items()}, [footing]
+
+    def __repr__(self) -> str:
+        return as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._summary())
+
+
+def _summary(draws: Array) -> Array:
+    quantiles = np.quantile(draws, LEVELS, axis=0, method="inverted_cdf").reshape(len(LEVELS), -1)
+    return np.column_stack([draws.mean(axis=0), draws.std(axis=0, ddof=1), quantiles.T])
+
+
+def _table(draws: Array, index: Any) -> pd.DataFrame:
+    return pd.DataFrame(_summary(draws), index=index, columns=COLUMNS)

@@ -1,0 +1,60 @@
+"""Simulated point patterns."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._arguments import generator, real_array
+from spdefem._errors import InputError
+from spdefem._types import Array, Seed
+from spdefem.effects import Effect
+from spdefem.fem import projector
+from spdefem.mesh import Mesh, domain_of
+from spdefem.model import numbers
+from spdefem.model.events.covariates import as_covariate
+from spdefem.model.events.patterns import Slice, Survey, poisson_points
+
+
+def simulate_lgcp(field: Any, window: Any = None, trend: Any = 0.0, seed: Seed = None) -> pd.DataFrame:
+    """One pattern from the Poisson process with log intensity `trend` + `field`.
+
+    Parameters
+    ----------
+    field
+        An effect on a mesh with its hyperparameters fixed, such as ``Matern(mesh, range=0.3, sigma=1)``, which is
+        drawn anew; or ``(mesh, values)`` with one value for each vertex.
+    window
+        Polygons, or (start, end) on a line. None for a whole sphere or circle.
+    trend
+        Per unit of length or area: a number, a function of the coordinates, a `Raster`, or polygons with a column.
+
+    Returns
+    -------
+    A row for each point, with the columns ``x``, or ``x`` and ``y``, or ``lon`` and ``lat``.
+    """
+    rng = generator(seed)
+    mesh, values = _realised(field, rng)
+    survey = Survey(domain_of(mesh), ("lon", "lat") if mesh._geographic else ("x", "y")[: mesh.dimension])
+    survey = replace(survey, covariates={"trend": as_covariate(trend, "trend", mesh, False)})
+
+    def log_intensity(places: Array) -> Array:
+        level = numbers(survey.completed(pd.DataFrame(places, columns=list(survey.coordinates)))["trend"], "`trend`")
+        if (bad := ~(level < np.inf)).any():  # −∞ is fine: nothing is seen there
+            survey.table(places[bad], Slice())
+        return level + projector(mesh, places) @ values
+
+    corners, _ = survey.pieces([survey.domain.region(window, "window")], None, "window")
+    return pd.DataFrame(poisson_points(survey.domain, corners, log_intensity, rng), columns=list(survey.coordinates))
+
+
+def _realised(field: Any, rng: np.random.Generator) -> tuple[Mesh, Array]:
+    if isinstance(field, Effect) and isinstance(getattr(field, "mesh", None), Mesh):
+        field = field.mesh, field.simulate(1, rng)[0]  # type: ignore[attr-defined]
+    if not (isinstance(field, tuple | list) and len(field) == 2 and isinstance(field[0], Mesh)):
+        raise InputError("`field` must be an effect such as Matern(mesh, range=0.3, sigma=1), or (mesh, values).")
+    mesh, values = field[0], np.squeeze(real_array(field[1], "field"))
+    if values.shape != (mesh.size,) or not np.isfinite(values).all():
+        raise InputError(f"`field` needs one finite value for each of {mesh.size} vertices, got shape {values.shape}.")
+    return mesh, values

@@ -1,5 +1,0 @@
-"""Saved fits. The format is a promise: docs/saving.md states it, and tests/storage/format_1 holds files in it."""
-
-from spdefem.api.storage._fits import read_fit, write_fit
-
-__all__ = ["read_fit", "write_fit"]

@@ -1,0 +1,9 @@
+"""Approximations of the latent field given θ, one for each strategy."""
+
+from spdefem.inference.engines.laplace import Laplace, Start
+from spdefem.inference.engines.newton import find_mode
+from spdefem.inference.engines.propagation import Propagation
+from spdefem.inference.engines.strategies import STRATEGIES, engine_for
+from spdefem.inference.engines.tilted import Tilted
+
+__all__ = ["Laplace", "Propagation", "STRATEGIES", "Start", "Tilted", "engine_for", "find_mode"]

@@ -1,0 +1,130 @@
+"""The Laplace approximation of log p(y, θ), with its exact gradient."""
+
+import numpy as np
+from scipy import sparse
+
+from spdefem._types import Array
+from spdefem.inference.conditional import ApproximationError, Conditional, Sites, require_finite
+from spdefem.inference.engines.newton import find_mode, start_from_predictor
+from spdefem.inference.state import State
+from spdefem.inference.workspace import Workspace
+from spdefem.linalg import ConstrainedFactor
+from spdefem.linalg.numeric import NotPositiveDefiniteError
+
+#: Where to start: the latent field or the sites of a nearby θ, or None.
+Start = Array | Sites | None
+
+
+class Laplace:
+    """log p(y, θ) ≈ log p(θ) + log p(y | x*) + log p(x* | θ) − ½ log|H| + const, at the mode x* with H = Q + AᵀWA.
+
+    Its derivative in θⱼ is the explicit one, which needs only the selected inverse Σ, plus uᵀfⱼ through the mode.
+    Here fⱼ is the derivative in θⱼ of the gradient in x, so that dx*/dθⱼ = Σ fⱼ, and u = ½ Σ Aᵀ(l‴ ∘ Var η). The
+    same u is the first-order distance from the mode to the mean.
+    """
+
+    #: Which observations share one site, in an engine that pools any.
+    groups: sparse.csr_array | None = None
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace, self.problem = workspace, workspace.problem
+
+    def evaluate(self, theta: Array, start: Start = None, threads: int = 1) -> Conditional:
+        """The approximation at θ. Raises `ApproximationError` where there is none."""
+        try:
+            with np.errstate(all="ignore"):
+                conditional = self._evaluate(State(self.workspace, theta, threads), start)
+        except NotPositiveDefiniteError as error:
+            raise ApproximationError("a precision matrix is singular, or too nearly so to be factorised") from error
+        except (OverflowError, ZeroDivisionError, np.linalg.LinAlgError) as error:
+            raise ApproximationError(f"the hyperparameters are too extreme ({error})") from error
+        require_finite(conditional.log_joint, conditional.gradient)
+        return conditional
+
+    def start_near(self, known: Conditional, theta: Array) -> Start:
+        """A warm start at θ from the approximation at a neighbour."""
+        return known.centre_at(theta) if np.abs(theta - known.theta).max(initial=0) < 1 else known.centre
+
+    def sites(self, conditional: Conditional) -> Sites:
+        """The quadratics that stand in for the likelihood in a finished approximation."""
+        state = State(self.workspace, conditional.theta)
+        return conditional.sites or state.sites(state.predictor(conditional.centre))
+
+    def factor(self, conditional: Conditional) -> ConstrainedFactor:
+        """The factor of a finished approximation, which is too large to keep."""
+        return State(self.workspace, conditional.theta).factor(self.sites(conditional).weight)
+
+    def _evaluate(self, state: State, start: Start) -> Conditional:
+        x, sites, factor = self._mode(state, start)
+        covariance = factor.selected_inverse(state.threads)
+        variances = state.variances(covariance)
+        shift = factor.solve(state.transposed @ (0.5 * sites.third * variances)) if sites.third.any() else 0 * x
+        self._require_bounded(shift, covariance)
+        slopes, forces = self._latent_terms(state, x, sites, covariance, variances)
+        eta = state.predictor(x)
+        for place, rows, (value, first, second) in state.likelihood.sensitivities(eta):
+            slopes[place] = value.sum() + 0.5 * second @ variances[rows]
+            forces[place] = state.transposed @ _padded(first, rows, len(eta))
+        # The factor belongs to the last iterate; this carries its determinant over the remaining step.
+        height = state.log_density(x) + 0.5 * (sites.third * variances) @ (eta - sites.eta)
+        return self._finish(state, height, slopes + forces @ shift, forces, factor, x, x + shift, covariance)
+
+    def _mode(self, state: State, start: Start) -> tuple[Array, Sites, ConstrainedFactor]:
+        if self.problem.quadratic:
+            sites = state.sites(state.likelihood.initial_predictor())
+            factor = state.factor(sites.weight)
+            x = state.centre(sites, factor)
+            return x, state.sites(state.predictor(x)), factor
+        if not isinstance(start, np.ndarray):
+            start = start_from_predictor(state, state.likelihood.initial_predictor() if start is None else start.eta)
+        x, step, sites, factor = find_mode(state, [start, self.workspace.prior_mean])
+        return x + step, sites, factor
+
+    def _require_bounded(self, shift: Array, covariance: Array) -> None:
+        """On a likelihood that only flattens out, Newton's method stops where the mean is far from the "mode"."""
+        coefficients = slice(self.problem.layout.first_coefficient, None)
+        if (shift[coefficients] ** 2 > 30**2 * covariance[self.workspace.pattern.diagonal[coefficients]]).any():
+            raise ApproximationError("a coefficient runs off to infinity, as with separated data or all-zero counts")
+
+    def _latent_terms(
+        self, state: State, x: Array, sites: Sites, covariance: Array, variances: Array
+    ) -> tuple[Array, Array]:
+        """The explicit derivatives and the forces of the hyperparameters in Q(θ) and A(θ)."""
+        slopes, forces = self.workspace.prior_terms(state.values, x, covariance)
+        design = self.problem.design
+        for name in (name for name in design.scaled if name in self.problem.free):
+            place, change = self.problem.free.index(name), design.piece(name)
+            moved, slope = change @ x, sites.slope - sites.weight * (state.predictor(x) - sites.eta)
+            cross = self.workspace.pairs.covariances(covariance, state.matrix.data, change.data)
+            slopes[place] = (slope + 0.5 * sites.third * variances) @ moved - sites.weight @ cross
+            forces[place] = change.T @ slope - state.transposed @ (sites.weight * moved)
+        return slopes, forces
+
+    def _finish(
+        self,
+        state: State,
+        height: float,
+        slopes: Array,
+        forces: Array | None,
+        factor: ConstrainedFactor,
+        centre: Array,
+        mean: Array,
+        covariance: Array,
+        sites: Sites | None = None,
+    ) -> Conditional:
+        """Add the determinants and θ's prior, and change to the unconstrained scale."""
+        determinant, determinant_slopes = self.workspace.prior_log_determinant(state.values)
+        log_prior, prior_slopes = self.problem.log_prior(state.theta)
+        chain = self.problem.slopes(state.values)
+        log_joint = height + 0.5 * (determinant - factor.log_determinant) + self.workspace.log_constant + log_prior
+        gradient = (slopes + 0.5 * determinant_slopes) * chain + prior_slopes
+        drift = None
+        if forces is not None and len(forces) and not self.problem.quadratic:
+            drift = factor.solve(forces.T * chain).T
+        return Conditional(state.theta, float(log_joint), gradient, centre, mean, covariance, drift, sites)
+
+
+def _padded(values: Array, rows: slice, length: int) -> Array:
+    padded = np.zeros(length)
+    padded[rows] = values
+    return padded

@@ -1,0 +1,104 @@
+"""The marginal of one linear combination t = bᵀx, by a Laplace approximation at each of its values."""
+
+from typing import Any
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.inference.conditional import ApproximationError, Conditional
+from spdefem.inference.engines import find_mode
+from spdefem.inference.parallel import in_threads, single_blas_thread
+from spdefem.inference.posterior import Posterior
+from spdefem.inference.state import State
+from spdefem.linalg import ConstrainedFactor
+from spdefem.linalg.numeric import NotPositiveDefiniteError
+
+_DEEPEST = 14.0  # the drop in log-density at which a tail is left
+_BUDGET = 2e9  # operations in one evaluation, times the number of θ that get a curve of their own
+
+
+class _HeldFactor:
+    """A Gaussian conditioned on t. Its log-determinant gains log Var t, up to a constant."""
+
+    def __init__(self, factor: ConstrainedFactor, row: Array) -> None:
+        self._factor, self._row, covariances = factor, row, factor.solve(row)
+        self.variance = float(row @ covariances)
+        #: How the mean of x follows t.
+        self.direction = covariances / self.variance
+        self.log_determinant = factor.log_determinant + np.log(self.variance)
+
+    def solve(self, b: Array) -> Array:
+        x = self._factor.solve(b)
+        return x - self.direction * (self._row @ x)
+
+
+class _Held(State):
+    """The model in which Newton's steps leave t as it is."""
+
+    row: Array
+
+    def factor(self, weights: Array) -> Any:
+        return _HeldFactor(super().factor(weights), self.row)
+
+
+def laplace_curves(posterior: Posterior, row: Array) -> dict[int, tuple[Array, Array]]:
+    """By integration point: the cdf of t, in Gaussian sds from its simplified mean. Empty if the method fails.
+
+    p(t | y, θ) ∝ p(x, y | θ) |H|^(−½) at the mode of x given t, where H is the curvature in the other directions.
+    In a large model only the heaviest points get a curve.
+    """
+    count = max(1, int(_BUDGET / (posterior.engine.workspace.analysis.flops + 300 * len(posterior.problem.design))))
+    chosen = np.argsort(-posterior.weights, kind="stable")[:count]
+    with single_blas_thread():
+        curves = in_threads(lambda k: _curve(posterior, posterior.points[k], row), chosen, posterior.threads)
+        found = {int(k): curve for k, curve in zip(chosen, curves) if curve is not None}
+    return found if chosen[0] in found else {}
+
+
+def _curve(posterior: Posterior, point: Conditional, row: Array) -> tuple[Array, Array] | None:
+    from scipy.interpolate import CubicSpline
+
+    state = _Held(posterior.engine.workspace, point.theta)
+    state.row = row
+    try:
+        with np.errstate(all="ignore"):
+            gaussian = _HeldFactor(posterior.engine.factor(point), row)
+            middle = _height(state, point.centre + gaussian.direction * (row @ (point.mean - point.centre)))
+            sides = [_walk(state, middle, side * np.sqrt(gaussian.variance)) for side in (-1, 1)]
+    except (ApproximationError, NotPositiveDefiniteError):
+        return None
+    z = np.concatenate([-sides[0][0][:0:-1], sides[1][0]])
+    heights = np.concatenate([sides[0][1][:0:-1], sides[1][1]])
+    grid = np.interp(np.linspace(0, len(z) - 1, 601), np.arange(len(z)), z)
+    density = np.exp(CubicSpline(z, heights - heights.max())(grid))
+    masses = np.concatenate([[0.0], np.cumsum(np.diff(grid) * (density[1:] + density[:-1]))])
+    return grid, masses / masses[-1]
+
+
+def _walk(state: _Held, start: tuple[float, Array, Array], unit: float) -> tuple[Array, Array]:
+    """Distances in `unit` and log-densities along one side, in steps over which the density falls moderately."""
+    (height, x, direction), step = start, 1.0
+    distances, heights = [0.0], [height]
+    for _ in range(60):
+        try:
+            height, *reached = _height(state, x + step * unit * direction)
+        except (ApproximationError, NotPositiveDefiniteError):
+            height = -np.inf
+        fall, depth = heights[-1] - height, max(heights) - heights[-1]
+        if fall > 3 + depth:
+            step /= 2
+            continue
+        x, direction = reached
+        distances.append(distances[-1] + step)
+        heights.append(height)
+        if depth + fall > _DEEPEST:
+            return np.array(distances), np.array(heights)
+        step *= 1.5 if fall < 1 + depth / 3 else 1.0
+    raise ApproximationError("the marginal's tail was not reached")
+
+
+def _height(state: _Held, start: Array) -> tuple[float, Array, Array]:
+    """The log-density of the value that t has in `start`; the mode given it; and how the mode follows t."""
+    factor: Any
+    x, step, _, factor = find_mode(state, [start])
+    return state.log_density(x + step) - 0.5 * factor.log_determinant, x + step, factor.direction

@@ -1,0 +1,89 @@
+"""Where to evaluate the posterior, in standardised coordinates, and how to weigh the points."""
+
+import itertools
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.inference.hyper.qmc_points import Cloud
+from spdefem.inference.hyper.surrogate import GUESS, Surrogate
+
+
+def axial_points(size: int) -> Array:
+    """±√(d + 2) along each axis; in one dimension these are the Gauss–Hermite nodes."""
+    return np.sqrt(size + 2) * np.kron(np.eye(size), [[1.0], [-1.0]])
+
+
+def composite_points(size: int) -> Array:
+    """The axial points and, on the same sphere, a fractional factorial design of resolution V."""
+    if size == 1:
+        return axial_points(1)
+    # Walsh functions of which no four multiply to a constant keep all main effects and pairs apart.
+    columns: list[int] = []
+    while len(columns) < size:
+        taken = {np.bitwise_xor.reduce(group) for k in (1, 2, 3) for group in itertools.combinations(columns, k)}
+        columns.append(next(index for index in itertools.count(1) if index not in taken))
+    runs = range(2 ** max(columns).bit_length())
+    corners = np.array([[(-1.0) ** (run & column).bit_count() for column in columns] for run in runs])
+    return np.vstack([axial_points(size), corners * np.sqrt((size + 2) / size)])
+
+
+def most_informative(surrogate: Surrogate, cloud: Cloud, count: int, allowed: Array) -> tuple[Array, Array]:
+    """The `allowed` points of the cloud that would most reduce the surrogate's error, and each point's error now.
+
+    The error is the mass that is in doubt, as a share of all; mass far out counts more, as it sets the intervals.
+    """
+    sd, explained = surrogate.uncertainty(cloud.z)
+    spread = np.minimum(sd, GUESS)
+    most, masses, least = cloud.masses(surrogate.drop(cloud.z, np.outer([-1, 0, 1], spread) + 2 * (sd - spread)))
+    leverage = np.minimum((1 + (cloud.z**2).mean(axis=1)) / 2, 8)
+    doubt = (most - least) / 2 * leverage
+    candidates = np.argsort(-doubt * allowed, kind="stable")[: 64 * count]
+    covariance = surrogate.covariance(cloud.z, explained, candidates)
+    importance, chosen = allowed * doubt / (sd**2 + 1e-30), []
+    for _ in range(count):
+        variance = (
+            np.maximum(covariance[candidates, np.arange(len(candidates))], 0) + 1e-4 * sd[candidates] ** 2 + 1e-30
+        )
+        best = int(np.argmax(importance @ covariance**2 / variance))
+        chosen.append(candidates[best])
+        covariance = covariance - np.outer(covariance[:, best], covariance[candidates[best]]) / variance[best]
+    return cloud.z[chosen], doubt / masses.sum()
+
+
+def nearest(z: Array, points: Array) -> Array:
+    """For each row of z, the number of the nearest point."""
+    return np.argmin((points**2).sum(axis=1) - 2 * z @ points.T, axis=1)
+
+
+def matching_weights(points: Array, z: Array, weights: Array) -> Array:
+    """Positive weights on `points` that reproduce the mean and covariance of the weighted rows of z.
+
+    They start from the mass nearest to each point and move as little as they can, in relative entropy.
+    """
+    start = np.bincount(nearest(z, points), weights, len(points)) + 1e-12
+    mean = weights @ z
+    whiten = np.linalg.inv(
+        np.linalg.cholesky((z - mean).T @ ((z - mean) * weights[:, None]) + 1e-9 * np.eye(len(mean)))
+    )
+    white, (i, j) = (points - mean) @ whiten.T, np.triu_indices(len(mean))
+    features = np.hstack([3 * white, white[:, i] * white[:, j] - (i == j)])
+    ridge, tilt = 0.02, np.zeros(features.shape[1])  # the ridge gives way where no weights can match
+
+    def tilted(tilt: Array) -> tuple[Array, float]:
+        logs = np.log(start) + features @ tilt
+        total = np.logaddexp.reduce(logs)
+        return np.exp(logs - total), total + ridge * tilt @ tilt / 2
+
+    current, cost = tilted(tilt)
+    for _ in range(50):
+        excess = current @ features
+        hessian = features.T @ (features * current[:, None]) - np.outer(excess, excess) + ridge * np.eye(len(tilt))
+        step = -np.linalg.solve(hessian, excess + ridge * tilt)
+        if step @ hessian @ step < 1e-10:
+            break
+        while tilted(tilt + step)[1] > cost:
+            step /= 2
+        tilt = tilt + step
+        current, cost = tilted(tilt)
+    return current

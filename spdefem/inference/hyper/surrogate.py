@@ -1,0 +1,119 @@
+"""A cheap stand-in for θ's log posterior, through its values and gradients at the evaluated points."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from spdefem._types import Array
+from spdefem.inference.hyper.warp import Warp
+
+# The drop D(z) from the mode is modelled as _KNEE + D = (_KNEE + |z|²/2) exp(h). Near the mode h is the departure
+# from a Gaussian. In the tails it is the log of a ratio, which varies slowly whether a tail is exponential (σ → 0)
+# or doubly so (σ → ∞), and no error in h can raise a false peak of any height.
+_KNEE = 3.0
+GUESS = 0.3  # the sd of h beyond which the surrogate is extrapolating
+_LENGTHS = (1.0, 1.6, 2.5, 4.0, 6.5, 10.0)
+
+
+class Surrogate:
+    """Gaussian-process regression of h, with a Matérn 7/2 kernel, in standardised coordinates z.
+
+    `drops` holds log p(mode) − log p(z) at the rows of `points`, and `slopes` its gradients. `floor` gives a lower
+    bound on the drop anywhere. The length scale is the likeliest that can be reached downhill from number `length`.
+    """
+
+    def __init__(
+        self, points: Array, drops: Array, slopes: Array, warp: Warp, floor: Callable[[Array], Any], length: int = 4
+    ) -> None:
+        slopes, magnification = warp.slopes(points, slopes)
+        points, log_jacobian = warp(points)
+        self._level = float((drops + log_jacobian).min())
+        self._points, self.warp, self._floor, drops = points, warp, floor, drops + log_jacobian - self._level
+        # Far down a cliff only the rough height matters, and following its every turn would ring through the rest.
+        slack = 1e-8 + 1e-3 * np.clip(drops / 15, 0, 5) ** 4
+        self._slack = np.concatenate([slack, np.repeat(4 * slack + 1e-8 * magnification**2, points.shape[1])])
+        actual, gaussian = _KNEE + drops, _gaussian(points)
+        departure = np.log(actual / gaussian)
+        gradient = slopes / actual[:, None] - points / gaussian[:, None]
+        self._data = np.concatenate([departure, gradient.ravel()])
+        # Directions in which the posterior has stayed Gaussian get longer length scales, and so fewer new points.
+        activity = np.sqrt(np.mean(gradient**2, axis=0)) + 1e-12
+        stretch = np.minimum(np.sqrt(activity.max() / activity), 4.0)
+        fit = cache(lambda number: self._fit(_LENGTHS[number] * stretch))
+        for step in (-1, 1) if len(self._data) < 800 else ():
+            while 0 <= length + step < len(_LENGTHS) and fit(length + step)[0] < fit(length)[0]:
+                length += step
+        self.length = length
+        _, self._lengths, self._factor, self._variance = fit(length)
+        self._weights = linalg.cho_solve((self._factor, True), self._data, check_finite=False)
+
+    def drop(self, z: Array, shift: Array | float = 0.0) -> Array:
+        """The estimate of D at each row of z, with h raised by `shift`, which may have several rows."""
+        warped, log_jacobian = self.warp(z)
+        scaled, nodes = warped / self._lengths, self._points / self._lengths
+        value, first, _ = _kernel(scaled, nodes)
+        count = len(nodes)
+        directions = self._weights[count:].reshape(nodes.shape) / self._lengths
+        along = scaled @ directions.T - np.einsum("kd,kd->k", nodes, directions)
+        departure = value @ self._weights[:count] + np.einsum("nk,nk->n", first, along)
+        estimate = _gaussian(warped) * np.exp(np.minimum(departure + shift, 50)) - _KNEE
+        return np.fmax(estimate + self._level - log_jacobian, self._floor(z))
+
+    def cautious_drop(self, z: Array) -> Array:
+        """`drop`, raised where it is a mere guess, so that no mass is put where none has been seen."""
+        drops = self.drop(z)
+        if self._variance > GUESS**2:
+            # The uncertainty is dear, so only the points that most outweigh a Gaussian are examined.
+            bold = np.argsort(drops - _gaussian(z), kind="stable")[: max(len(z) // 8, int(2e8 / len(self._data) ** 2))]
+            drops[bold] = self.drop(z[bold], 2 * np.maximum(self.uncertainty(z[bold])[0] - GUESS, 0))
+        return drops
+
+    def uncertainty(self, z: Array) -> tuple[Array, Array]:
+        """The sd of h at each row of z, and the array that `covariance` needs for those rows."""
+        explained = linalg.solve_triangular(
+            self._factor, self._cross(self.warp(z)[0], self._lengths).T, lower=True, check_finite=False
+        )
+        return np.sqrt(self._variance * np.maximum(1 - np.einsum("kn,kn->n", explained, explained), 0)), explained
+
+    def covariance(self, z: Array, explained: Array, chosen: Array) -> Array:
+        """The covariance of h between all the rows of z and the chosen ones."""
+        scaled = self.warp(z)[0] / self._lengths
+        prior = _kernel(scaled, scaled[chosen])[0]
+        return self._variance * (prior - explained.T @ explained[:, chosen])
+
+    def _fit(self, lengths: Array) -> tuple[float, Array, Array, float]:
+        """Minus twice the profile log-likelihood at these length scales, with the factor and the kernel's variance."""
+        nodes, (count, size) = self._points / lengths, self._points.shape
+        _, first, second = _kernel(nodes, nodes)
+        gaps = (nodes[:, None] - nodes) / lengths
+        both = np.einsum("ab,ij->aibj", first, np.diag(lengths**-2.0)) - np.einsum(
+            "ab,abi,abj->aibj", second, gaps, gaps
+        )
+        top = self._cross(self._points, lengths)
+        matrix = np.block([[top], [top[:, count:].T, both.reshape(count * size, -1)]])
+        matrix[np.diag_indices_from(matrix)] *= 1 + self._slack
+        factor = linalg.cholesky(matrix, lower=True, check_finite=False)
+        white = linalg.solve_triangular(factor, self._data, lower=True, check_finite=False)
+        variance = float(white @ white) / len(white) + 1e-30
+        return len(white) * np.log(variance) + 2 * np.log(np.diag(factor)).sum(), lengths, factor, variance
+
+    def _cross(self, z: Array, lengths: Array) -> Array:
+        """The prior covariance of h(z) with the values and gradients at the points."""
+        value, first, _ = _kernel(z / lengths, self._points / lengths)
+        slopes = first[:, :, None] * ((z[:, None] - self._points) / lengths**2)
+        return np.hstack([value, slopes.reshape(len(z), -1)])
+
+
+def _gaussian(z: Array) -> Array:
+    return _KNEE + 0.5 * np.einsum("nd,nd->n", z, z)
+
+
+def _kernel(a: Array, b: Array) -> tuple[Array, Array, Array]:
+    """k(r), −k′/r and (k′/r)′/r of the Matérn 7/2 kernel, between the rows of two arrays."""
+    squared = np.einsum("nd,nd->n", a, a)[:, None] + np.einsum("kd,kd->k", b, b) - 2 * a @ b.T
+    s = np.sqrt(7 * np.maximum(squared, 0))
+    decay = np.exp(-s)
+    return (1 + s * (1 + s * (0.4 + s / 15))) * decay, (3 + s * (3 + s)) * decay * (7 / 15), (1 + s) * decay * (49 / 15)

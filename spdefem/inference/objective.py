@@ -1,0 +1,60 @@
+"""log p(y, θ) at many θ at once, with warm starts and a progress bar."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.inference.conditional import ApproximationError, Conditional
+from spdefem.inference.engines import Laplace, Start
+from spdefem.inference.parallel import Workers, in_threads
+
+
+class Evaluations:
+    """The objective of the search and the integration. What it returns does not depend on how work is shared out."""
+
+    def __init__(
+        self, engine: Laplace, threads: int, at_once: int, bar: Any = None, workers: Workers | None = None
+    ) -> None:
+        self.engine, self._threads, self._at_once, self._bar = engine, threads, at_once, bar
+        self._workers, self.count = workers, 0
+        #: Why evaluations failed.
+        self.failures: list[str] = []
+
+    def __call__(self, thetas: Sequence[Array], known: Sequence[Conditional]) -> list[Conditional | None]:
+        at_once = min(self._at_once, len(thetas))
+        tasks = [(theta, self._start(theta, known), self._threads // at_once) for theta in thetas]
+        found: list[Conditional | None] = []
+        if self._workers is not None and len(tasks) > 1:
+            results: Any = self._workers.map(attempt, [(theta, start, 1) for theta, start, _ in tasks])
+        else:
+            results = in_threads(lambda task: attempt(self.engine, task), tasks, at_once)
+        for result in results:
+            self.count += 1
+            if self._bar is not None:
+                self._bar.update()
+            if isinstance(result, str):
+                self.failures.append(result)
+            found.append(None if isinstance(result, str) else result)
+        return found
+
+    def log_prior(self, thetas: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(self.engine.problem.log_priors(thetas), nan=-np.inf, posinf=-np.inf)
+
+    def _start(self, theta: Array, known: Sequence[Conditional]) -> Start:
+        if not known:
+            return None
+        return self.engine.start_near(min(known, key=lambda point: float(np.linalg.norm(point.theta - theta))), theta)
+
+
+def attempt(engine: Laplace, task: tuple[Array, Start, int]) -> Conditional | str:
+    """The approximation for (θ, start, threads), or the reason why there is none."""
+    try:
+        point = engine.evaluate(*task)
+    except ApproximationError as error:
+        return str(error)
+    if engine.workspace.rounding_error(engine.problem.values(point.theta), point.covariance) > 0.1:
+        return "an effect is so stiff for its number of nodes that rounding spoils the result; use fewer nodes"
+    return point

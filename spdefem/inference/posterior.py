@@ -1,0 +1,146 @@
+"""The joint posterior: a mixture over θ of approximations to the latent field."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.inference.conditional import Conditional
+from spdefem.inference.engines import Laplace, engine_for
+from spdefem.inference.hyper import Integration, nearest
+from spdefem.inference.parallel import in_threads, single_blas_thread
+from spdefem.inference.row_pairs import RowPairs
+from spdefem.inference.skewness import Skewness
+from spdefem.inference.workspace import Workspace
+from spdefem.model import Design, Problem
+
+_FEW_ROWS = 200  # so many rows are cheaper to solve for than to analyse a wider pattern
+
+
+class Moments(NamedTuple):
+    """Of linear combinations: means and variances with a row for each θ, and one skewness for all θ."""
+
+    means: Array
+    variances: Array
+    skewness: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """It keeps a mean and a selected inverse for each integration point, and no factor. The first point is the mode."""
+
+    engine: Laplace
+    integration: Integration
+    strategy: str
+    threads: int = 1
+    evaluations: int = 0
+    failures: tuple[str, ...] = ()
+
+    @property
+    def problem(self) -> Problem:
+        return self.engine.problem
+
+    @property
+    def points(self) -> list[Conditional]:
+        return self.integration.points
+
+    @property
+    def weights(self) -> Array:
+        return self.integration.weights
+
+    @cached_property
+    def values(self) -> list[dict[str, Any]]:
+        """All hyperparameters at each point, on their natural scales."""
+        return [self.problem.values(point.theta) for point in self.points]
+
+    @property
+    def exact(self) -> bool:
+        """Whether the latent field is truly Gaussian given θ."""
+        return self.problem.quadratic
+
+    @property
+    def corrected(self) -> bool:
+        """Whether marginals are corrected for the likelihood's skewness."""
+        return self.strategy != "gaussian" and not self.exact
+
+    def mean(self, point: Conditional) -> Array:
+        return point.mean if self.corrected else point.centre
+
+    def moments(self, design: Design, exact: bool = False) -> Moments:
+        """The moments of each row of a design. `exact` asks for the whole sum of the skewness whatever it costs."""
+        with single_blas_thread():
+            matrices = [design.at(values) for values in self.values]
+            means = np.stack([A @ self.mean(point) for A, point in zip(matrices, self.points)]) + design.offset
+            variances = np.maximum(self._variances(design), 0)
+            skewness = np.zeros(len(design))
+            if self.corrected:
+                third = self.skewness.third_cumulants(matrices[0], exact or self.skewness.affordable)
+                skewness = third / np.maximum(variances[0], 1e-100) ** 1.5
+        return Moments(means, variances, skewness)
+
+    def rebuilt(self, problem: Problem, extra: Sequence[Design] = ()) -> "Posterior":
+        """The posterior at the same θ, for the model with more nodes or on a pattern that also covers `extra`."""
+        with single_blas_thread():
+            engine = engine_for(Workspace(problem, self.engine.workspace.solver, extra), self.strategy)
+            points = self._each_point(lambda point: engine.evaluate(point.theta, self.engine.sites(point)))
+        mode = replace(self.integration.mode, point=points[0])
+        return replace(self, engine=engine, integration=replace(self.integration, mode=mode, points=points))
+
+    def draws(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Array, int, Array]]:
+        """Joint draws in batches of bounded size: their places among `count`, their point, and x with a column each."""
+        chosen = rng.choice(len(self.points), count, p=self.weights)
+        for number in np.unique(chosen):
+            places, point = np.flatnonzero(chosen == number), self.points[number]
+            with single_blas_thread():
+                factor = self.engine.factor(point)
+            for batch in np.array_split(places, min(len(places), 1 + len(places) * len(point.mean) // 4_000_000)):
+                with single_blas_thread():
+                    noise = factor.colour(rng.standard_normal((factor.noise_size, len(batch))))
+                yield batch, int(number), self.mean(point)[:, None] + noise
+
+    def theta_draws(self, number: int, count: int, rng: np.random.Generator) -> Array:
+        """Draws of θ from the part of its posterior that one point stands for."""
+        weights = self.integration.draw_weights * (self._cells == number)
+        if not weights.any():
+            return np.tile(self.points[number].theta, (count, 1))
+        return self.integration.draws[rng.choice(len(weights), count, p=weights / weights.sum())]
+
+    @cached_property
+    def _cells(self) -> Array:
+        standardised = self.integration.mode.standardised
+        return nearest(standardised(self.integration.draws), standardised(np.array([p.theta for p in self.points])))
+
+    @cached_property
+    def skewness(self) -> Skewness:
+        return Skewness(self.engine, self.points[0], self.threads)
+
+    def _variances(self, design: Design) -> Array:
+        pairs = RowPairs(design.matrix, self.engine.workspace.pattern)
+        variances = np.stack(self._each_point(lambda p: pairs.covariances(p.covariance, self._matrix(design, p).data)))
+        lacking = np.flatnonzero(np.isnan(variances[0]))
+        if len(lacking):
+            rest = design.take(lacking)
+            few = len(rest) <= _FEW_ROWS or rest.matrix.nnz > 100 * len(rest)
+            if few:
+                variances[:, lacking] = self._each_point(lambda point: self._solved_variances(rest, point))
+            else:
+                variances[:, lacking] = self.rebuilt(self.problem, [rest])._variances(rest)
+        return variances
+
+    def _solved_variances(self, design: Design, point: Conditional) -> Array:
+        factor, matrix = self.engine.factor(point), self._matrix(design, point)
+        block = max(1, 4_000_000 // matrix.shape[1])
+        rows = (matrix[first : first + block].T.toarray() for first in range(0, len(design), block))
+        return np.concatenate([np.einsum("nk,nk->k", each, factor.solve(each)) for each in rows])
+
+    def _matrix(self, design: Design, point: Conditional) -> Any:
+        return design.at(self.problem.values(point.theta)) if design.scaled else design.matrix
+
+    def _each_point(self, function: Callable[[Conditional], Any]) -> list[Any]:
+        return list(in_threads(function, self.points, self.threads))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "skewness"}

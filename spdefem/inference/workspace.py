@@ -1,0 +1,146 @@
+"""The pattern of Q(θ) + AᵀWA, analysed once, with the index maps that fill it."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.inference.parallel import in_threads
+from spdefem.inference.row_pairs import RowPairs, pair_entries
+from spdefem.linalg import ConstrainedFactor, Pattern, Subspace, analyse, choose_pins, null_vectors
+from spdefem.model import Design, Problem
+from spdefem.priors import Values
+
+_FEW_COEFFICIENTS = 30
+
+
+class Workspace:
+    """Everything about the latent field that does not depend on θ. It is shared between threads and never changes.
+
+    The pattern also holds the pairs in the rows of `extra`, so that their variances can be read off later.
+    """
+
+    def __init__(
+        self, problem: Problem, solver: str | None = None, extra: Sequence[Design] = (), threads: int = 1
+    ) -> None:
+        self.problem, self.solver, layout = problem, solver, problem.layout
+        self.structures = {name: effect._structure for name, effect in layout.effects.items()}
+        blocks = {
+            name: (each.pattern.rows + layout.nodes[name].start, each.pattern.columns + layout.nodes[name].start)
+            for name, each in self.structures.items()
+        }
+        intrinsic = {name: each.null_space for name, each in self.structures.items() if each.null_space is not None}
+        self._null_vectors = {name: _rows_and_columns(null_vectors(space)) for name, space in intrinsic.items()}
+        self.pattern = self._union([*blocks.values()], extra)
+
+        def order() -> None:
+            self.analysis = analyse(self.pattern, solver)
+
+        def index() -> None:
+            self._positions = {name: self.pattern.locate(*entries) for name, entries in blocks.items()}
+            self.subspace = self._subspace()
+            self.pairs = RowPairs(problem.design.matrix, self.pattern)
+            with suppress(InputError, ArithmeticError):  # an evaluation will meet the same fault, and report it
+                self.prior_log_determinant(problem.values(problem.initial_theta()))  # runs the effects' analyses
+
+        list(in_threads(lambda job: job(), [order, index], threads if layout.size > 1000 else 1))
+        self._set_coefficient_prior()
+        ranks = sum(each.rank for each in self.structures.values())
+        #: What p(x | θ) / p(x | y, θ) has besides its quadratic forms and determinants.
+        self.log_constant = 0.5 * (self.subspace.dimension - ranks) * math.log(2 * math.pi) + sum(
+            part.coefficients.log_constant for part in problem.parts.values()
+        )
+
+    def prior_entries(self, values: Values) -> Array:
+        """Q(θ) on the pattern."""
+        entries = np.zeros(self.pattern.nnz)
+        entries[self._coefficient_positions] = self._coefficient_entries
+        for name, structure in self.structures.items():
+            entries[self._positions[name]] = structure.entries(self.problem.own(name, values))
+        return entries
+
+    def prior_log_determinant(self, values: Values, gradient: bool = True) -> tuple[float, Array]:
+        """The effects' share of log|Q(θ)|, and its derivatives in the free hyperparameters' natural values."""
+        total, slopes = 0.0, np.zeros(len(self.problem.free))
+        for name, structure in self.structures.items():
+            places = self.problem.free_of(name) if gradient else {}
+            value, own_slopes = structure.log_determinant(self.problem.own(name, values), list(places))
+            total += value
+            slopes[list(places.values())] = [own_slopes[short] for short in places]
+        return total, slopes
+
+    def penalised(self, x: Array) -> Array:
+        """x less its prior mean and its share of Q's null space, on which a large Q would give rounding for 0."""
+        x = x - self.prior_mean
+        for name, (rows, columns) in self._null_vectors.items():
+            nodes = self.problem.layout.nodes[name]
+            x[nodes] -= columns @ (rows @ x[nodes])
+        return x
+
+    def rounding_error(self, values: Values, covariance: Array) -> float:
+        """A bound on what rounding Q's entries does to log|H|. It nears 1 when they swamp the data's precision."""
+        diagonal = self.pattern.diagonal
+        return float(np.finfo(float).eps * self.prior_entries(values)[diagonal] @ np.abs(covariance[diagonal]))
+
+    def prior_terms(self, values: Values, x: Array, covariance: Array) -> tuple[Array, Array]:
+        """For each free hyperparameter, −½ xᵀ∂Q x − ½ tr(Σ ∂Q) and the force −∂Q x on the mode."""
+        slopes, forces = np.zeros(len(self.problem.free)), np.zeros((len(self.problem.free), len(x)))
+        x = self.penalised(x)
+        for name, structure in self.structures.items():
+            nodes, own = self.problem.layout.nodes[name], self.problem.own(name, values)
+            weighted = covariance[self._positions[name]] * structure.pattern.multiplicity
+            for short, place in self.problem.free_of(name).items():
+                derivative = structure.derivative(own, short)
+                forces[place, nodes] = -structure.pattern.multiply(derivative, x[nodes])
+                slopes[place] = 0.5 * (forces[place, nodes] @ x[nodes] - weighted @ derivative)
+        return slopes, forces
+
+    def factor(self, entries: Array, threads: int = 1) -> ConstrainedFactor:
+        """The Gaussian with this precision, under the effects' constraints."""
+        return ConstrainedFactor(self.analysis, entries, self.subspace, threads)
+
+    def _union(self, entries: list[tuple[Array, Array]], extra: Sequence[Design]) -> Pattern:
+        layout = self.problem.layout
+        readouts = [
+            layout.effect_design(name) for name, effect in layout.effects.items() if effect._readout() is not None
+        ]
+        designs = [*self.problem.table_designs.values(), *readouts, layout.coefficient_design()[1], *extra]
+        entries += [pair_entries(design.matrix) for design in designs]
+        coefficients = np.arange(layout.first_coefficient, layout.size, dtype=np.int32)
+        # Any new point needs its nodes' covariances with the coefficients, whose rows of the factor are full anyway.
+        partners = np.arange(layout.size, dtype=np.int32) if len(coefficients) <= _FEW_COEFFICIENTS else coefficients
+        entries.append((np.repeat(coefficients, len(partners)), np.tile(partners, len(coefficients))))
+        return Pattern.from_entries(layout.size, *(np.concatenate(axis) for axis in zip(*entries)))
+
+    def _subspace(self) -> Subspace:
+        """The constraints, with a pin for each null direction that only they make proper."""
+        layout, rows, pins = self.problem.layout, [], []
+        for name, structure in self.structures.items():
+            if structure.constraints is not None and structure.constraints.shape[0]:
+                rows.append(layout.placed(structure.constraints, layout.nodes[name]))
+                if structure.null_space is not None and structure.null_space.shape[1]:
+                    pins.append(choose_pins(structure.null_space) + layout.nodes[name].start)
+        return Subspace(
+            layout.size, sparse.vstack(rows, format="csr") if rows else None, np.concatenate(pins) if pins else None
+        )
+
+    def _set_coefficient_prior(self) -> None:
+        self.prior_mean, positions, entries = np.zeros(self.pattern.n), [], []
+        for key, where in self.problem.layout.coefficients.items():
+            prior = self.problem.parts[key].coefficients
+            rows, columns = np.tril_indices(len(prior.names))
+            positions.append(self.pattern.locate(rows + where.start, columns + where.start))
+            entries.append(prior.precision[rows, columns])
+            self.prior_mean[where] = prior.mean
+        self._coefficient_positions, self._coefficient_entries = np.concatenate(positions), np.concatenate(entries)
+
+
+def _rows_and_columns(vectors: sparse.csr_array) -> tuple[Any, Any]:
+    """A matrix and its transpose, in the form that multiplies a vector fastest."""
+    rows = vectors.toarray() if vectors.shape[0] <= 4 else vectors
+    return rows, rows.T

@@ -1,0 +1,153 @@
+"""Points in every form that users bring, as one checked array."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._errors import InputError, name_rows, warn
+from spdefem._types import Array
+from spdefem.mesh._base import Mesh
+from spdefem.mesh.inputs._crs import LONLAT, crs_of, transformation
+
+
+def as_points(points: Any, mesh: Mesh | None = None, name: str = "points", crs: str | None = None) -> Array:
+    """Finite coordinates, one row per point, in the CRS of `mesh` (or in `crs`, before there is a mesh).
+
+    `points` is an array, a data frame of coordinates, shapely points, a GeoSeries or a GeoDataFrame.
+    Errors call it `name`, and give columns by name and rows by index label.
+    """
+    labels = row_labels(points)
+    table = _as_table(points, name, single=mesh is not None and mesh.dimension == 2)
+    geometry = geometry_column(table)
+    if geometry is not None:
+        with_height = mesh is not None and mesh._columns == (3,)
+        values, columns = _point_coordinates(geometry, name, labels, with_height), [str(geometry.name)] * 3
+        move = transformation(crs_of(geometry), crs if mesh is None else target_crs(mesh))
+        values = values if move is None else move(values)
+    else:
+        columns = [str(column) for column in table.columns]
+        values = np.empty(table.shape)
+        for k, column in enumerate(columns):
+            values[:, k] = _numbers(table.iloc[:, k], f"Column {column!r} of {name}", labels)
+    if not np.isfinite(values).all():
+        bad = ~np.isfinite(values)
+        k = int(bad.any(axis=0).argmax())
+        raise InputError(
+            f"Column {columns[k]!r} of {name} is missing or infinite in {name_rows(bad[:, k], labels)}. "
+            "Drop those rows or fill in their coordinates."
+        )
+    if mesh is not None:
+        check_width(values, mesh._columns, name)
+        mesh._check_points(values, name, labels, columns)
+    return values
+
+
+def target_crs(mesh: Mesh) -> str | None:
+    return mesh.crs or (LONLAT if mesh._geographic else None)
+
+
+def row_labels(data: Any) -> Any:
+    return data.index if isinstance(data, pd.DataFrame | pd.Series) else None
+
+
+def check_width(values: Array, allowed: tuple[int, ...], name: str) -> None:
+    if values.shape[1] not in allowed:
+        hint = " Transpose it." if len(values) in allowed and values.shape[1] > 3 else ""
+        raise InputError(
+            f"{name} must have one row per point and {' or '.join(map(str, allowed))} "
+            f"coordinate column{'s' * (allowed != (1,))}, but its shape is {values.shape}.{hint}"
+        )
+
+
+def check_lonlat(points: Array, name: str, labels: Any = None, columns: list[str] | None = None) -> None:
+    lon, lat = (columns or ["0", "1"])[:2]
+    if (bad := np.abs(points[:, 0]) > 720).any():
+        raise InputError(
+            f"Column {lon!r} of {name} is no longitude in degrees in {name_rows(bad, labels)}: it reaches "
+            f"{points[bad, 0][0]:g}. For projected coordinates use mesh_2d, or pass a GeoSeries with its CRS."
+        )
+    if (bad := np.abs(points[:, 1]) > 90 + 1e-9).any():
+        raise InputError(
+            f"Column {lat!r} of {name} has a latitude past 90 degrees in {name_rows(bad, labels)}. "
+            "The columns are probably swapped: longitude comes first."
+        )
+    if lon.lower().startswith("lat") and lat.lower().startswith(("lon", "lng")):
+        warn(f"The columns {lon!r} and {lat!r} of {name} seem swapped: longitude comes first.")
+
+
+def _as_table(points: Any, name: str, single: bool) -> pd.DataFrame:
+    if isinstance(points, pd.DataFrame):
+        return points
+    if isinstance(points, pd.Series):
+        return pd.DataFrame({0 if points.name is None else points.name: points.array})
+    if crs_of(points) is not None:
+        if isinstance(points, list | tuple):
+            raise InputError(f"{name} is a list of tables. Bring them to one CRS and join them with pandas.concat.")
+        return pd.DataFrame({"geometry": points})
+    if isinstance(points, pd.api.extensions.ExtensionArray):  # GeoPandas' has a `geom_type` too, but is many shapes
+        return pd.DataFrame({0: points})
+    if hasattr(points, "geom_type"):
+        points = list(getattr(points, "geoms", [points]))
+    if isinstance(points, dict) or hasattr(points, "columns"):
+        keys = points if isinstance(points, dict) else points.columns
+        points = {key: pd.Series(np.atleast_1d(points[key])) for key in keys}
+        return pd.DataFrame(points)
+    try:
+        array = np.atleast_1d(np.ma.filled(points.astype(float), np.nan) if np.ma.isMaskedArray(points) else points)
+    except ValueError as error:
+        raise InputError(f"{name} must have the same number of coordinates in every row.") from error
+    if array.ndim > 2:
+        raise InputError(f"{name} must have one row per point, but its shape is {array.shape}. Reshape it.")
+    if single and array.shape in ((2,), (3,)) and array.dtype.kind in "iuf":
+        array = array[None]
+    return pd.DataFrame(array, copy=False)
+
+
+def geometry_column(table: pd.DataFrame) -> pd.Series | None:
+    if getattr(table, "active_geometry_name", None) in set(table.columns) - {None}:
+        return table.geometry
+    for k, dtype in enumerate(table.dtypes):
+        if str(dtype) == "geometry":
+            return table.iloc[:, k]
+        if str(dtype) == "object" and hasattr(next(iter(table.iloc[:, k].dropna()), None), "geom_type"):
+            return table.iloc[:, k]
+    return None
+
+
+def _point_coordinates(column: pd.Series, name: str, labels: Any, with_height: bool) -> Array:
+    import shapely
+
+    shapes = np.asarray(column, dtype=object)
+    shapes = np.where(shapely.is_geometry(shapes), shapes, None)  # type: ignore[call-overload]
+    other = shapely.get_type_id(shapes) > 0
+    if other.any():
+        raise InputError(
+            f"Column {str(column.name)!r} of {name} holds a {shapes[other][0].geom_type}, not a point, in "
+            f"{name_rows(other, labels)}. Use centroids, or averaging_projector for means over polygons and lines."
+        )
+    with_height = with_height and bool(shapely.has_z(shapes).any())
+    coordinates, rows = shapely.get_coordinates(shapes, include_z=with_height, return_index=True)
+    values = np.full((len(shapes), coordinates.shape[1]), np.nan)
+    values[rows] = coordinates
+    return values
+
+
+def _numbers(column: pd.Series, where: str, labels: Any) -> Array:
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if column.dtype.kind in "mM":
+        raise InputError(f"{where} holds dates or durations. Convert them to numbers, such as days since the first.")
+    if column.dtype.kind in "bc":
+        raise InputError(f"{where} holds {column.dtype} values, not real numbers.")
+    items = column.astype(object)
+    numbers = pd.to_numeric(items, errors="coerce")
+    text = (numbers.isna() & items.notna()).to_numpy()
+    if not text.any() and pd.api.types.infer_dtype(items) == "string":
+        text = items.notna().to_numpy()
+    if text.any():
+        raise InputError(
+            f"{where} holds text, such as {items[text].iloc[0]!r}, in {name_rows(text, labels)}. "
+            "Convert it to numbers; if it has decimal commas, read the file with decimal=','."
+        )
+    return numbers.to_numpy(dtype=float, na_value=np.nan)

@@ -1,0 +1,154 @@
+"""What turns a place and a time into a row of data: the domain, the names of the columns and the covariates."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.mesh import Domain, Mesh, as_points
+from spdefem.mesh.inputs import geometry_column
+from spdefem.model.events.covariates import Covariate
+from spdefem.model.formula import Call, Formula
+from spdefem.model.table import column, finite_numbers, require_present
+
+Result = TypeVar("Result")
+
+
+class Slice(NamedTuple):
+    """One pattern at one time, which stands for `duration`."""
+
+    level: Any = None
+    time: Any = None
+    duration: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """`geometry` names a column of shapely points, for formulas such as ``field(geometry)``."""
+
+    domain: Domain
+    coordinates: tuple[str, ...]
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    replicate: str | None = None
+    time: str | None = None
+    geometry: str | None = None
+
+    def table(self, places: Array, where: Slice) -> pd.DataFrame:
+        """The rows at some places in one slice, with every covariate."""
+        table = pd.DataFrame(places, columns=list(self.coordinates))
+        for name, value in (self.replicate, where.level), (self.time, where.time):
+            if name is not None:
+                table[name] = value
+        return self.required(self.completed(table))
+
+    def required(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table, if it has every covariate in every row."""
+        for name in self.covariates:
+            values = table[name]
+            if (bad := values.isna() | (np.isinf(values) if values.dtype.kind == "f" else False)).any():
+                row = table.iloc[np.argmax(bad)]
+                where = Slice(row.get(self.replicate), row.get(self.time))
+                self._refuse_gap(name, row[list(self.coordinates)].to_numpy(float), where)
+        return table
+
+    def completed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With the coordinates and the covariates that it lacks. Those that have no value at a place are missing."""
+        lacking = [name for name in (*self.coordinates, self.geometry, *self.covariates) if name and name not in table]
+        placed = set(self.coordinates) <= set(table.columns) or geometry_column(table) is not None
+        if not lacking or (not placed and any(name in table for name in self.covariates)):
+            return table
+        places = self.places(table, "data")
+        added: dict[Any, Any] = dict(zip(self.coordinates, places.T))
+        level = table.get(self.replicate)
+        time = finite_numbers(table[self.time], f"Column {self.time!r}") if self.time in table else None
+        for name in lacking:
+            if name == self.geometry:
+                added[name] = shapely.points(places)
+            elif name in self.covariates:
+                for needed in self.covariates[name].needs(self.domain.dimension, self.replicate, self.time):
+                    require_present(column(table, needed), f"Column {needed!r}")
+                added[name] = self.covariates[name].at(places, level, time)
+        return table.assign(**{name: added[name] for name in lacking})
+
+    def places(self, table: pd.DataFrame, name: str) -> Array:
+        return as_points(located(table, self.coordinates), self.domain.mesh, name)
+
+    def pieces(self, regions: list[Any], level: Any, name: str) -> tuple[Array, Array]:
+        """Simplices that tile the regions and cross no polygon's border, and the region of each."""
+        if self.domain.dimension == 1:
+            return self.domain.pieces(regions, name)
+        shapes, owners = np.array(regions, object), np.arange(len(regions))
+        whole = shapely.union_all(shapes) if self.covariates else None
+        for key, covariate in self.covariates.items():
+            if (gap := covariate.of_pattern(level).gap(whole)) is not None:
+                self._refuse_gap(key, shapely.get_coordinates(gap.point_on_surface())[0], Slice(level))
+            shapes, source = covariate.of_pattern(level).cut(shapes)
+            owners = owners[source]
+        corners, source = self.domain.pieces(shapes, name)
+        return corners, owners[source]
+
+    def naming_places(self, compute: Callable[[pd.DataFrame], Result], table: pd.DataFrame) -> Result:
+        """`compute(table)`. Its errors name rows, which mean nothing to the user until they are labelled by place."""
+        try:
+            return compute(table)
+        except InputError:
+            pass
+        names = [name for name in (*self.coordinates, self.replicate, self.time) if name is not None]
+        return compute(table.set_axis(pd.MultiIndex.from_frame(table[names].round(4)), axis="index"))
+
+    def _refuse_gap(self, name: str, place: Array, where: Slice) -> None:
+        named = [*zip(self.coordinates, place), (self.replicate, where.level), (self.time, where.time)]
+        text = ", ".join(
+            f"{key}={value:.7g}" if isinstance(value, float) else f"{key}={value}"
+            for key, value in named
+            if key is not None and value is not None
+        )
+        raise InputError(
+            f"The covariate {name!r} is missing at {text}, but is needed everywhere in the region. "
+            "Fill it in there, or cut that part out. Check too that both have the same units and CRS."
+        )
+
+
+def located(table: pd.DataFrame, coordinates: tuple[str, ...]) -> pd.DataFrame:
+    """The columns that hold the places: the coordinates, or failing those a geometry."""
+    if not set(coordinates) <= set(table.columns) and (geometry := geometry_column(table)) is not None:
+        return table[[geometry.name]]
+    return pd.concat([column(table, name) for name in coordinates], axis="columns")
+
+
+def components(effect: Any) -> Iterator[Any]:
+    """An effect and those within it, space before time."""
+    yield effect
+    for name in ("effect", "space", "time"):
+        if (inner := getattr(effect, name, None)) is not None:
+            yield from components(inner)
+
+
+def fields_of(formula: Formula, effects: Mapping[str, Any]) -> Iterator[tuple[Call, Mesh]]:
+    """The calls of effects whose first arguments are places on a mesh. `effects` has the originals of copies."""
+    for call in formula.calls:
+        meshes = (getattr(each, "mesh", None) for each in components(effects[call.name]))
+        if (mesh := next((each for each in meshes if isinstance(each, Mesh)), None)) is not None:
+            yield call, mesh
+
+
+def place_names(call: Call, mesh: Mesh, geometry: bool) -> tuple[str, ...]:
+    """The columns in which a call reads its places: one `geometry`, or the coordinates."""
+    names = [each.column for each in (call.arguments or ())[: 1 if geometry else mesh.dimension]]
+    if None in names:
+        raise InputError(
+            f"To integrate over a region, {call.name!r} must be called on the coordinates themselves, as in "
+            f"{call.name}(x, y). Rescale the columns, the region and the mesh beforehand."
+        )
+    return tuple(map(str, names))
+
+
+def reads_geometry(call: Call, mesh: Mesh) -> bool:
+    """Whether the first argument is a column of points."""
+    arguments = call.arguments or ()
+    return mesh.dimension == 2 and (len(arguments) == 1 or any(each.column == "geometry" for each in arguments[:1]))

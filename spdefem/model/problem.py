@@ -1,0 +1,142 @@
+"""A latent Gaussian model in numbers: all that inference needs."""
+
+import copy
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.model.layout import Layout, qualified
+from spdefem.model.likelihood import Observations
+from spdefem.model.part import Part
+from spdefem.model.predictor import Design
+from spdefem.priors import Hyperparameter, Values
+
+
+class Problem:
+    """y | η, θ from each part's family; η = A(θ) x + offset; x | θ Gaussian; θ from its priors.
+
+    Hyperparameters have names such as ``field.range``. The free ones, on their unconstrained scales and in the
+    order of `free`, make up the vector θ.
+    """
+
+    def __init__(self, parts: Mapping[str, Part]) -> None:
+        self.parts = parts
+        self.observations: Mapping[str, Observations] = {key: part.observations for key, part in parts.items()}
+        self._lay_out(Layout(parts))
+        self._owned = self._collect_hyperparameters()
+        self.hyperparameters = {
+            f"{owner}.{name}": each for owner, owned in self._owned.items() for name, each in owned.items()
+        }
+        for name, each in self.hyperparameters.items():
+            each.check(name)
+        self.free = [name for name, each in self.hyperparameters.items() if not each.fixed]
+
+    @cached_property
+    def design(self) -> Design:
+        """The rows of all the observations, part after part."""
+        designs = [(self.table_designs[key], each.rows) for key, each in self.observations.items()]
+        return Design.stacked([design if len(rows) == len(design) else design.take(rows) for design, rows in designs])
+
+    @cached_property
+    def rows(self) -> dict[str, slice]:
+        """Each part's rows of `design`."""
+        ends = np.cumsum([0, *(len(each.y) for each in self.observations.values())]).tolist()
+        return {key: slice(start, stop) for key, start, stop in zip(self.observations, ends, ends[1:])}
+
+    @property
+    def quadratic(self) -> bool:
+        """Whether the log-likelihood is quadratic in η, so that the latent field is Gaussian given θ."""
+        return all(each.family.quadratic for each in self.observations.values())
+
+    def with_layout(self, layout: Layout) -> "Problem":
+        """The same model with more nodes."""
+        twin = self._twin()
+        twin._lay_out(layout)
+        return twin
+
+    def keeping(self, keep: Mapping[str, Array]) -> "Problem":
+        """The same model and priors with fewer observations: for the parts named, those that a mask marks."""
+        twin = self._twin()
+        twin.observations = {k: each.subset(keep[k]) if k in keep else each for k, each in self.observations.items()}
+        return twin
+
+    def initial_theta(self) -> Array:
+        return np.array([each.interval.free(each.initial) for each in self._free_parameters], float)
+
+    def values(self, theta: Array) -> dict[str, Any]:
+        """All hyperparameters on their natural scales. The last axis of `theta` runs over the free ones."""
+        values = {name: each.initial for name, each in self.hyperparameters.items()}
+        return values | {
+            name: each.interval.value(u) for name, each, u in zip(self.free, self._free_parameters, theta.T)
+        }
+
+    def slopes(self, values: Values) -> Array:
+        """d value / dθ of the free hyperparameters."""
+        return np.array(
+            [each.interval.slope(values[name]) for name, each in zip(self.free, self._free_parameters)], float
+        )
+
+    def log_prior(self, theta: Array) -> tuple[float, Array]:
+        """log p(θ) and its gradient."""
+        pairs = list(zip(self._free_parameters, theta))
+        return float(sum(each.log_prior(u) for each, u in pairs)), np.array(
+            [each.log_prior_slope(u) for each, u in pairs]
+        )
+
+    def log_priors(self, thetas: Array) -> Array:
+        """log p(θ) at each row."""
+        return sum((each.log_prior(u) for each, u in zip(self._free_parameters, thetas.T)), np.zeros(len(thetas)))
+
+    def own(self, owner: str, values: Values) -> dict[str, Any]:
+        """The values that belong to one effect or family, under their short names."""
+        return {name: values[f"{owner}.{name}"] for name in self._owned[owner]}
+
+    def free_of(self, owner: str) -> dict[str, int]:
+        """The short names of one effect's or family's free hyperparameters, with their places in θ."""
+        return {name: self.free.index(f"{owner}.{name}") for name, each in self._owned[owner].items() if not each.fixed}
+
+    def family_values(self, part: str, values: Values) -> dict[str, Any]:
+        return self.own(qualified(part, "family"), values)
+
+    def reported(self, theta: Array) -> dict[str, Array]:
+        """The hyperparameters that users see, for draws of θ (one a row). Those held fixed are left out."""
+        values = self.values(theta)
+        report: dict[str, Array] = {}
+        for owner in self._owned:
+            own = self.own(owner, values)
+            if owner in self.layout.effects and self.free_of(owner):
+                own = self.layout.effects[owner]._report(own)
+            report |= {f"{owner}.{name}": each for name, each in own.items() if np.ndim(each) and np.ptp(each) > 0}
+        return report
+
+    @property
+    def _free_parameters(self) -> list[Hyperparameter]:
+        return [self.hyperparameters[name] for name in self.free]
+
+    def _lay_out(self, layout: Layout) -> None:
+        self.layout = layout
+        #: For each part the rows of its whole table, with a response or without.
+        self.table_designs = {key: layout.design(key, part.table, part.projectors) for key, part in self.parts.items()}
+
+    def _twin(self) -> "Problem":
+        twin = copy.copy(self)
+        for cached in ("design", "rows"):
+            vars(twin).pop(cached, None)
+        return twin
+
+    def _collect_hyperparameters(self) -> dict[str, dict[str, Hyperparameter]]:
+        owned = {qualified(key, "family"): part.family.hyperparameters(part.scale) for key, part in self.parts.items()}
+        for name, effect in self.layout.effects.items():
+            owned[name] = effect.hyperparameters(self._effect_scale(name))
+        for name, each in self.layout.copies.items():
+            owned[name] = each.hyperparameters(self._effect_scale(name) / self._effect_scale(each.name))
+        return owned
+
+    def _effect_scale(self, name: str) -> float:
+        """The size of an effect that would explain the variation in the first predictor that uses it."""
+        part, call = next((p, call) for p in self.parts.values() for call in p.formula.calls if call.name == name)
+        weights = call.weights(part.table)
+        return part.scale / (1.0 if weights is None else float(np.sqrt(np.mean(weights**2))) or 1.0)

@@ -1,0 +1,22 @@
+"""How good a fit is: checks, criteria and scores."""
+
+from spdefem.results.assessment.checks import Finding, Findings, computing_findings, effect_findings, prior_findings
+from spdefem.results.assessment.criteria import ModelCriteria, refuse_point_pattern, warn_unreliable
+from spdefem.results.assessment.divergences import divergence
+from spdefem.results.assessment.held_out import Refits, data_rows
+from spdefem.results.assessment.variograms import residual_variogram
+
+__all__ = [
+    "Finding",
+    "Findings",
+    "ModelCriteria",
+    "Refits",
+    "computing_findings",
+    "data_rows",
+    "divergence",
+    "effect_findings",
+    "prior_findings",
+    "refuse_point_pattern",
+    "residual_variogram",
+    "warn_unreliable",
+]

@@ -1,0 +1,141 @@
+"""What a careful analyst would look at before trusting a fit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.inference import Posterior, Settings, correction_size, second_opinion
+from spdefem.priors import Flat, Hyperparameter
+from spdefem.results.marginals import LEVELS, Marginal
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One doubt about a fit.
+
+    Attributes
+    ----------
+    topic
+        ``"convergence"``, ``"curvature"``, ``"rounding"``, ``"integration"``, ``"approximation"``, ``"effect"`` or
+        ``"prior"``.
+    message
+        What was seen, and what to do.
+    serious
+        Whether the numbers may be wrong for the model as stated. `Model.fit` warns of these.
+    """
+
+    topic: str
+    message: str
+    serious: bool = False
+
+    def __str__(self) -> str:
+        return f"{'Serious' if self.serious else 'Note'} ({self.topic}): {self.message}"
+
+
+class Findings(tuple[Finding, ...]):
+    """A tuple of findings that prints one to a line."""
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self)) or "No findings."
+
+
+def computing_findings(posterior: Posterior, settings: Settings, thorough: bool = False) -> list[Finding]:
+    """Whether the numbers are those of the model as stated."""
+    numerical = _numerical_findings(posterior, adaptive=settings.integration == "auto")
+    return [*numerical, *_approximation_findings(posterior, thorough)]
+
+
+def _numerical_findings(posterior: Posterior, adaptive: bool) -> Iterator[Finding]:
+    """Did the search end at a peak, and the integration at its tolerance?"""
+    integration, mode = posterior.integration, posterior.integration.mode
+    remedy = "Give the hyperparameters firmer priors, fix some, or simplify the model."
+    improper = any(isinstance(each.given, Flat) for each in posterior.problem.hyperparameters.values())
+    if not mode.converged:
+        reason = f" At some values {posterior.failures[-1]}." if posterior.failures else ""
+        yield Finding(
+            "convergence", f"The search for the hyperparameters' mode did not converge.{reason} {remedy}", True
+        )
+    elif not mode.peaked and (improper or not integration.error < 0.2):  # a flat ridge may have been integrated well
+        name = posterior.problem.free[int(np.abs(mode.axes[:, 0]).argmax())]
+        message = f"The posterior has no clear peak in {name}, which the data and its prior do not determine. {remedy}"
+        yield Finding("curvature", message, True)
+    # The search gives up on any θ where this bound passes 0.1, which from here on cuts into the posterior.
+    if posterior.engine.workspace.rounding_error(posterior.values[0], posterior.points[0].covariance) > 0.005:
+        message = (
+            "An effect is so smooth for the spacing of its nodes that rounding limits its hyperparameters, and the "
+            "results may be wrong. Use a coarser, even mesh or fewer knots: none need lie at the data."
+        )
+        yield Finding("rounding", message, True)
+    error = integration.error / max(1, len(mode.axes) / 5) ** 0.5  # in many dimensions each marginal gets a part
+    if error > 0.2:
+        remedy = remedy if adaptive else "Refit with integration='auto'."
+        message = (
+            "The hyperparameters' posterior is too irregular for the integration points, so their intervals are rough. "
+            f"Compare with model.mcmc(). {remedy}"
+        )
+        yield Finding("integration", message, error > 0.4)
+
+
+def _approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Finding]:
+    """Does expectation propagation, whose errors are of another kind, agree with the Laplace approximation?
+
+    It costs a dozen factorisations, so unless `thorough` it is asked only if the likelihood is clearly skewed.
+    """
+    if posterior.exact or posterior.strategy == "ep" or (not thorough and correction_size(posterior) < 0.3):
+        return
+    remedy = "Refit with strategy='ep', and compare with model.mcmc()."
+    opinion = second_opinion(posterior)
+    if opinion is None:
+        yield Finding("approximation", "The Laplace approximation could not be confirmed. Compare with model.mcmc().")
+        return
+    name, shift = max(opinion.items(), key=lambda item: item[1])
+    if shift > 0.3:
+        message = f"The Laplace approximation is poor for these data: {name} may be off by {shift:.1f} sd. {remedy}"
+        yield Finding("approximation", message, shift > 0.6)
+
+
+def effect_findings(posterior: Posterior) -> Iterator[Finding]:
+    """Does each effect suit its mesh and its formula?"""
+    problem, integration = posterior.problem, posterior.integration
+    values = problem.values(integration.draw_weights @ integration.draws)
+    for name, effect in problem.layout.effects.items():
+        for doubt in effect._doubts(problem.own(name, values)):
+            yield Finding("effect", f"For {name!r}, {doubt}")
+    for part in problem.parts.values():
+        used = [problem.layout.effects[problem.layout.source(call.name)] for call in part.formula.calls]
+        if not part.fixed.names and all(effect._structure.constraints is not None for effect in used):
+            message = f"In {part.text!r} nothing carries the mean, as the effects sum to zero. Keep the intercept."
+            yield Finding("effect", message)
+
+
+def prior_findings(posterior: Posterior, marginals: dict[str, Marginal]) -> Iterator[Finding]:
+    """Does any posterior only repeat its prior, or lean on a default prior that was meant to be vague?"""
+    problem = posterior.problem
+    for name in (name for name in problem.free if name in marginals):
+        parameter = problem.hyperparameters[name]
+        after = parameter.interval.free(marginals[name].ppf(LEVELS))
+        before = _prior_quantiles(parameter, after[1])
+        if np.abs(after - before).max() < 0.06 * (before[2] - before[0]):
+            message = f"The posterior of {name} repeats its prior. Choose that prior with care, or fix the value."
+            yield Finding("prior", message)
+    for key, part in problem.parts.items():
+        prior, where = part.coefficients, problem.layout.coefficients[key]
+        distance = np.abs(prior.prior_rows @ posterior.mean(posterior.points[0])[where] - prior.prior_means) / prior.sds
+        variances = posterior.points[0].covariance[posterior.engine.workspace.pattern.diagonal[where]]
+        leaning = prior.defaulted & ((distance > 3) | (variances > (0.3 * prior.sds) ** 2))
+        if leaning.any():
+            message = (
+                f"The default prior limits {', '.join(np.array(prior.names)[leaning][:5])}: the data may be separated, "
+                "all zero in a group, or nearly collinear. Choose a prior with `priors=`, or drop the term."
+            )
+            yield Finding("prior", message)
+
+
+def _prior_quantiles(parameter: Hyperparameter, centre: float) -> Array:
+    """On a grid that is finest around the posterior's median, so that it resolves any prior that could match."""
+    free = centre + 1e-3 * np.sinh(np.linspace(-11, 11, 2001))
+    with np.errstate(all="ignore"):
+        mass = np.nan_to_num(np.exp(parameter.log_prior(free)), posinf=0) * np.gradient(free)
+        return np.interp(LEVELS, (np.cumsum(mass) - mass / 2) / mass.sum(), free)

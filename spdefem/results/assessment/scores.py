@@ -1,0 +1,97 @@
+"""Proper scores of a posterior's predictions for observations that it has not seen."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import erf
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.inference import Posterior
+from spdefem.model import Observations
+from spdefem.results.assessment.criteria import unit_likelihoods
+from spdefem.results.marginals import COLUMNS, Mixture, mixtures
+from spdefem.results.prediction import ObservationScale
+
+_CRPS_DRAWS = 2000
+_ROWS_AT_ONCE = 1000
+
+
+def score(
+    posterior: Posterior, key: str, held_out: Observations, coverage: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """A row for each held-out observation, indexed by its position in the data. NaN marks what is undefined."""
+    if posterior.problem.parts[key].units is not None:
+        units, log_mean, _ = unit_likelihoods(posterior, key, held_out, rng)
+        return pd.DataFrame({"log_score": -log_mean}, index=units)
+    values, blocks = [posterior.problem.family_values(key, each) for each in posterior.values], []
+    for rows, mixture in mixtures(posterior, posterior.problem.table_designs[key].take(held_out.rows)):
+        for first in range(0, rows.stop - rows.start, _ROWS_AT_ONCE):
+            inner = np.arange(first, min(first + _ROWS_AT_ONCE, rows.stop - rows.start))
+            with np.errstate(all="ignore"):
+                blocks.append(_block(mixture.take(inner), values, held_out.subset(rows.start + inner), coverage, rng))
+    return pd.concat(blocks)
+
+
+def _block(
+    predictor: Mixture, values: list[dict[str, Any]], seen: Observations, coverage: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    family, y = seen.family, seen.y
+    censoring = {name: each for name, each in seen.columns.items() if name in family.censoring_columns}
+    columns = {name: each for name, each in seen.columns.items() if name not in censoring}
+    predictive = ObservationScale(predictor, family, values, columns)
+    exact = np.where(family.censored(y, **seen.columns), np.nan, 1.0)
+    table = pd.DataFrame(_if_defined(predictive.summary), index=seen.rows, columns=COLUMNS)
+    upper, lower = _if_defined(lambda: predictive.cdf(y)), _if_defined(lambda: predictive.cdf(y, strict=True))
+    return table.assign(
+        observed=exact * y,
+        pit=exact * upper,
+        log_score=-predictive.log_density(y, censoring),
+        crps=exact * _if_defined(lambda: _crps(predictive, y, rng)),
+        coverage=exact * _covered(lower, upper, coverage),
+    )
+
+
+def _if_defined(compute: Callable[[], Array]) -> Any:
+    """NaN where a user's family lacks the method that is needed."""
+    try:
+        return compute()
+    except InputError:
+        return np.nan
+
+
+def _covered(lower: Array, upper: Array, coverage: float) -> Array:
+    """The share of the cdf's jump at y that lies in the central interval; its mean is `coverage` for counts too."""
+    start, stop = (1 - coverage) / 2, (1 + coverage) / 2
+    share = np.divide(np.clip(upper, start, stop) - np.clip(lower, start, stop), upper - lower)
+    return np.where(upper - lower <= 1e-12, (start <= upper) & (upper <= stop), share)
+
+
+def _crps(predictive: ObservationScale, y: Array, rng: np.random.Generator) -> Array:
+    """E|Y − y| − ½ E|Y − Y′|: in closed form for a mixture of normals, otherwise an unbiased estimate."""
+    if (mixture := predictive.convolved) is not None and not mixture.skewness.any():
+        weights, means, variances = mixture.weights, mixture.means, mixture.variances
+        apart = [weights @ _mean_size(means - mean, variances + variance) for mean, variance in zip(means, variances)]
+        return weights @ (_mean_size(means - y, variances) - np.array(apart) / 2)
+    draws = np.sort(_simulate(predictive, rng), axis=0)
+    ranks = (2 * np.arange(_CRPS_DRAWS) + 1 - _CRPS_DRAWS) / (_CRPS_DRAWS * (_CRPS_DRAWS - 1))
+    return np.abs(draws - y).mean(axis=0) - ranks @ (draws - y)
+
+
+def _mean_size(mean: Array, variance: Array) -> Array:
+    """E|X| for X ~ N(mean, variance)."""
+    z = mean / np.sqrt(2 * variance)
+    return mean * erf(z) + np.sqrt(2 * variance / np.pi) * np.exp(-z * z)
+
+
+def _simulate(predictive: ObservationScale, rng: np.random.Generator) -> Array:
+    locations, scales, shape = predictive.predictor.parameters
+    draws = []
+    for number, count in enumerate(rng.multinomial(_CRPS_DRAWS, predictive.predictor.weights)):
+        folded, plain = rng.standard_normal((2, count, len(shape)))
+        eta = locations[number] + scales[number] * (shape * np.abs(folded) + plain) / np.sqrt(1 + shape**2)
+        if count:
+            draws.append(predictive.family.sample(eta, rng, **predictive.values[number], **predictive.columns))
+    return np.concatenate(draws).astype(float)

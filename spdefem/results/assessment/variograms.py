@@ -1,0 +1,118 @@
+"""The empirical variogram of a fit's residuals, beside those of data simulated from the fitted model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spdefem._arguments import real_number, whole_number
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.inference import Posterior
+from spdefem.mesh import IntervalMesh, SphereMesh, as_points, directions
+from spdefem.model import Design, Observations, SpatialTerm
+
+_MOST_ROWS, _MOST_PAIRS, _FEWEST_PAIRS = 1500, 4000, 10  # the pairs are those of one bin
+_SIMULATIONS, _THETAS = 400, 16
+
+
+@dataclass(frozen=True, eq=False)
+class Variogram:
+    """Half the mean squared difference of the pairs in each bin. `simulated` has a row for each simulation."""
+
+    distance: Array
+    pairs: Array
+    empirical: Array
+    simulated: Array
+    #: The variances of the noise and of the field; None unless they add up, and the field has a variance.
+    nugget_and_sill: tuple[float, float] | None
+
+
+def residual_variogram(
+    posterior: Posterior, key: str, term: SpatialTerm, bins: int, max_distance: float | None, rng: np.random.Generator
+) -> Variogram:
+    """Residuals are the data on the link scale, less the posterior mean of every term but the field.
+
+    Simulated data have a new field and new noise, and go through the same steps, so that the two can be compared
+    whatever the family, the field and the places.
+    """
+    bins = whole_number(bins, "bins")
+    part, observed = posterior.problem.parts[key], posterior.problem.observations[key]
+    family = observed.family
+    if part.units is not None or family.censored(observed.y, **observed.columns).any():
+        raise InputError("A variogram needs a measurement at each place, which point patterns and censored data lack.")
+    if not term.place:
+        raise InputError(f"A variogram needs places, but the formula calls {term.call.name!r} on no coordinates.")
+    observed = observed.subset(np.sort(rng.permutation(len(observed.y))[:_MOST_ROWS]))
+    distance, pairs = _binned_pairs(term, term.call.columns(part.table.iloc[observed.rows]), bins, max_distance, rng)
+    own = posterior.problem.layout.design(key, part.table.iloc[observed.rows], {}, [term.call.name])
+    whole = posterior.problem.table_designs[key].take(observed.rows)
+    others = _mean(posterior, whole) - _mean(posterior, own)
+    fields, rough = _simulate(posterior, key, term.call.name, observed, own, others, rng)
+    residuals = np.vstack([family.initial_predictor(observed.y, **observed.columns), rough]) - others
+    curves = np.column_stack([0.5 * ((residuals[:, i] - residuals[:, j]) ** 2).mean(axis=1) for i, j in pairs])
+    layout = posterior.problem.layout
+    additive = family.quadratic and layout.effects[layout.source(term.call.name)].null_space() is None
+    variances = float(np.mean((residuals[1:] - fields) ** 2)), float(np.mean(fields**2))
+    counts = np.array([len(i) for i, _ in pairs])
+    return Variogram(distance, counts, curves[0], curves[1:], variances if additive else None)
+
+
+def _mean(posterior: Posterior, design: Design) -> Array:
+    means = [design.at(values) @ posterior.mean(point) for values, point in zip(posterior.values, posterior.points)]
+    return posterior.weights @ np.array(means) + design.offset
+
+
+def _simulate(
+    posterior: Posterior,
+    key: str,
+    name: str,
+    observed: Observations,
+    own: Design,
+    others: Array,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """New fields at the rows, and new data on the link scale. The θ lie at even quantiles of the field's σ."""
+    problem, family, integration = posterior.problem, observed.family, posterior.integration
+    source, fields, rough = problem.layout.source(name), [], []
+    order = np.argsort(integration.draws[:, problem.free_of(source).get("sigma", 0)]) if problem.free else [0]
+    chosen = np.searchsorted(np.cumsum(integration.draw_weights[order]), (np.arange(_THETAS) + 0.5) / _THETAS)
+    columns = {k: each for k, each in observed.columns.items() if k not in family.censoring_columns}
+    for theta in integration.draws[order][chosen]:
+        values = problem.values(theta)
+        nodes = problem.layout.effects[source].gmrf(**problem.own(source, values)).sample(_SIMULATIONS // _THETAS, rng)
+        for field in (own.at(values)[:, problem.layout.nodes[source]] @ nodes.T).T:
+            y = family.sample(others + field, rng, **problem.family_values(key, values), **columns)
+            fields.append(field)
+            rough.append(family.initial_predictor(np.asarray(y, float), **observed.columns))
+    return np.array(fields), np.array(rough)
+
+
+def _binned_pairs(
+    term: SpatialTerm, columns: pd.DataFrame, bins: int, max_distance: float | None, rng: np.random.Generator
+) -> tuple[Array, list[tuple[Array, Array]]]:
+    """Each bin's mean distance and its pairs of rows. The two of a pair share their time and replicate."""
+    first, second = np.triu_indices(len(columns), 1)
+    for k in range(len(term.place), columns.shape[1]):
+        codes = pd.factorize(columns.iloc[:, k])[0]
+        first, second = first[alike := codes[first] == codes[second]], second[alike]
+    distances = _distances(term, as_points(columns.iloc[:, : len(term.place)], term.mesh), first, second)
+    reach = distances.max(initial=0) / 2 if max_distance is None else real_number(max_distance, "max_distance", 0)
+    numbers = np.searchsorted(np.linspace(0, reach, bins + 1)[1:], distances)
+    members = [rng.permutation(np.flatnonzero(numbers == k))[:_MOST_PAIRS] for k in range(bins)]
+    if not (members := [each for each in members if len(each) >= _FEWEST_PAIRS]):
+        raise InputError(
+            f"No bin has {_FEWEST_PAIRS} pairs of observations{' at one time or in one replicate' * bool(term.rest)}. "
+            "Use fewer `bins` or a larger `max_distance`."
+        )
+    return np.array([distances[each].mean() for each in members]), [(first[each], second[each]) for each in members]
+
+
+def _distances(term: SpatialTerm, places: Array, first: Array, second: Array) -> Array:
+    """Along a great circle, the short way round a circle, and otherwise straight."""
+    mesh = term.mesh
+    places = directions(places) * mesh.radius if isinstance(mesh, SphereMesh) else places
+    straight = np.linalg.norm(places[first] - places[second], axis=1)
+    if isinstance(mesh, IntervalMesh) and not mesh.has_boundary:
+        return np.minimum(straight % (period := np.ptp(mesh.knots)), -straight % period)
+    return mesh._distance(straight) if isinstance(mesh, SphereMesh) else straight

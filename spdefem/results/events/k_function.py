@@ -1,0 +1,106 @@
+"""Ripley's K function of a pattern, and of patterns simulated from its fit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.mesh import Domain, to_lonlat, to_xyz, unit
+from spdefem.model.events.patterns import check_expected_count
+from spdefem.results.events.scope import Scope
+from spdefem.results.events.totals import summarised
+from spdefem.results.marginals import COLUMNS
+
+_TILES = 100_000  # in all, within each of which a simulated intensity is constant
+_STEPS = 25
+_PROBES = 4000
+
+
+def k_envelope(scope: Scope, radii: Any, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    """K(r) = Σ over pairs within r of 1 / p(distance), over Σ n (n − 1) / |W|, both summed over the patterns.
+
+    p(d) is the chance that a step of length d from a uniform place stays in the window. Times are ignored.
+    """
+    part, survey, domain = scope.part, scope.survey, scope.survey.domain
+    pieces = {level: survey.pieces([window], level, "window")[0] for level, window in scope.windows.items()}
+    sizes = {level: domain.measure(corners).sum() for level, corners in pieces.items()}
+    radii = _checked_radii(radii, np.median(list(sizes.values())) ** (1 / domain.dimension) / 5)
+    steps = np.unique(np.r_[radii, np.linspace(0, radii.max(), _STEPS + 1)])
+    distinct = {id(window): level for level, window in scope.windows.items()}
+    staying = {key: _staying(domain, scope.windows[k], pieces[k], steps, rng) for key, k in distinct.items()}
+
+    def k_function(patterns: dict[Any, Array]) -> Array:
+        pairs = sum(_pairs(domain, each, steps) / staying[id(scope.windows[k])] for k, each in patterns.items())
+        density = sum(len(each) * (len(each) - 1) / sizes[k] for k, each in patterns.items())
+        return np.cumsum(pairs)[np.searchsorted(steps, radii)] / max(density, 1e-300)
+
+    places, levels = survey.places(part.data, "points"), part.data.get(survey.replicate)
+    observed = k_function({k: places if k is None else places[(levels == k).to_numpy()] for k in scope.windows})
+    simulated = np.stack([k_function(each) for each in _simulations(scope, pieces, count, rng)])
+    table = pd.DataFrame(summarised(simulated), pd.Index(radii, name="r"), COLUMNS)
+    return table.assign(observed=observed, poisson=_ball(domain, radii))
+
+
+def _simulations(scope: Scope, pieces: dict[Any, Array], count: int, rng: Any) -> Iterator[dict[Any, Array]]:
+    """Each pattern's points, for each draw from the posterior."""
+    domain, tables, blocks, numbers = scope.survey.domain, [], [], {level: k for k, level in enumerate(pieces)}
+    for where in scope.slices:
+        corners = pieces[where.level]
+        wanted = corners.shape[1] * _TILES / len(scope.slices) * domain.shares(corners)
+        tiles, _ = domain.tiles(corners, domain.counts(corners, wanted))
+        tables.append(scope.survey.table(domain.scatter(tiles, rng), where))
+        blocks.append((tiles, domain.measure(tiles) * where.duration, np.full(len(tiles), numbers[where.level])))
+    posterior, design, seen = scope.design(pd.concat(tables, ignore_index=True))
+    tiles, weights, owners = (np.concatenate(each)[seen] for each in zip(*blocks))
+    for _, number, draws in posterior.draws(count, rng):
+        for x in draws.T:
+            means = weights * np.exp(design.at(posterior.values[number]) @ x + design.offset)
+            check_expected_count(means.sum())
+            chosen = np.repeat(np.arange(len(tiles)), rng.poisson(means))
+            places = domain.scatter(tiles[chosen], rng)
+            yield {level: places[owners[chosen] == k] for level, k in numbers.items()}
+
+
+def _pairs(domain: Domain, places: Array, steps: Array) -> Array:
+    """The number of ordered pairs at distances in each (step before, step]."""
+    if len(places) < 2:
+        return np.zeros(len(steps))
+    tree = cKDTree(domain.embedded(places))
+    if domain.mesh._geographic:
+        steps = 2 * domain.mesh.radius * np.sin(np.minimum(steps / domain.mesh.radius, np.pi) / 2)
+    counts = tree.count_neighbors(tree, steps, cumulative=False)
+    return counts - len(places) * (steps == 0)
+
+
+def _staying(domain: Domain, window: Any, corners: Array, steps: Array, rng: np.random.Generator) -> Array:
+    """p at the middle of each step, from random steps of a dozen lengths."""
+    starts = domain.scatter(corners[rng.choice(len(corners), _PROBES, p=domain.shares(corners))], rng)
+    lengths, origins = steps[-1] * np.linspace(0, 1, 13) ** 2, domain.embedded(starts)
+    ways = unit(rng.standard_normal(origins.shape))
+    if domain.mesh._geographic:
+        up, angles = to_xyz(starts), lengths / domain.mesh.radius
+        ends = [to_lonlat(np.cos(angle) * up + np.sin(angle) * unit(np.cross(up, ways))) for angle in angles]
+    else:
+        ends = [starts + length * ways for length in lengths]
+    shares = [domain.contains(window, each).mean() for each in ends]
+    return np.maximum(np.interp((steps + np.r_[0, steps[:-1]]) / 2, lengths, shares), 0.01)
+
+
+def _ball(domain: Domain, radii: Array) -> Array:
+    """K of a homogeneous Poisson process: the length or area within each distance."""
+    if domain.mesh._geographic:
+        return 2 * np.pi * domain.mesh.radius**2 * (1 - np.cos(np.minimum(radii / domain.mesh.radius, np.pi)))
+    return 2 * radii if domain.dimension == 1 else np.pi * radii**2
+
+
+def _checked_radii(radii: Any, reach: float) -> Array:
+    if radii is None:
+        return np.linspace(0, reach, 2 * _STEPS + 1)[1:]
+    found = np.atleast_1d(radii)
+    if found.ndim != 1 or found.dtype.kind not in "iuf" or not (len(found) and ((found > 0) & (found < np.inf)).all()):
+        raise InputError(f"`radii` must be one or more positive numbers, got {radii!r:.80}.")
+    return found.astype(float)

@@ -1,0 +1,129 @@
+"""The places, patterns and times over which a fit's predictor is integrated."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.fem import projector
+from spdefem.inference import Posterior
+from spdefem.mesh import domain_of
+from spdefem.mesh.inputs import geometry_column
+from spdefem.model import Design, as_dict
+from spdefem.model.events.covariates import as_covariate
+from spdefem.model.events.patterns import PatternPart, Survey, fields_of, names_from_field, spatial_fields
+from spdefem.model.events.patterns.quadrature import (
+    as_period,
+    columns_of,
+    expressions_of,
+    offset_of,
+    slices_of,
+    time_breaks,
+    time_cuts,
+    time_rule,
+)
+from spdefem.results.prediction import Targets, choose_part, name_list
+
+
+class Scope:
+    """One part's predictor as a function of place. For a point pattern, `covariates` may fix its pattern and time."""
+
+    def __init__(
+        self, posterior: Posterior, part: str | None, terms: Any = None, covariates: Any = None, period: Any = None
+    ) -> None:
+        self.posterior, self._name, self._terms = posterior, part, None if terms is None else name_list(terms, "terms")
+        self.key = choose_part(posterior.problem.parts, part)
+        self.part, layout = posterior.problem.parts[self.key], posterior.problem.layout
+        self._effects = {name: layout.effects[layout.source(name)] for name in self.part.effects}
+        given = as_dict(covariates, "covariates")
+        survey = self.part.survey if isinstance(self.part, PatternPart) else self._survey_of_fields(given)
+        if period is not None and (survey.time is None or survey.time in given):
+            raise InputError("`period` is for a point process in continuous time, unless `covariates` fixes the time.")
+        level, time = given.pop(survey.replicate, None), given.pop(survey.time, None)  # type: ignore[arg-type]
+        self.survey = self._with_covariates(survey, given)
+        #: Each pattern's window; none if the part is no point pattern.
+        self.windows: Mapping[Any, Any] = getattr(self.part, "windows", {})
+        levels = [level] if level is not None else list(self.windows) or [None]
+        self.slices = slices_of(levels, self._times(time, period))
+
+    def regions(self, region: Any) -> tuple[pd.Index, dict[Any, list[Any]]]:
+        """The labels of the regions, and for each pattern their geometries."""
+        domain, levels = self.survey.domain, dict.fromkeys(each.level for each in self.slices)
+        if region is None and self.windows:
+            distinct = list({id(each): each for each in self.windows.values()}.values())
+            if len(distinct) > 1 and (new := [level for level in levels if level not in self.windows]):
+                raise InputError(f"The pattern {new[0]!r} has no window in the model, so `region` is needed.")
+            return pd.RangeIndex(1), {level: [self.windows.get(level, distinct[0])] for level in levels}
+        labels, shapes = _separate(region, domain.dimension)
+        names = ["region"] if len(shapes) == 1 else [f"region {label!r}" for label in labels]
+        return labels, dict.fromkeys(levels, [domain.region(*each) for each in zip(shapes, names)])
+
+    def searched(self, table: pd.DataFrame) -> Array:
+        """The rows in which there was any effort. In the others the offset is −∞."""
+        offsets = self.part.formula.offsets if self._terms is None or "offset" in self._terms else []
+        return np.isfinite(self.survey.naming_places(lambda rows: offset_of(offsets, rows), table))
+
+    def design(self, table: pd.DataFrame) -> tuple[Posterior, Design, Array]:
+        """The posterior and the design of the rows that were `searched`, and which those are."""
+        table = table[seen := self.searched(table)]
+        fields = [(call, mesh) for call, mesh in fields_of(self.part.formula, self._effects) if call.arguments is None]
+        bare = {call.name: projector(mesh, table[list(self.survey.coordinates)]) for call, mesh in fields}
+
+        def whole(rows: pd.DataFrame) -> tuple[Posterior, Design]:
+            return Targets(self.posterior, rows, self._terms, self._name, bare).whole()
+
+        return *self.survey.naming_places(whole, table), seen
+
+    def _survey_of_fields(self, covariates: Mapping[str, Any]) -> Survey:
+        fields = spatial_fields(list(fields_of(self.part.formula, self._effects)), list(covariates))
+        if not fields:
+            raise InputError("Only a point process, or a model with a field on a mesh, has a total over a region.")
+        names, geometry = names_from_field(*fields[0])
+        mesh = fields[0][1]
+        return Survey(domain_of(mesh), names or ("x", "y")[: mesh.dimension], geometry=geometry)
+
+    def _with_covariates(self, survey: Survey, given: Mapping[str, Any]) -> Survey:
+        used = set().union(*map(columns_of, expressions_of(self.part.formula))) - {*survey.coordinates, survey.geometry}
+        if unknown := [name for name in given if name not in used]:
+            raise InputError(f"`covariates` names {unknown[0]!r}, but the formula's covariates are {sorted(used)}.")
+        mesh, replicated = survey.domain.mesh, survey.replicate is not None
+        covariates = {**survey.covariates, **{k: as_covariate(v, k, mesh, replicated) for k, v in given.items()}}
+        if self._terms is None and (lacking := sorted(used - {*covariates, survey.replicate, survey.time})):
+            raise InputError(
+                f"The predictor needs {', '.join(map(repr, lacking))} throughout the region. Give each in "
+                "`covariates`, as a Raster, a function of the coordinates, polygons or a constant."
+            )
+        return replace(survey, covariates=covariates)
+
+    def _times(self, time: Any, period: Any) -> tuple[Array, Array] | None:
+        if self.survey.time is None or not isinstance(self.part, PatternPart) or self.part.period is None:
+            return None
+        if time is not None:
+            return np.array([time], float), np.ones(1)
+        wanted = self.part.period if period is None else as_period(period)
+        wanted = np.unique(np.clip(np.r_[wanted, self.part.period], wanted[0], wanted[-1]))
+        breaks = time_breaks(self.part.formula, self._effects, self.survey.time, wanted)
+        return time_rule(breaks, time_cuts(self.survey, self.part.formula, breaks, self.part.data))
+
+
+def _separate(region: Any, dimension: int) -> tuple[pd.Index, list[Any]]:
+    """A dict, a series or a frame of geometries is several regions. Anything else is one."""
+    if isinstance(region, Mapping) and "type" not in region:
+        labels, shapes = pd.Index(list(region)), list(region.values())
+    elif dimension == 2 and (geometry := _geometries(region)) is not None:
+        labels, shapes = geometry.index, [geometry.iloc[k : k + 1] for k in range(len(geometry))]
+    else:
+        return pd.RangeIndex(1), [region]
+    if not shapes:
+        raise InputError("`region` is empty.")
+    return labels, shapes
+
+
+def _geometries(region: Any) -> pd.Series | None:
+    if isinstance(region, pd.Series):
+        return region
+    return geometry_column(region) if isinstance(region, pd.DataFrame) else None

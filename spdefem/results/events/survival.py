@@ -1,0 +1,110 @@
+"""Survival curves with their bands, from joint draws."""
+
+from collections.abc import Callable
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.families import capped_exp
+from spdefem.inference import Posterior
+from spdefem.model import Design, Part
+from spdefem.model.events import CoxPart
+from spdefem.results.events.totals import summarised
+from spdefem.results.marginals import COLUMNS
+from spdefem.results.prediction import Targets
+
+_BLOCK = 4_000_000  # rows times draws held at once
+
+#: From a time to the draws of S(t), with a row for each draw and a column for each subject.
+Curves = Callable[[float], Array]
+
+
+def survival_table(targets: Targets, times: Any, average: bool, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    times = _checked_times(times, last_time(targets.part))
+    if average and len(targets.table) == 0:
+        raise InputError("`data` has no rows to average over.")
+    posterior, design = targets.whole()
+    seed, size = rng.integers(2**63), max(1, _BLOCK // count)
+    found = np.zeros((count, len(times)) if average else (len(design), len(times), len(COLUMNS)))
+    for rows in (slice(first, first + size) for first in range(0, len(design), size)):
+        # The same seed gives each block of subjects the same draws.
+        curves = _curves(targets.part, targets.key, posterior, design.take(rows), count, np.random.default_rng(seed))
+        for k, time in enumerate(times):
+            if average:
+                found[:, k] += curves(time).sum(axis=1) / len(design)
+            else:
+                found[rows, k] = summarised(curves(time))
+    if average:
+        return pd.DataFrame(summarised(found), pd.Index(times, name="time"), COLUMNS)
+    labels = targets.table.index.to_flat_index()
+    index = pd.MultiIndex.from_product([labels, times], names=[labels.name, "time"])
+    return pd.DataFrame(found.reshape(-1, len(COLUMNS)), index, COLUMNS)
+
+
+@singledispatch
+def last_time(part: Part) -> float:
+    """The end of the follow-up."""
+    if not hasattr(part.family, "survival"):
+        raise InputError("Survival curves need a survival family: Exponential, Weibull or CoxPH.")
+    return float(part.observations.y.max())
+
+
+@last_time.register
+def _(part: CoxPart) -> float:
+    return float(part.subjects.y.max())
+
+
+@singledispatch
+def _curves(part: Part, key: str, posterior: Posterior, design: Design, count: int, rng: np.random.Generator) -> Curves:
+    """A shape and the predictor depend closely on each other, and a few integration points would show in the bands.
+
+    So the shape is drawn from all that each point stands for, and the predictor follows it along their regression.
+    """
+    problem, eta = posterior.problem, np.empty((count, len(design)))
+    names = list(problem.family_values(key, posterior.values[0]))
+    known = np.array([list(problem.family_values(key, each).values()) for each in posterior.values])
+    means = np.stack([design.at(v) @ posterior.mean(p) for v, p in zip(posterior.values, posterior.points)])
+    roots = np.sqrt(posterior.weights)[:, None]
+    centred = (known - known[0]) - posterior.weights @ (known - known[0])
+    slopes = np.linalg.lstsq(roots * centred, roots * (means - posterior.weights @ means), rcond=None)[0]
+    drawn = np.empty((count, len(names)))
+    for places, number, x in posterior.draws(count, rng):
+        values = problem.family_values(key, problem.values(posterior.theta_draws(number, len(places), rng)))
+        for k, name in enumerate(names):
+            drawn[places, k] = values[name] if centred[:, k].any() else known[0, k]
+        eta[places] = (design.at(posterior.values[number]) @ x).T + (drawn[places] - known[number]) @ slopes
+    eta += design.offset
+    given = {name: drawn[:, [k]] for k, name in enumerate(names)}
+    return lambda time: part.family.survival(time, eta, **given)  # type: ignore[attr-defined]
+
+
+@_curves.register
+def _(part: CoxPart, key: str, posterior: Posterior, design: Design, count: int, rng: np.random.Generator) -> Curves:
+    nodes, edges = posterior.problem.layout.nodes[part.baseline], part.edges
+    ratios, baseline = np.empty((count, len(design))), np.empty((count, len(edges) - 1))
+    for places, number, x in posterior.draws(count, rng):
+        ratios[places] = capped_exp((design.at(posterior.values[number]) @ x).T + design.offset)
+        baseline[places] = capped_exp(x[nodes].T)
+
+    def curves(time: float) -> Array:
+        if time > edges[-1]:
+            raise InputError(
+                f"`times` reaches {time:g}, but the baseline hazard ends at {edges[-1]:g}. To look further, "
+                "give CoxPH `intervals` that do, or use Weibull."
+            )
+        return np.exp(-ratios * (baseline @ np.clip(time - edges[:-1], 0, np.diff(edges)))[:, None])
+
+    return curves
+
+
+def _checked_times(times: Any, last: float) -> Array:
+    if times is None:
+        return np.linspace(0, last, 101)
+    found = np.atleast_1d(times)
+    if found.ndim != 1 or found.dtype.kind not in "iuf" or not (len(found) and ((found >= 0) & (found < np.inf)).all()):
+        raise InputError(f"`times` must be one or more finite numbers from 0 up, got {times!r:.80}.")
+    return found.astype(float)

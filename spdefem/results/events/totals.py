@@ -1,0 +1,94 @@
+"""The posterior of an integral over regions."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spdefem._arguments import one_of
+from spdefem._arrays import group_sums
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.inference import Posterior
+from spdefem.model import Design
+from spdefem.results.events.scope import Scope
+from spdefem.results.marginals import LEVELS
+
+_SCALES = ("response", "link", "observation")
+_COARSE, _FINE = 10_000, 400_000  # nodes in all, unless the mesh or the number of regions needs more
+_BLOCK = 2_000_000  # nodes times draws held at once
+
+
+class Totals:
+    """Joint draws are summed over a rule that resolves the mesh.
+
+    Covariates may be finer. So each region's draws are corrected by the ratio of a fine rule's total to that rule's,
+    both at the posterior mean; or by their difference, where the integrand is not positive.
+    """
+
+    def __init__(self, scope: Scope, labels: pd.Index, regions: Mapping[Any, list[Any]], scale: str) -> None:
+        one_of(scale, "scale", _SCALES)
+        if scale == "observation" and not scope.windows:
+            raise InputError("Only a point process has a count in a region. Use scale='response'.")
+        self._scope, self._scale, self.labels = scope, scale, labels
+        self._pieces = {level: scope.survey.pieces(shapes, level, "region") for level, shapes in regions.items()}
+        tables, weights, owners = zip(*self._nodes(_COARSE, 30, None))
+        weights, owners = np.concatenate(weights), np.concatenate(owners)
+        #: The length or area of each region, times the duration and summed over the patterns.
+        self.sizes = np.bincount(owners, weights, len(self.labels))
+        if (self.sizes == 0).any():
+            raise InputError(f"The region {self.labels[np.argmin(self.sizes)]!r} lies outside the mesh.")
+        self._posterior, self._design, seen = scope.design(pd.concat(tables, ignore_index=True))
+        self._sums = sparse.csc_array(group_sums(owners[seen], weights[seen], len(self.labels)))
+
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        """A row for each draw and a column for each region."""
+        totals, design = np.zeros((count, len(self.labels))), self._design
+        for places, number, x in self._posterior.draws(count, rng):
+            values, size = self._posterior.values[number], max(1, _BLOCK // len(places))
+            matrix = design.at(values)
+            for rows in (slice(first, first + size) for first in range(0, len(design), size)):
+                heights = self._heights(matrix[rows] @ x + design.offset[rows, None], values)
+                totals[places] += (self._sums[:, rows] @ heights).T
+        totals = self._corrected(totals)
+        return rng.poisson(totals).astype(float) if self._scale == "observation" else totals
+
+    def _corrected(self, totals: Array) -> Array:
+        heights, fine = self._at_mean(self._posterior, self._design), np.zeros(len(self.labels))
+        for table, weights, owners in self._nodes(_FINE, 300, np.random.default_rng(0)):
+            posterior, design, seen = self._scope.design(table)
+            fine += np.bincount(owners[seen], weights[seen] * self._at_mean(posterior, design), len(fine))
+        coarse = self._sums @ heights
+        if self._scale == "link" or (heights <= 0).any():
+            return totals + fine - coarse
+        return np.where(coarse > 0, totals * fine / np.maximum(coarse, 1e-300), fine)
+
+    def _at_mean(self, posterior: Posterior, design: Design) -> Array:
+        values = posterior.values[0]
+        return self._heights(design.at(values) @ posterior.mean(posterior.points[0]) + design.offset, values)
+
+    def _heights(self, eta: Array, values: Any) -> Array:
+        given = self._posterior.problem.family_values(self._scope.key, values)
+        return eta if self._scale == "link" else self._scope.part.family.mean(eta, **given)
+
+    def _nodes(
+        self, budget: int, fewest: int, rng: np.random.Generator | None
+    ) -> Iterator[tuple[pd.DataFrame, Array, Array]]:
+        """The rows, weights and regions of a rule's nodes, in blocks. With `rng` it is random and twice as fine."""
+        survey, domain, slices = self._scope.survey, self._scope.survey.domain, self._scope.slices
+        for where in slices:
+            corners, owners = self._pieces[where.level]
+            sizes = domain.measure(corners)
+            wanted = max(budget / (len(self.labels) * len(slices)), fewest) * sizes / np.bincount(owners, sizes)[owners]
+            counts = np.maximum(domain.counts(corners, wanted), 1 if rng is None else 2)
+            blocks = np.cumsum(corners.shape[1] * counts**domain.dimension) // _FINE
+            for own in np.split(np.arange(len(corners)), np.flatnonzero(np.diff(blocks)) + 1):
+                places, weights, source = domain.rule(corners[own], counts[own], rng)
+                yield survey.table(places, where), weights * where.duration, owners[own][source]
+
+
+def summarised(draws: Array) -> Array:
+    """The values of `COLUMNS`, on the last axis, for draws along the first."""
+    return np.stack([draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, LEVELS, axis=0)], axis=-1)

@@ -1,0 +1,118 @@
+"""Prediction on a regular grid, as an xarray dataset."""
+
+import itertools
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._errors import InputError, require, suggest
+from spdefem._types import Array
+from spdefem.effects import distinct_levels
+from spdefem.inference import Posterior
+from spdefem.model import Part, predictor_columns
+from spdefem.model.events.covariates import Raster
+from spdefem.results.grids.cells import MOST_CELLS, Cells
+from spdefem.results.grids.geography import Geography
+from spdefem.results.marginals import COLUMNS
+from spdefem.results.prediction import Targets, choose_part, predict
+
+
+def predict_grid(
+    posterior: Posterior,
+    resolution: Any,
+    region: Any,
+    covariates: Mapping[str, Any] | None,
+    scale: str,
+    terms: str | Collection[str] | None,
+    part: str | None,
+) -> Any:
+    xarray, key = require("xarray", "geo"), choose_part(posterior.problem.parts, part)
+    own, geography = posterior.problem.parts[key], Geography(posterior.problem, key)
+    inputs = _Covariates(own, geography, covariates)
+    cells = Cells.over(resolution, geography.region(region), geography.meshes)
+    shape = (*map(len, inputs.steps.values()), *cells.inside.shape)
+    if math.prod(shape) > MOST_CELLS:
+        raise InputError(
+            f"A grid of shape {shape} is too large. Choose a coarser `resolution`, or fewer values of "
+            f"{' and '.join(inputs.steps)} in `covariates`."
+        )
+    result = np.full((len(COLUMNS), math.prod(shape[:-2]), cells.inside.size), np.nan)
+    for where, places in cells.batches():
+        table = pd.DataFrame(geography.columns(places) | inputs.at(places), pd.RangeIndex(len(where)))
+        projectors = geography.projectors(places)
+        for layer, values in enumerate(itertools.product(*inputs.steps.values())):
+            with inputs.advising():
+                rows = own.prediction_table(table.assign(**dict(zip(inputs.steps, values))))
+                if (known := rows.notna().to_numpy(bool).all(axis=1)).any():
+                    targets = Targets(posterior, rows[known], terms, key, {k: A[known] for k, A in projectors.items()})
+                    result[:, layer, where[known]] = predict(targets, scale).to_numpy().T
+    if np.isnan(result[0]).all():
+        raise InputError("A covariate is missing in every cell of the grid. Check its extent, its units and its CRS.")
+    coords = inputs.steps | {geography.axes[1]: cells.y, geography.axes[0]: cells.x}
+    arrays = {name: (list(coords), values.reshape(shape)) for name, values in zip(COLUMNS, result)}
+    return geography.referenced(xarray.Dataset(arrays, coords, {"scale": scale}))
+
+
+class _Covariates:
+    """The columns besides the coordinates. `steps` holds those that are dimensions of the grid."""
+
+    def __init__(self, part: Part, geography: Geography, given: Mapping[str, Any] | None) -> None:
+        if not isinstance(given := {} if given is None else given, Mapping):
+            raise InputError(f"`covariates` must be a dict from column names to values, got {type(given).__name__}.")
+        read = dict.fromkeys([*_columns_read(part), *geography.slicing])
+        wanted = [name for name in read if name not in geography.supplied]
+        if unknown := [name for name in given if name not in wanted]:
+            raise InputError(f"`covariates` names {unknown[0]!r}, which is not needed. {suggest(unknown[0], wanted)}")
+        default = {name: distinct_levels(part.table[[name]]) for name in geography.layers if name in wanted}
+        self.steps: dict[str, pd.Index] = {}
+        self._surfaces: dict[str, Callable[[Array, Array], Any]] = {}
+        for name, value in (default | dict(given)).items():
+            self._add(name, value)
+        self._lacking = [name for name in wanted if name not in (*default, *given, *geography.known)]
+
+    @contextmanager
+    def advising(self) -> Iterator[None]:
+        """Which columns a prediction needs depends on its terms and scale, so only it can tell that one is lacking."""
+        try:
+            yield
+        except InputError as error:
+            if not any(repr(name) in str(error) for name in self._lacking):
+                raise
+            raise InputError(
+                f"The grid has no values for {', '.join(map(repr, self._lacking))}. Give them in `covariates`, "
+                "or choose `terms` that do without."
+            ) from error
+
+    def at(self, places: Array) -> dict[str, Any]:
+        found = {name: surface(places[:, 0].copy(), places[:, 1].copy()) for name, surface in self._surfaces.items()}
+        for name, values in found.items():
+            if np.shape(values) not in ((), (len(places),)):
+                raise InputError(
+                    f"covariates[{name!r}] must give one value for each of {len(places)} points, "
+                    f"but gave the shape {np.shape(values)}."
+                )
+        return {name: pd.Series(getattr(v, "array", v), pd.RangeIndex(len(places))) for name, v in found.items()}
+
+    def _add(self, name: str, value: Any) -> None:
+        if callable(value):
+            self._surfaces[name] = value
+        elif hasattr(value, "dims") and value.ndim > 1:
+            self._surfaces[name] = Raster(value)
+        elif np.ndim(value) == 0:
+            self._surfaces[name] = lambda x, y: value[()] if isinstance(value, np.ndarray) else value
+        elif np.ndim(value) == 1 and len(value) and pd.Index(value).is_unique:
+            self.steps[name] = pd.Index(value).rename(name)
+        else:
+            raise InputError(
+                f"covariates[{name!r}] must be a constant, a function of (x, y), a Raster, or a list of different "
+                "values that make a dimension of the grid. For values at given points, use fit.predict."
+            )
+
+
+def _columns_read(part: Part) -> list[str]:
+    family = [name for keyword, name in part.family.columns().items() if keyword not in part.family.censoring_columns]
+    return predictor_columns(part) + (family if part.units is None else [])

@@ -1,0 +1,85 @@
+"""How one part of a model reads a place on the map."""
+
+from typing import Any
+
+from spdefem._errors import InputError, require
+from spdefem._types import Array
+from spdefem.fem import projector
+from spdefem.mesh import PlanarMesh, SphereMesh, TriangleMesh, as_region
+from spdefem.mesh.inputs import crs_of, lonlat_crs
+from spdefem.model import Problem, spatial_terms
+from spdefem.model.events.patterns import PatternPart
+
+
+class Geography:
+    """The meshes of a part's fields on the plane or the sphere, and the columns through which they get a place."""
+
+    def __init__(self, problem: Problem, key: str) -> None:
+        self._part = part = problem.parts[key]
+        self._terms = [each for each in spatial_terms(problem, key) if isinstance(each.mesh, PlanarMesh | SphereMesh)]
+        self.meshes: list[TriangleMesh] = list(dict.fromkeys(each.mesh for each in self._terms))  # type: ignore[misc]
+        survey = part.survey if isinstance(part, PatternPart) and part.survey.domain.dimension == 2 else None
+        self._names = self._place_columns() if survey is None else survey.coordinates
+        self._mesh = self.meshes[0] if survey is None else survey.domain.mesh
+        self._on_sphere = isinstance(self._mesh, SphereMesh)
+        #: The names of the grid's two axes.
+        self.axes = self._names if len(self._names) == 2 else ("lon", "lat") if self._on_sphere else ("x", "y")
+        #: The columns that a place determines, and the covariates that the model knows everywhere.
+        self.supplied, self.known = (
+            {*self._names, survey and survey.geometry},
+            list(survey.covariates if survey else ()),
+        )
+        #: The columns whose values in the data make dimensions by default.
+        self.layers = [name for term in self._terms for each in term.rest for name in each.columns(part.table)]
+        #: The columns of a pattern's replicate and time, which its covariates may read though its formula does not.
+        self.slicing = [name for name in (survey.replicate, survey.time) if name] if survey else []
+        if survey is not None:
+            self.layers = [name for name in (*self.layers, survey.replicate) if name not in (None, survey.time)]
+
+    def region(self, given: Any) -> Any:
+        """A polygon in the grid's coordinates, or None for the meshes' own region of interest."""
+        if given is None and isinstance(self._part, PatternPart):
+            given = list(self._part.windows.values())
+        return None if given is None else as_region(given, crs=self._crs(), lonlat=self._on_sphere)
+
+    def columns(self, places: Array) -> dict[str, Any]:
+        import shapely
+
+        return dict(zip(self._names, [shapely.points(places)] if len(self._names) == 1 else places.T))
+
+    def projectors(self, places: Array) -> dict[str, Any]:
+        """For the fields that the formula names without arguments."""
+        return {each.call.name: projector(each.mesh, places) for each in self._terms if not each.place}
+
+    def referenced(self, dataset: Any) -> Any:
+        """A dataset on `axes` with its CRS, by the CF conventions, which rioxarray and GDAL read."""
+        for name, axis in zip(self.axes, "XY"):
+            dataset[name].attrs["axis"] = axis
+        if (name := self._crs()) is None:
+            return dataset
+        crs = require("pyproj", "geo").CRS(name)
+        described = {each.get("axis"): each for each in crs.cs_to_cf()}
+        for axis_name, axis in zip(self.axes, "XY"):
+            dataset[axis_name].attrs |= described.get(axis, {})
+        for variable in dataset.data_vars.values():
+            variable.attrs["grid_mapping"] = "spatial_ref"
+        return dataset.assign_coords(spatial_ref=((), 0, crs.to_cf())).assign_attrs(crs=crs.to_string())
+
+    def _place_columns(self) -> tuple[Any, ...]:
+        if not self._terms:
+            raise InputError("A grid needs a field on the plane or the sphere. For this model use fit.predict(data).")
+        places = {tuple(each.column for each in term.place) for term in self._terms if term.place}
+        if len(places) > 1 or any(None in each or len(each) > 2 for each in places):
+            raise InputError(
+                "A grid needs every field to be called on the same two plain columns, as in field(x, y) or "
+                "field(lon, lat), or on a geometry. For this model use fit.predict(data)."
+            )
+        return next(iter(places), ())
+
+    def _crs(self) -> Any:
+        """The mesh's; failing that the geometry column's; on a sphere, failing both, WGS 84."""
+        own = self._mesh.crs
+        of_data = crs_of(self._part.table[self._names[0]]) if len(self._names) == 1 else None
+        if own or not self._on_sphere:
+            return own or of_data
+        return "EPSG:4326" if of_data is None else lonlat_crs(of_data)

@@ -1,0 +1,27 @@
+"""Predictions and joint draws at the rows of a table, on each scale."""
+
+from spdefem.results.prediction.arviz_data import as_arviz
+from spdefem.results.prediction.draws import Draws, draw
+from spdefem.results.prediction.excursions import excursion
+from spdefem.results.prediction.observation import ObservationScale
+from spdefem.results.prediction.quadrature import Panel, panels, rows_of
+from spdefem.results.prediction.summaries import chosen_scale, exceedance, predict, predict_on
+from spdefem.results.prediction.targets import Targets, choose_part, name_list
+
+__all__ = [
+    "Draws",
+    "ObservationScale",
+    "Panel",
+    "Targets",
+    "as_arviz",
+    "choose_part",
+    "chosen_scale",
+    "draw",
+    "exceedance",
+    "excursion",
+    "name_list",
+    "panels",
+    "predict",
+    "predict_on",
+    "rows_of",
+]

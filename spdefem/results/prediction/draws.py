@@ -1,0 +1,60 @@
+"""Joint draws from the posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spdefem._arguments import generator, whole_number
+from spdefem._types import Seed
+from spdefem.inference import Posterior
+from spdefem.results.prediction.targets import Targets
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Draws:
+    """Joint posterior draws. Each table has a row for each draw, and the same row of all of them belongs together.
+
+    Attributes
+    ----------
+    fixed, hyper
+        A column for each coefficient and each hyperparameter.
+    effects
+        For each effect, a column for each row of its table in the fit.
+    predictor
+        The linear predictor, with a column for each row of the data; None for a joint model unless `part` is given.
+    """
+
+    fixed: pd.DataFrame
+    hyper: pd.DataFrame
+    effects: dict[str, pd.DataFrame]
+    predictor: pd.DataFrame | None
+
+    def __len__(self) -> int:
+        return len(self.fixed)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} draws of {', '.join([*self.fixed, *self.hyper, *self.effects])}>"
+
+
+def draw(posterior: Posterior, count: int, seed: Seed, targets: Targets | None) -> Draws:
+    count, rng, designs = whole_number(count, "n"), generator(seed), {}
+    if targets is not None:
+        posterior, designs["predictor", ""] = targets.whole()
+    problem, layout = posterior.problem, posterior.problem.layout
+    names, designs["fixed", ""] = layout.coefficient_design()
+    designs |= {("effect", name): layout.effect_design(name) for name in layout.effects}
+    found = {key: np.empty((count, len(design))) for key, design in designs.items()}
+    theta = np.empty((count, len(problem.free)))
+    for places, number, x in posterior.draws(count, rng):
+        theta[places] = posterior.theta_draws(number, len(places), rng)
+        for key, design in designs.items():
+            found[key][places] = (design.at(posterior.values[number]) @ x).T + design.offset
+    # Beside the whole cloud, so that what is reported, and how, does not depend on the number of draws.
+    reported = problem.reported(np.vstack([theta, posterior.integration.draws]))
+    return Draws(
+        pd.DataFrame(found["fixed", ""], columns=names),
+        pd.DataFrame({name: values[:count] for name, values in reported.items()}, index=pd.RangeIndex(count)),
+        {name: pd.DataFrame(found["effect", name], columns=each._labels()) for name, each in layout.effects.items()},
+        None if targets is None else pd.DataFrame(found["predictor", ""], columns=targets.table.index),
+    )

@@ -1,0 +1,112 @@
+"""Prediction, a block of rows at a time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._arguments import one_of
+from spdefem._errors import InputError, name_rows, warn
+from spdefem._types import Array
+from spdefem.inference import Posterior
+from spdefem.inference.parallel import spread
+from spdefem.model import family_columns
+from spdefem.results.marginals import COLUMNS, mixtures
+from spdefem.results.prediction.observation import ObservationScale
+from spdefem.results.prediction.quadrature import rows_of
+from spdefem.results.prediction.scales import LinkScale, ResponseScale
+from spdefem.results.prediction.targets import Targets
+
+_SCALES = {"link": LinkScale, "response": ResponseScale, "observation": ObservationScale}
+
+
+def chosen_scale(targets: Targets, scale: str) -> tuple[type[LinkScale], dict[str, Array]]:
+    """The scale that `scale=` names, and the family's columns that it needs at the targets."""
+    kind, family = _SCALES[one_of(scale, "scale", _SCALES)], targets.part.family
+    if not kind.needs_columns:
+        return kind, {}
+    if targets.part.units is not None:
+        raise InputError(
+            "The rows of a point pattern or a Cox model are not single observations, so there is no "
+            "scale='observation'. Use scale='response' for the intensity or the hazard."
+        )
+    if targets.terms is not None:
+        raise InputError("An observation depends on the whole predictor: drop `terms`, or use another `scale`.")
+    columns = family_columns(family, targets.table, without=family.censoring_columns)
+    if columns and len(targets.table):
+        _check_columns(targets, columns)
+    return kind, columns
+
+
+def _check_columns(targets: Targets, columns: dict[str, Array]) -> None:
+    """A family checks its columns together with a response, so a response of 0 stands in if the family takes one."""
+    family, seen = targets.part.family, targets.part.observations
+    try:
+        family.check(np.zeros(len(seen.y)), seen.rows, **{keyword: seen.columns[keyword] for keyword in columns})
+    except (InputError, TypeError):
+        return
+    family.check(np.zeros(len(targets.table)), targets.table.index, **columns)
+
+
+def predictions(targets: Targets, scale: str) -> Iterator[tuple[slice, LinkScale]]:
+    """The distribution of the prediction on a scale, for one block of the targets' rows after another."""
+    kind, columns = chosen_scale(targets, scale)
+    for outer, posterior, design in targets.blocks():
+        values = [posterior.problem.family_values(targets.key, each) for each in posterior.values]
+        for inner, mixture in mixtures(posterior, design):
+            # Quadrature multiplies the arrays by its number of nodes, so it takes fewer rows at once.
+            size = inner.stop - inner.start if kind is LinkScale else 8192
+            for first in range(inner.start, inner.stop, size):
+                last = min(first + size, inner.stop)
+                rows = slice(outer.start + first, outer.start + last)
+                block = mixture.take(slice(first - inner.start, last - inner.start))
+                yield rows, kind(block, targets.part.family, values, rows_of(columns, rows))
+
+
+def predict(targets: Targets, scale: str) -> pd.DataFrame:
+    result = np.empty((len(targets.table), len(COLUMNS)))
+    for rows, prediction in predictions(targets, scale):
+        with np.errstate(all="ignore"):
+            result[rows] = prediction.summary()
+    if scale == "response" and (wild := (result[:, 0] > 10 * result[:, -1]) & (result[:, 2] > 0)).any():
+        warn(
+            f"In {name_rows(wild, targets.table.index)} the predictor is so uncertain that `mean` and `sd` come from "
+            "its far tail. Use the quantiles there, or give the effects' `sigma` a firmer prior."
+        )
+    return pd.DataFrame(result, index=targets.table.index, columns=COLUMNS, copy=False)
+
+
+def exceedance(targets: Targets, level: Any, scale: str) -> pd.Series:
+    levels, result = row_levels(level, targets.table), np.empty(len(targets.table))
+    for rows, prediction in predictions(targets, scale):
+        with np.errstate(all="ignore"):
+            result[rows] = prediction.exceedance(levels[rows])
+    return pd.Series(np.clip(result, 0, 1), index=targets.table.index, name="exceedance")
+
+
+def row_levels(level: Any, table: pd.DataFrame) -> Array:
+    """The argument `level` as one finite number for each row."""
+    if isinstance(level, pd.Series) and not level.index.equals(table.index):
+        raise InputError("`level` is a Series on another index than the data's. Reindex it, or pass its values.")
+    try:
+        levels = np.broadcast_to(np.asarray(level, float), len(table))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"`level` must be a number, or one for each of the {len(table)} rows.") from error
+    if (bad := ~np.isfinite(levels)).any():
+        raise InputError(f"`level` is missing or infinite in {name_rows(bad, table.index)}.")
+    return levels
+
+
+def predict_on(executor: Any, targets: Targets, scale: str) -> pd.DataFrame:
+    """`predict`, with one task for each tile of rows."""
+    tiles = [] if executor is None else list(targets.tiles())
+    if len(tiles) < 2:
+        return predict(targets, scale)
+    tasks = [(table, targets.terms, targets.key, projectors, scale) for _, table, projectors in tiles]
+    return pd.concat(spread(_predict_tile, targets.posterior, tasks, executor))
+
+
+def _predict_tile(posterior: Posterior, task: tuple) -> pd.DataFrame:
+    *arguments, scale = task
+    return predict(Targets(posterior, *arguments), scale)

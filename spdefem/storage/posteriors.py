@@ -1,0 +1,106 @@
+"""A posterior as plain arrays. Their names here belong to the format, whatever the engine comes to call them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.inference import Conditional, Posterior, Settings, Sites, Workspace
+from spdefem.inference.engines import Laplace, engine_for
+from spdefem.inference.hyper import Integration, Mode
+from spdefem.inference.parallel import single_blas_thread, thread_count
+from spdefem.linalg import Pattern
+from spdefem.model import Problem
+from spdefem.storage.codec import Decoder, Encoder
+from spdefem.storage.kind import Node
+
+_SITES = ("eta", "slope", "weight", "third")
+
+
+def write_posterior(posterior: Posterior, out: Encoder) -> Node:
+    integration, mode, pattern = posterior.integration, posterior.integration.mode, posterior.engine.workspace.pattern
+    return {
+        "points": [_write_point(point, out) for point in posterior.points],
+        "weights": out.array(integration.weights),
+        "pattern": {"indptr": out.array(pattern.indptr), "rows": out.array(pattern.rows)},
+        "draws": out.array(integration.draws),
+        "draw_weights": out.array(integration.draw_weights),
+        "axes": out.array(mode.axes),
+        "converged": bool(mode.converged),
+        "peaked": bool(mode.peaked),
+        "log_marginal_likelihood": out(integration.log_marginal_likelihood),
+        "error": out(integration.error),
+        "threads": int(posterior.threads),
+        "evaluations": int(posterior.evaluations),
+        "failures": list(posterior.failures),
+    }
+
+
+def read_posterior(node: Node, source: Decoder, problem: Problem, settings: Settings) -> Posterior:
+    free = len(problem.free)
+    pattern = Pattern(problem.layout.size, *(source.array(node["pattern"][name]) for name in ("indptr", "rows")))
+    points = [_read_point(each, source, problem, pattern) for each in node["points"]]
+    with single_blas_thread():
+        engine = engine_for(Workspace(problem, settings.solver), settings.strategy)
+        points = _on_own_pattern(engine, points, pattern)
+    draws = _floats(source, node["draws"], None, free)
+    integration = Integration(
+        Mode(points[0], _floats(source, node["axes"], free, free), bool(node["converged"]), bool(node["peaked"])),
+        points,
+        _floats(source, node["weights"], len(points)),
+        draws,
+        _floats(source, node["draw_weights"], len(draws)),
+        float(source(node["log_marginal_likelihood"])),
+        float(source(node["error"])),
+    )
+    threads = min(thread_count(node["threads"]), thread_count(None))
+    return Posterior(engine, integration, settings.strategy, threads, node["evaluations"], tuple(node["failures"]))
+
+
+def _write_point(point: Conditional, out: Encoder) -> Node:
+    return {
+        "theta": out(point.theta.tolist()),
+        "log_joint": out(point.log_joint),
+        "gradient": out(point.gradient.tolist()),
+        "centre": out.array(point.centre),
+        "mean": out.array(point.mean),
+        "covariance": out.array(point.covariance),
+        "drift": None if point.drift is None else out.array(point.drift),
+        "sites": point.sites and {name: out.array(getattr(point.sites, name)) for name in _SITES},
+    }
+
+
+def _read_point(node: Node, source: Decoder, problem: Problem, pattern: Pattern) -> Conditional:
+    free, sites = len(problem.free), node["sites"]
+    return Conditional(
+        theta=np.array(source(node["theta"]), float).reshape(free),
+        log_joint=float(source(node["log_joint"])),
+        gradient=np.array(source(node["gradient"]), float).reshape(free),
+        centre=_floats(source, node["centre"], pattern.n),
+        mean=_floats(source, node["mean"], pattern.n),
+        covariance=_floats(source, node["covariance"], pattern.nnz),
+        drift=node["drift"] and _floats(source, node["drift"], free, pattern.n),
+        sites=sites and Sites(**{name: _floats(source, sites[name], len(problem.design)) for name in _SITES}),
+    )
+
+
+def _floats(source: Decoder, name: str, *shape: Any) -> Array:
+    """An array of this shape, in which None is any length. The kernels that will read it check no bounds."""
+    array = source.array(name)
+    if array.ndim != len(shape) or any(wanted not in (None, found) for wanted, found in zip(shape, array.shape)):
+        raise ValueError(f"{name} has the shape {array.shape}, where the model needs {shape}")
+    if array.dtype != float or not np.isfinite(array).all():
+        raise ValueError(f"{name} must hold finite numbers")
+    return np.ascontiguousarray(array)
+
+
+def _on_own_pattern(engine: Laplace, points: list[Conditional], saved: Pattern) -> list[Conditional]:
+    """Another release may keep other entries of the inverse: pick those out, or else compute them again."""
+    own = engine.workspace.pattern
+    places = saved.locate(own.rows, own.columns)
+    if (places < 0).any():
+        return [replace(point, covariance=engine.factor(point).selected_inverse()) for point in points]
+    if own.nnz == saved.nnz:
+        return points
+    return [replace(point, covariance=point.covariance[places]) for point in points]
