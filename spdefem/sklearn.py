@@ -11,7 +11,7 @@ from spdefem._types import Array
 from spdefem.api import Model, covering_mesh
 from spdefem.effects import Effect, FractionalMatern, Matern
 from spdefem.families import Family
-from spdefem.mesh import Mesh, check_mesh
+from spdefem.mesh import Mesh, check_mesh, geometry_of
 from spdefem.priors import Setting
 
 require("sklearn", "sklearn")
@@ -100,7 +100,7 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
     def _coordinate_positions(self) -> list[int]:
         count, names = self.n_features_in_, list(getattr(self, "feature_names_in_", ()))
         if self.coordinates is None:
-            return list(range(min(count, self.mesh._columns[0] if isinstance(self.mesh, Mesh) else 2)))
+            return list(range(min(count, len(geometry_of(self.mesh).axes) if isinstance(self.mesh, Mesh) else 2)))
         positions = []
         for each in [self.coordinates] if np.ndim(self.coordinates) == 0 else self.coordinates:
             if isinstance(each, str) and each in names:

@@ -6,8 +6,8 @@ import numpy as np
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.mesh import Mesh, as_points, mesh_1d, mesh_2d
-from spdefem.mesh.inputs import crs_of
+from spdefem.mesh import Mesh, mesh_1d, mesh_2d
+from spdefem.mesh.inputs import as_points, crs_of
 
 
 def covering_mesh(points: Any, targets: Any) -> Mesh:

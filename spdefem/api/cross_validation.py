@@ -93,13 +93,13 @@ def cross_validate(
         raise InputError(f"`model` must be a Model or a Fit, got {type(model).__name__}.")
     coverage = real_number(coverage, "coverage", 0, 1)
     settings, start = Settings(), None
+    problem = model._posterior.problem if isinstance(model, Fit) else model._problem
     if isinstance(model, Fit):
         settings, start = model._settings, model._posterior.points[0].theta
-        model = model.model
     settings = replace(
         settings, strategy=strategy or settings.strategy, integration=integration or settings.integration
     )
-    problem, rng = model._problem, generator(seed)
+    rng = generator(seed)
     key = choose_part(problem.parts, part)
     refuse_point_pattern(problem.parts[key], "Cross-validation")
     rows, data = np.unique(data_rows(problem, key)), problem.parts[key].data

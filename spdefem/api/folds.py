@@ -10,7 +10,7 @@ import shapely
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.mesh import as_points
+from spdefem.mesh.inputs import as_points
 from spdefem.model import Part, column, mesh_of, require_present
 
 

@@ -12,7 +12,7 @@ from spdefem.api.covering import covering_mesh
 from spdefem.api.model import Model
 from spdefem.effects import Matern
 from spdefem.fem import projector
-from spdefem.mesh import Mesh, as_points, check_mesh
+from spdefem.mesh import Mesh, geometry_of
 from spdefem.mesh.inputs import geometry_column
 from spdefem.model import as_table, with_geometry
 from spdefem.priors import Setting
@@ -51,8 +51,8 @@ def krige(
     points = _labelled(points, "points")
     targets = _like(_labelled(targets, "targets"), points)
     mesh = covering_mesh(points, targets) if mesh is None else mesh
-    check_mesh(mesh)
-    known, wanted = as_points(points, mesh), as_points(targets, mesh, name="targets")
+    geometry = geometry_of(mesh)
+    known, wanted = geometry.points(points), geometry.points(targets, "targets")
     data = pd.DataFrame({"values": _one_for_each(values, points, known)})
     at_targets = projector(mesh, wanted)
     field = Matern(mesh, range=range, sigma=sigma)

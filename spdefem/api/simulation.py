@@ -11,7 +11,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array, Seed
 from spdefem.effects import Effect
 from spdefem.fem import projector
-from spdefem.mesh import Mesh, domain_of
+from spdefem.mesh import Mesh, geometry_of
 from spdefem.model import numbers
 from spdefem.model.events.covariates import as_covariate
 from spdefem.model.events.patterns import Slice, Survey, poisson_points
@@ -36,8 +36,9 @@ def simulate_lgcp(field: Any, window: Any = None, trend: Any = 0.0, seed: Seed =
     """
     rng = generator(seed)
     mesh, values = _realised(field, rng)
-    survey = Survey(domain_of(mesh), ("lon", "lat") if mesh._geographic else ("x", "y")[: mesh.dimension])
-    survey = replace(survey, covariates={"trend": as_covariate(trend, "trend", mesh, False)})
+    domain = geometry_of(mesh)
+    survey = Survey(domain, domain.axes)
+    survey = replace(survey, covariates={"trend": as_covariate(trend, "trend", domain, False)})
 
     def log_intensity(places: Array) -> Array:
         level = numbers(survey.completed(pd.DataFrame(places, columns=list(survey.coordinates)))["trend"], "`trend`")

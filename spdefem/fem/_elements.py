@@ -9,7 +9,19 @@ from scipy.sparse import coo_array, csr_array, diags_array
 from spdefem._arguments import real_array
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.mesh import IntervalMesh, TriangleMesh, basis_rows, dot, flat_areas, normals, opposite_edges, signed_areas
+from spdefem.mesh import (
+    IntervalGeometry,
+    IntervalMesh,
+    Mesh,
+    TriangleMesh,
+    basis_rows,
+    dot,
+    flat_areas,
+    geometry_of,
+    normals,
+    opposite_edges,
+    signed_areas,
+)
 
 _BLOCK = 8192  # triangles whose geometry is worked out together, so that the temporaries stay in the cache
 
@@ -19,7 +31,7 @@ def triangle_gradients(mesh: TriangleMesh) -> tuple[Array, Array]:
 
     ``gradients[t, k]`` belongs to vertex ``mesh.triangles[t, k]``; d is 2 in the plane and 3 otherwise.
     """
-    corners = mesh._corners()
+    corners = geometry_of(mesh).cells
     edges = opposite_edges(corners)
     if corners.shape[2] == 2:
         areas = signed_areas(corners)
@@ -31,11 +43,16 @@ def triangle_gradients(mesh: TriangleMesh) -> tuple[Array, Array]:
 
 def triangle_areas(mesh: TriangleMesh) -> Array:
     """The areas in the mass matrix: spherical on a sphere, flat otherwise."""
-    return _in_blocks(mesh, mesh._measure)
+    return _in_blocks(mesh, geometry_of(mesh).measure)
+
+
+def lumped(mesh: TriangleMesh, per_triangle: Array) -> Array:
+    """∫ ψᵢ f for a function f that is constant on each triangle."""
+    return np.bincount(mesh.triangles.ravel(), np.repeat(triangle_areas(mesh) * per_triangle / 3, 3), mesh.size)
 
 
 def _in_blocks(mesh: TriangleMesh, function: Callable[[Array], Array], shape: tuple[int, ...] = ()) -> Array:
-    """``function(mesh._corners())``, which has this shape for each triangle."""
+    """`function` of all the triangles' corners, which has this shape for each triangle."""
     result = np.empty((len(mesh.triangles), *shape))
     for start in range(0, len(result), _BLOCK):
         result[start : start + _BLOCK] = function(mesh.vertices.take(mesh.triangles[start : start + _BLOCK], axis=0))
@@ -79,6 +96,16 @@ class Triangles:
         at_corners += pairs
         return self._symmetric(pairs.ravel(), -self._at_vertices(at_corners.ravel()))
 
+    def transport(self, flow: Array) -> csr_array:
+        mesh = self.mesh
+        areas, gradients = triangle_gradients(mesh)
+        at_corners = flow[mesh.triangles]
+        weighted = (at_corners + at_corners.sum(axis=1, keepdims=True)) * (areas / 12)[:, None, None]  # ∫ ψᵢ b
+        rows, columns = np.repeat(mesh.triangles, 3, axis=1).ravel(), np.tile(mesh.triangles, 3).ravel()
+        along = csr_array(((weighted @ gradients.swapaxes(1, 2)).ravel(), (rows, columns)), (mesh.size,) * 2)
+        divergence = lumped(mesh, (at_corners * gradients).sum(axis=(1, 2)))
+        return csr_array(along - along.T + diags_array(divergence)) / 2
+
     def _at_vertices(self, per_corner: Array) -> Array:
         return np.bincount(self.mesh.triangles.ravel(), per_corner, self.mesh.size)
 
@@ -113,12 +140,30 @@ class Intervals:
         H = np.broadcast_to(_checked_diffusion(diffusion, count, 1, "interval").ravel(), count)
         return self._products(self.weights * H[self.cells], derivative=True)
 
+    def transport(self, flow: Array) -> csr_array:
+        along = self._basis(False).T @ diags_array(self.weights * flow.mean()) @ self._basis(True)
+        return csr_array(along - along.T) / 2
+
     def _basis(self, derivative: bool) -> csr_array:
-        return basis_rows(*self.mesh._splines(self.cells, self.fractions, derivative), self.mesh.size)
+        return basis_rows(*IntervalGeometry(self.mesh).splines(self.cells, self.fractions, derivative), self.mesh.size)
 
     def _products(self, weights: Array, derivative: bool) -> csr_array:
         root = diags_array(np.sqrt(weights)) @ self._basis(derivative)
         return csr_array(root.T @ root).sorted_indices()
+
+
+_ELEMENTS: dict[str, Any] = {"spline": Intervals, "triangle": Triangles}
+
+
+def elements_of(mesh: Mesh) -> Intervals | Triangles:
+    """Those that the mesh's geometry names."""
+    return _ELEMENTS[geometry_of(mesh).element](mesh)
+
+
+def require_triangles(mesh: Mesh, message: str) -> None:
+    """Refuse, with this message, a mesh of other elements."""
+    if not isinstance(elements_of(mesh), Triangles):
+        raise InputError(message)
 
 
 def _checked_diffusion(diffusion: Any, cells: int, width: int, cell: str) -> Array:

@@ -5,13 +5,9 @@ from typing import Any
 from scipy.sparse import csr_array, diags_array
 
 from spdefem._arguments import flag, real_number, whole_number
-from spdefem.fem._elements import Intervals, Triangles
-from spdefem.mesh import Mesh, check_mesh
-
-
-def _elements(mesh: Any) -> Intervals | Triangles:
-    check_mesh(mesh)
-    return Intervals(mesh) if mesh.dimension == 1 else Triangles(mesh)
+from spdefem._types import Array
+from spdefem.fem._elements import elements_of
+from spdefem.mesh import Mesh
 
 
 def mass_matrix(mesh: Mesh, lumped: bool = True) -> csr_array:
@@ -20,7 +16,7 @@ def mass_matrix(mesh: Mesh, lumped: bool = True) -> csr_array:
     On a sphere the triangles have their spherical areas. The full matrix has an entry for every pair of
     basis functions that share a cell, which the stiffness matrix need not have.
     """
-    elements = _elements(mesh)
+    elements = elements_of(mesh)
     return diags_array(elements.integrals(), format="csr") if flag(lumped, "lumped") else elements.mass()
 
 
@@ -33,7 +29,16 @@ def stiffness_matrix(mesh: Mesh, diffusion: Any = None) -> csr_array:
         H: a number, a symmetric tensor (2 x 2 in the plane, 3 x 3 on a sphere or surface), or one number or
         one tensor per cell. The default is 1.
     """
-    return _elements(mesh).stiffness(diffusion)
+    return elements_of(mesh).stiffness(diffusion)
+
+
+def transport_matrix(mesh: Mesh, flow: Array) -> csr_array:
+    """The matrix of ∇·(b x), for b given at the vertices; on a line b must be constant.
+
+    It is the skew part of ∫ ψᵢ b·∇ψⱼ plus half the lumped divergence of b. A flow without sources then neither adds
+    nor removes variance, at the boundary too.
+    """
+    return elements_of(mesh).transport(flow)
 
 
 def spde_precision(mesh: Mesh, alpha: int, kappa: float, tau: float = 1) -> csr_array:

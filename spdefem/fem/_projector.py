@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from spdefem._arguments import one_of
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.mesh import Mesh, as_points, check_mesh
+from spdefem.mesh import Mesh, geometry_of
 from spdefem.mesh.inputs import row_labels
 
 
@@ -22,17 +22,17 @@ def projector(mesh: Mesh, points: Any, outside: str = "raise") -> csr_array:
     outside
         "raise" refuses points outside the mesh; "zero" gives them a row of zeros.
     """
-    check_mesh(mesh)
+    geometry = geometry_of(mesh)
     one_of(outside, "outside", ("raise", "zero"))
-    coordinates = as_points(points, mesh)
-    matrix, missed = mesh._evaluate(coordinates)
+    coordinates = geometry.points(points)
+    matrix, missed = geometry.basis(coordinates)
     if outside == "raise" and missed.any():
         columns = list(getattr(points, "columns", []))
         named = f" ({', '.join(map(str, columns))})" if 0 < len(columns) <= 3 else ""
         raise InputError(
             f"{missed.sum()} of {len(missed)} points{named} {'is' if missed.sum() == 1 else 'are'} outside the mesh: "
             f"{name_rows(missed, row_labels(points))}. The points span {_bounding_box(coordinates)} and the mesh "
-            f"{_bounding_box(mesh._outline(coordinates.shape[1]))}. Check the units and the order of the columns, "
+            f"{_bounding_box(geometry.outline(coordinates.shape[1]))}. Check the units and the order of the columns, "
             "or build a mesh that covers these points too."
         )
     return matrix

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from spdefem._arguments import real_number
 from spdefem._errors import InputError
 from spdefem._types import Array
+from spdefem.mesh._geometry import Geometry
 
 
 class Mesh(ABC):
@@ -31,8 +32,7 @@ class Mesh(ABC):
     """
 
     dimension: ClassVar[int]
-    _columns: ClassVar[tuple[int, ...]]  # how many coordinates a point may have
-    _geographic: ClassVar[bool] = False
+    _geometry: ClassVar[type[Geometry]]
     vertices: Array
     inner: Array
     outer_width: float | None
@@ -62,17 +62,6 @@ class Mesh(ABC):
     def quality(self) -> pd.Series:
         """Counts, edge lengths and, for triangles, angles in degrees."""
 
-    @abstractmethod
-    def _evaluate(self, points: Array) -> tuple[csr_array, Array]:
-        """The basis functions at checked points, and which points lie outside (their rows are zero)."""
-
-    def _check_points(self, points: Array, name: str, labels: Any, columns: list[str]) -> None:  # noqa: B027
-        """Refuse finite coordinates that make no sense for this kind of mesh."""
-
-    def _outline(self, columns: int) -> Array:
-        """Points that span the mesh, in the coordinates of a user who gives this many columns."""
-        return self.vertices
-
     def _set(self, **values: Any) -> None:
         """Store checked fields on a frozen instance."""
         for name, value in values.items():
@@ -88,6 +77,12 @@ class Mesh(ABC):
 def check_mesh(mesh: Any) -> None:
     if not isinstance(mesh, Mesh):
         raise InputError(f"`mesh` must be a mesh, as from spde.mesh_2d(points); got {type(mesh).__name__}.")
+
+
+def geometry_of(mesh: Mesh) -> Geometry:
+    """What answers for a mesh's cells, places, distances and regions."""
+    check_mesh(mesh)
+    return mesh._geometry(mesh)
 
 
 def as_length(value: Any, name: str, zero: bool = False) -> float:

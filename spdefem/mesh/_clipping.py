@@ -1,34 +1,37 @@
 """The exact pieces into which a mesh cuts polygons and lines."""
 
 from collections.abc import Callable, Iterator
-from functools import singledispatch
 from itertools import product
 
 import numpy as np
 import shapely
 
-from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.mesh._planar import PlanarMesh
-from spdefem.mesh._sphere import SphereMesh
-from spdefem.mesh._triangles import TriangleMesh
-from spdefem.mesh._vectors import dot, flat_areas, norm, opposite_edges, subdivided, to_lonlat, to_xyz, unit
-from spdefem.mesh.inputs import LINE, POLYGON, owned_edges, owned_parts, pieces_of
+from spdefem.mesh._vectors import dot, flat_areas, norm, opposite_edges, subdivided, to_xyz, unit
+from spdefem.mesh.inputs import LINE, POLYGON, owned_edges, owned_parts
 
 # A flat view of part of a mesh: its triangles, the polygons, the row each came from, and the way back to the mesh.
 Chart = tuple[Array, Array, Array, Callable[[Array], Array]]
 
 
-def clip_polygons(mesh: TriangleMesh, shapes: Array) -> tuple[Array, Array, Array]:
+def clip_in_plane(cells: Array, origin: Array, shapes: Array) -> tuple[Array, Array, Array]:
+    return _clip_in_charts(_plane_charts(cells, origin, shapes), len(shapes), 2)
+
+
+def clip_on_sphere(cells: Array, radius: float, shapes: Array) -> tuple[Array, Array, Array]:
+    return _clip_in_charts(_sphere_charts(cells, radius, shapes), len(shapes), 3)
+
+
+def _clip_in_charts(charts: Iterator[Chart], count: int, width: int) -> tuple[Array, Array, Array]:
     """Triangles that tile the shapes within the mesh's own, each one's shape, and each shape's share left outside."""
-    corners, owners = [np.empty((0, 3, mesh.vertices.shape[1]))], [np.empty(0, dtype=np.int64)]
-    wanted, found = np.zeros((2, len(shapes)))
-    for triangles, polygons, rows, lift in _charts(mesh, shapes):
+    corners, owners = [np.empty((0, 3, width))], [np.empty(0, dtype=np.int64)]
+    wanted, found = np.zeros((2, count))
+    for triangles, polygons, rows, lift in charts:
         pieces, which = _clip(triangles, polygons)
         rounding = 1e-14 * np.abs(shapely.bounds(polygons)).max() * shapely.length(polygons)  # matters for slivers
-        wanted += np.bincount(rows, shapely.area(polygons), len(shapes))
-        found += np.bincount(rows, rounding, len(shapes))
-        found += np.bincount(rows[which], flat_areas(pieces), len(shapes))
+        wanted += np.bincount(rows, shapely.area(polygons), count)
+        found += np.bincount(rows, rounding, count)
+        found += np.bincount(rows[which], flat_areas(pieces), count)
         corners.append(lift(pieces))
         owners.append(rows[which])
     return (
@@ -75,23 +78,16 @@ def _halved(shards: Array, source: Array) -> tuple[Array, Array]:
     return shards, source
 
 
-@singledispatch
-def _charts(mesh: TriangleMesh, shapes: Array) -> Iterator[Chart]:
-    raise InputError("A polygon has no meaning on a SurfaceMesh. Take quadrature(mesh), and select among its points.")
-
-
-@_charts.register(PlanarMesh)
-def _(mesh: PlanarMesh, shapes: Array) -> Iterator[Chart]:
-    origin = mesh.vertices[0]  # areas keep their digits near the origin
+def _plane_charts(cells: Array, origin: Array, shapes: Array) -> Iterator[Chart]:
+    """Areas keep their digits near the origin."""
     polygons, rows = owned_parts(shapely.transform(shapes, lambda places: places - origin), POLYGON)
     if len(polygons):
-        yield mesh._corners() - origin, _valid(polygons), rows, lambda places: places + origin
+        yield cells - origin, _valid(polygons), rows, lambda places: places + origin
 
 
-@_charts.register(SphereMesh)
-def _(mesh: SphereMesh, shapes: Array) -> Iterator[Chart]:
+def _sphere_charts(cells: Array, radius: float, shapes: Array) -> Iterator[Chart]:
     """Each octant seen from the sphere's centre, which makes great circles straight."""
-    corners = mesh._corners() / mesh.radius
+    corners = cells / radius
     coarse = norm(opposite_edges(corners)).max(axis=1) > 0.4
     corners = np.concatenate([corners[~coarse], unit(subdivided(corners[coarse], 8))])
     polygons, rows = owned_parts(shapes, POLYGON)
@@ -103,7 +99,7 @@ def _(mesh: SphereMesh, shapes: Array) -> Iterator[Chart]:
             shapely.intersection(polygons, shapely.box(west, south, west + 90, south + 90)), POLYGON
         )
         if len(tiles):
-            view = _Gnomonic(np.array([west + 45, 35 if south == 0 else -35]), mesh.radius)
+            view = _Gnomonic(np.array([west + 45, 35 if south == 0 else -35]), radius)
             flat = shapely.transform(shapely.segmentize(tiles, steps[which]), lambda p: view.flat(to_xyz(p)))  # noqa: B023
             facing = (corners @ view.axes[2] > 0.1).all(axis=1)
             yield view.flat(corners[facing]), shapely.simplify(_valid(flat), 1e-14), rows[which], view.lifted
@@ -128,17 +124,11 @@ def _valid(polygons: Array) -> Array:
     return polygons
 
 
-@singledispatch
-def cut_lines(mesh: TriangleMesh, shapes: Array) -> tuple[Array, Array, Array]:
-    """The middles and lengths of pieces of the lines on which the field is linear, and each one's shape."""
-    raise InputError("Lines have no meaning on a SurfaceMesh. Average the rows of projector(mesh, points) along them.")
-
-
-@cut_lines.register(PlanarMesh)
-def _(mesh: PlanarMesh, shapes: Array) -> tuple[Array, Array, Array]:
+def cut_in_plane(cells: Array, shapes: Array) -> tuple[Array, Array, Array]:
+    """The middles and lengths of the pieces into which the cells cut lines, and each piece's shape."""
     edges, rows = owned_edges(shapes, LINE)
     start, way = edges[:, 0], edges[:, 1] - edges[:, 0]
-    which, corners, _ = _touching(mesh._corners(), shapely.linestrings(edges))
+    which, corners, _ = _touching(cells, shapely.linestrings(edges))
     sides, reach = np.roll(corners, 1, axis=1) - corners, corners - start[which, None]
     across = sides[..., ::-1] * [1, -1]
     with np.errstate(all="ignore"):  # a side's line that the edge never meets only gives a spare cut, or none
@@ -151,12 +141,3 @@ def _(mesh: PlanarMesh, shapes: Array) -> tuple[Array, Array, Array]:
     piece = np.flatnonzero(np.diff(t) > 0)
     edge, middle, share = edge[piece], (t[piece] + t[piece + 1]) / 2, np.diff(t)[piece]
     return start[edge] + middle[:, None] * way[edge], share * norm(way[edge]), rows[edge]
-
-
-@cut_lines.register(SphereMesh)
-def _(mesh: SphereMesh, shapes: Array) -> tuple[Array, Array, Array]:
-    """The field is nowhere quite linear along these lines, so the pieces are simply short."""
-    edges, rows = owned_edges(shapes, LINE)
-    pieces, edge = pieces_of(edges, min(np.degrees(mesh.typical_edge / mesh.radius) / 32, 0.1))
-    ends = to_xyz(pieces)
-    return to_lonlat(ends.sum(axis=1)), norm(ends[:, 1] - ends[:, 0]) * mesh.radius, rows[edge]

@@ -8,8 +8,29 @@ import numpy as np
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh._interval import as_axis
+from spdefem.mesh._triangle_geometry import TriangleGeometry
 from spdefem.mesh._triangles import TriangleMesh
 from spdefem.mesh._vectors import signed_areas
+
+
+class PlaneGeometry(TriangleGeometry):
+    axes = ("x", "y")
+    columns = (2,)
+    is_map = True
+    euclidean = True
+
+    def locate(self, places: Array) -> tuple[Array, Array]:
+        return self.mesh._tree.containing(places, self.mesh._slack)
+
+    def clip(self, regions: Any) -> tuple[Array, Array, Array]:
+        from spdefem.mesh._clipping import clip_in_plane
+
+        return clip_in_plane(self.cells, self.mesh.vertices[0], np.asarray(regions, object))
+
+    def _cut_lines(self, shapes: Array) -> tuple[Array, Array, Array]:
+        from spdefem.mesh._clipping import cut_in_plane
+
+        return cut_in_plane(self.cells, shapes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,13 +51,10 @@ class PlanarMesh(TriangleMesh):
         Width of the ring around the region of interest, if known.
     """
 
-    _columns = (2,)
+    _geometry = PlaneGeometry
 
     def _clockwise(self, corners: Array) -> Array:
         return signed_areas(corners) < 0
-
-    def _locate(self, points: Array) -> tuple[Array, Array]:
-        return self._tree.containing(points, self._slack)
 
 
 def mesh_grid(x: Any, y: Any, crs: Any = None) -> PlanarMesh:

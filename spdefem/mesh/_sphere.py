@@ -8,9 +8,112 @@ import numpy as np
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.mesh._base import as_length
+from spdefem.mesh._triangle_geometry import TriangleGeometry
 from spdefem.mesh._triangles import TriangleMesh
-from spdefem.mesh._vectors import dot, norm, normals, opposite_edges, solid_angles, to_lonlat, to_xyz, unit
-from spdefem.mesh.inputs import as_points, check_lonlat, check_width, is_geographic, row_labels
+from spdefem.mesh._vectors import (
+    dot,
+    norm,
+    normals,
+    opposite_edges,
+    solid_angles,
+    to_lonlat,
+    to_xyz,
+    unit,
+    wrapped_longitudes,
+)
+from spdefem.mesh.inputs import (
+    LINE,
+    LONLAT,
+    as_points,
+    check_lonlat,
+    check_width,
+    is_geographic,
+    lonlat_crs,
+    owned_edges,
+    pieces_of,
+    row_labels,
+)
+
+
+class SphereGeometry(TriangleGeometry):
+    axes = ("lon", "lat")
+    columns = (2, 3)
+    is_map = True
+    geographic = True
+
+    @property
+    def radius(self) -> float:
+        return self.mesh.radius
+
+    @property
+    def crs(self) -> str:
+        return self.mesh.crs or LONLAT
+
+    def measure(self, corners: Array) -> Array:
+        return solid_angles(*unit(corners).swapaxes(0, 1)) * self.radius**2
+
+    def places(self, positions: Array) -> Array:
+        return to_lonlat(positions)
+
+    def positions(self, places: Array) -> Array:
+        return directions(places) * self.radius
+
+    def outline(self, columns: int) -> Array:
+        return self.mesh.lonlat if columns == 2 else self.mesh.vertices
+
+    def wrapped(self, places: Array) -> Array:
+        return wrapped_longitudes(places)
+
+    def locate(self, places: Array) -> tuple[Array, Array]:
+        p = directions(places)
+        found, _ = self.mesh._tree.containing(p * self.radius, self.mesh._slack, radial=True)
+        a, b, c = (self.mesh.vertices.take(self.mesh.triangles[found, k], axis=0) / self.radius for k in range(3))
+        areas = np.column_stack([solid_angles(p, b, c), solid_angles(p, c, a), solid_angles(p, a, b)])
+        weights = areas / areas.sum(axis=1, keepdims=True)
+        weights[weights < 1e-14] = 0
+        return found, weights
+
+    def arcs(self, chords: Array) -> Array:
+        return 2 * self.radius * np.arcsin(np.minimum(chords / (2 * self.radius), 1))
+
+    def chords(self, arcs: Array) -> Array:
+        return 2 * self.radius * np.sin(np.minimum(arcs / self.radius, np.pi) / 2)
+
+    def ball(self, radii: Array) -> Array:
+        return 2 * np.pi * self.radius**2 * (1 - np.cos(np.minimum(radii / self.radius, np.pi)))
+
+    def moved(self, places: Array, ways: Array, length: float) -> Array:
+        up, angle = directions(places), length / self.radius
+        return to_lonlat(np.cos(angle) * up + np.sin(angle) * unit(np.cross(up, ways)))
+
+    def inner_bounds(self) -> Array:
+        corners = self.cells[self.inner_cells]
+        places = to_lonlat(np.concatenate([corners, corners + np.roll(corners, 1, axis=1)], axis=1))  # arcs bulge
+        bounds = np.array([places.min(axis=(0, 1)), places.max(axis=(0, 1))])
+        if (np.ptp(places[..., 0], axis=1) > 180).any():  # across the antimeridian, or around a pole
+            bounds[:, 0] = -180, 180
+        poles = self.locate(np.array([[0.0, -90], [0, 90]]))[0]
+        bounds[:, 1] = np.where((poles >= 0) & self.inner_cells[poles], [-90, 90], bounds[:, 1])
+        return bounds
+
+    def map_crs(self, of_data: Any) -> Any:
+        """Failing the mesh's and the data's, WGS 84."""
+        return self.mesh.crs or ("EPSG:4326" if of_data is None else lonlat_crs(of_data))
+
+    def clip(self, regions: Any) -> tuple[Array, Array, Array]:
+        from spdefem.mesh._clipping import clip_on_sphere
+
+        return clip_on_sphere(self.cells, self.radius, np.asarray(regions, object))
+
+    def _cut_lines(self, shapes: Array) -> tuple[Array, Array, Array]:
+        """The field is nowhere quite linear along these lines, so the pieces are simply short."""
+        edges, rows = owned_edges(shapes, LINE)
+        pieces, edge = pieces_of(edges, min(np.degrees(self.mesh.typical_edge / self.radius) / 32, 0.1))
+        ends = to_xyz(pieces)
+        return to_lonlat(ends.sum(axis=1)), norm(ends[:, 1] - ends[:, 0]) * self.radius, rows[edge]
+
+    def _check_places(self, places: Array, name: str, labels: Any, columns: list[str]) -> None:
+        check_on_sphere(places, self.radius, name, labels, columns)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,15 +132,14 @@ class SphereMesh(TriangleMesh):
 
     radius: float = None  # type: ignore[assignment]
 
-    _columns = (2, 3)
-    _geographic = True
+    _geometry = SphereGeometry
 
     def _checked_vertices(self) -> Array:
         if self.crs is not None and not is_geographic(self.crs, otherwise=True):
             raise InputError(f"`crs` of a sphere must be geographic, as EPSG:4326 is; got {self.crs:.40}.")
         labels = row_labels(self.vertices)
         vertices = as_points(self.vertices, name="vertices", crs=self.crs)
-        check_width(vertices, self._columns, "vertices")
+        check_width(vertices, SphereGeometry.columns, "vertices")
         if vertices.shape[1] == 2:
             check_lonlat(vertices, "vertices", labels)
             vertices = to_xyz(vertices)
@@ -60,34 +162,10 @@ class SphereMesh(TriangleMesh):
     def _clockwise(self, corners: Array) -> Array:
         return dot(normals(corners), corners[:, 0]) < 0
 
-    def _measure(self, corners: Array) -> Array:
-        return solid_angles(*unit(corners).swapaxes(0, 1)) * self.radius**2
-
-    def _distance(self, chords: Array) -> Array:
-        return 2 * self.radius * np.arcsin(np.minimum(chords / (2 * self.radius), 1))
-
-    def _as_input(self, places: Array) -> Array:
-        return to_lonlat(places)
-
     def _bulge(self, corners: Array) -> Array:
         # No point of a triangle is farther than its longest edge over √3 from the nearest corner.
         edges = opposite_edges(corners)
         return self.radius - np.sqrt(np.maximum(self.radius**2 - dot(edges, edges).max(axis=1) / 3, 0))
-
-    def _outline(self, columns: int) -> Array:
-        return self.lonlat if columns == 2 else self.vertices
-
-    def _check_points(self, points: Array, name: str, labels: Any, columns: list[str]) -> None:
-        check_on_sphere(points, self.radius, name, labels, columns)
-
-    def _locate(self, points: Array) -> tuple[Array, Array]:
-        p = directions(points)
-        found, _ = self._tree.containing(p * self.radius, self._slack, radial=True)
-        a, b, c = (self.vertices.take(self.triangles[found, k], axis=0) / self.radius for k in range(3))
-        areas = np.column_stack([solid_angles(p, b, c), solid_angles(p, c, a), solid_angles(p, a, b)])
-        weights = areas / areas.sum(axis=1, keepdims=True)
-        weights[weights < 1e-14] = 0
-        return found, weights
 
 
 def directions(points: Array) -> Array:

@@ -1,7 +1,7 @@
 """Triangles on any surface in space."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -9,9 +9,33 @@ from spdefem._arguments import real_array
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.mesh._planar import lattice
+from spdefem.mesh._triangle_geometry import TriangleGeometry
 from spdefem.mesh._triangles import TriangleMesh, without_unused
 from spdefem.mesh._vectors import norm, opposite_edges
 from spdefem.mesh.inputs import is_geographic
+
+
+class SurfaceGeometry(TriangleGeometry):
+    axes = ("x", "y", "z")
+    columns = (3,)
+
+    def locate(self, places: Array) -> tuple[Array, Array]:
+        found, weights, distances = self.mesh._tree.nearest(places)
+        reach = norm(opposite_edges(self.mesh.vertices[self.mesh.triangles[found]])).max(axis=1) / 2
+        return np.where(distances <= reach, found, -1), weights
+
+    def require_regions(self) -> None:
+        raise InputError("Regions have no meaning on a SurfaceMesh. Use a mesh on a line, a plane or a sphere.")
+
+    def clip(self, regions: Any) -> tuple[Array, Array, Array]:
+        raise InputError(
+            "A polygon has no meaning on a SurfaceMesh. Take quadrature(mesh), and select among its points."
+        )
+
+    def _cut_lines(self, shapes: Array) -> NoReturn:
+        raise InputError(
+            "Lines have no meaning on a SurfaceMesh. Average the rows of projector(mesh, points) along them."
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,12 +46,7 @@ class SurfaceMesh(TriangleMesh):
     nearest place on the surface, and is outside if that is more than half the triangle's longest edge away.
     """
 
-    _columns = (3,)
-
-    def _locate(self, points: Array) -> tuple[Array, Array]:
-        found, weights, distances = self._tree.nearest(points)
-        reach = norm(opposite_edges(self.vertices[self.triangles[found]])).max(axis=1) / 2
-        return np.where(distances <= reach, found, -1), weights
+    _geometry = SurfaceGeometry
 
 
 def mesh_terrain(x: Any, y: Any, elevation: Any, crs: Any = None) -> SurfaceMesh:

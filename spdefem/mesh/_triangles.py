@@ -1,17 +1,15 @@
 """What the triangulated meshes share: checks, topology and measures of quality."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
-from spdefem.mesh._base import Mesh, as_length, basis_rows
+from spdefem.mesh._base import Mesh, as_length, geometry_of
 from spdefem.mesh._picture import picture
 from spdefem.mesh._vectors import angles, diameter, dot, flat_areas, norm, opposite_edges
 from spdefem.mesh.inputs import as_points, check_width, crs_name, crs_of
@@ -49,7 +47,7 @@ class TriangleMesh(Mesh):
 
     def _checked_vertices(self) -> Array:
         vertices = as_points(self.vertices, name="vertices", crs=self.crs)
-        check_width(vertices, self._columns, "vertices")
+        check_width(vertices, self._geometry.columns, "vertices")
         return vertices
 
     def _clockwise(self, corners: Array) -> Array | None:
@@ -81,18 +79,6 @@ class TriangleMesh(Mesh):
     def _corners(self) -> Array:
         return self.vertices.take(self.triangles, axis=0)
 
-    def _measure(self, corners: Array) -> Array:
-        """Areas of triangles that lie on the mesh."""
-        return flat_areas(corners)
-
-    def _distance(self, chords: Array) -> Array:
-        """Lengths along the mesh from straight-line lengths."""
-        return chords
-
-    def _as_input(self, places: Array) -> Array:
-        """Places on the mesh in the coordinates that users give."""
-        return places
-
     @cached_property
     def _slack(self) -> float:
         """How far outside rounding can put a point of the boundary."""
@@ -110,15 +96,6 @@ class TriangleMesh(Mesh):
         """How far the true surface can be from each flat triangle."""
         return 0.0
 
-    @abstractmethod
-    def _locate(self, points: Array) -> tuple[Array, Array]:
-        """Each point's triangle, -1 if it is outside, and the weights of the three corners."""
-
-    def _evaluate(self, points: Array) -> tuple[csr_array, Array]:
-        found, weights = self._locate(points)
-        weights[found < 0] = 0
-        return basis_rows(self.triangles.take(found, axis=0), weights, self.size), found < 0
-
     @cached_property
     def _inner_triangles(self) -> Array:
         chosen = self.inner[self.triangles].all(axis=1)
@@ -128,13 +105,13 @@ class TriangleMesh(Mesh):
     def extent(self) -> float:  # type: ignore[override]
         """The diameter of the region of interest."""
         chord = diameter(self.vertices[self.inner]) or diameter(self.vertices)
-        return float(self._distance(np.array(chord)))
+        return float(geometry_of(self).arcs(np.array(chord)))
 
     @cached_property
     def typical_edge(self) -> float:  # type: ignore[override]
         """The median edge length in the region of interest."""
         corners = self.vertices.take(self.triangles[self._inner_triangles], axis=0)
-        return float(self._distance(np.median(norm(opposite_edges(corners)))))
+        return float(geometry_of(self).arcs(np.median(norm(opposite_edges(corners)))))
 
     @property
     def has_boundary(self) -> bool:
@@ -143,13 +120,13 @@ class TriangleMesh(Mesh):
     def quality(self) -> pd.Series:
         """Counts, area, angles in degrees and edge lengths. "inner" is the region of interest."""
         corners = self._corners()
-        degrees, lengths = angles(corners), self._distance(norm(opposite_edges(corners)))
+        degrees, lengths = angles(corners), geometry_of(self).arcs(norm(opposite_edges(corners)))
         figures: dict[str, Any] = {
             "vertices": self.size,
             "inner_vertices": int(self.inner.sum()),
             "triangles": len(self.triangles),
             "boundary_edges": len(self._rim),  # type: ignore[attr-defined]
-            "area": self._measure(corners).sum(),
+            "area": geometry_of(self).measure(corners).sum(),
             "min_angle": degrees.min(),
             "max_angle": degrees.max(),
             "min_edge": lengths.min(),

@@ -73,6 +73,11 @@ def to_lonlat(xyz: Array) -> Array:
     return np.degrees(np.stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))], axis=-1))
 
 
+def wrapped_longitudes(lonlat: Array) -> Array:
+    """With longitudes from −180 to 180."""
+    return np.where(np.abs(lonlat) > 180, (lonlat + 180) % 360 - 180, lonlat)
+
+
 def spread_directions(count: int) -> Array:
     """Unit vectors spread evenly over the sphere, on a Fibonacci spiral."""
     k = np.arange(count) + 0.5

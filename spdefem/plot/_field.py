@@ -7,7 +7,7 @@ import numpy as np
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.fem import projector
-from spdefem.mesh import IntervalMesh, Mesh, SphereMesh, TriangleMesh, as_region, to_lonlat
+from spdefem.mesh import IntervalMesh, Mesh, SphereMesh, TriangleMesh, geometry_of
 from spdefem.plot._mesh import MapView, axes_for, draw_in_space, is_3d, style_plane
 
 _PIXELS = 640  # along each side of a map
@@ -40,14 +40,14 @@ def field(
     label = str(getattr(values, "name", None) or "value") if label is None else label
     weights = _checked_values(values, mesh)
     inner = isinstance(region, str) and region == "inner"
-    shape = None if region is None or inner else as_region(region, mesh)
+    shape = None if region is None or inner else geometry_of(mesh).region(region)
     ax = axes_for(mesh, ax)
     if isinstance(mesh, IntervalMesh):
         _curve(mesh, weights, ax, shape, style)
         ax.set_ylabel(label)
         return ax
     assert isinstance(mesh, TriangleMesh)
-    chosen = mesh._inner_triangles if inner else np.ones(len(mesh.triangles), dtype=bool)
+    chosen = geometry_of(mesh).inner_cells if inner else np.ones(len(mesh.triangles), dtype=bool)
     draw = _in_space if is_3d(ax) else _on_map if isinstance(mesh, SphereMesh) else _in_plane
     artist = draw(mesh, weights, ax, chosen, shape, {"cmap": "viridis"} | style)
     if colorbar:  # beside an inset, the bar is as tall as the map whatever its aspect
@@ -104,7 +104,7 @@ def _check_visible(shown: Array) -> None:
 
 
 def _sampled(mesh: TriangleMesh, weights: Array, chosen: Array, shape: Any, places: Array) -> Array:
-    found, shares = mesh._locate(places)
+    found, shares = geometry_of(mesh).locate(places)
     shown = (found >= 0) & chosen[found] & (True if shape is None else _within(shape, places))
     return np.where(shown, (weights[mesh.triangles[found]] * shares).sum(axis=1), np.nan)
 
@@ -139,8 +139,8 @@ def _on_map(mesh: Any, weights: Array, ax: Any, chosen: Array, shape: Any, style
 def _in_space(mesh: TriangleMesh, weights: Array, ax: Any, chosen: Array, shape: Any, style: dict[str, Any]) -> Any:
     means = weights[mesh.triangles].mean(axis=1)
     if shape is not None:
-        centres = mesh._corners().mean(axis=1)
-        chosen = _within(shape, to_lonlat(centres) if isinstance(mesh, SphereMesh) else centres)
+        centres = geometry_of(mesh).cells.mean(axis=1)
+        chosen = _within(shape, geometry_of(mesh).places(centres))
     chosen = chosen & np.isfinite(means)
     _check_visible(chosen)
     limits = style.pop("vmin", None), style.pop("vmax", None)

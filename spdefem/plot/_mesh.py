@@ -7,13 +7,14 @@ import numpy as np
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh import (
+    IntervalGeometry,
     IntervalMesh,
     Mesh,
     SphereMesh,
     TriangleMesh,
-    as_points,
     check_mesh,
     directions,
+    geometry_of,
     norm,
     to_lonlat,
 )
@@ -28,13 +29,13 @@ def mesh(mesh: Mesh, ax: Any = None, points: Any = None) -> Any:
     A sphere is drawn in longitude and latitude, or as a globe if `ax` is three-dimensional.
     """
     ax = axes_for(mesh, ax)
-    places = None if points is None else as_points(points, mesh)
+    places = None if points is None else geometry_of(mesh).points(points)
     if isinstance(mesh, IntervalMesh):
         _draw_basis(mesh, ax)
         places = None if places is None else np.column_stack([places, np.zeros(len(places))])
     elif is_3d(ax):
         assert isinstance(mesh, TriangleMesh)
-        colours = np.where(mesh._inner_triangles, _INNER, _OUTER)
+        colours = np.where(geometry_of(mesh).inner_cells, _INNER, _OUTER)
         draw_in_space(mesh, ax, slice(None), facecolors="white", edgecolors=colours, linewidths=0.3)
         if places is not None and isinstance(mesh, SphereMesh):
             places = directions(places) * mesh.radius
@@ -45,7 +46,7 @@ def mesh(mesh: Mesh, ax: Any = None, points: Any = None) -> Any:
         places = None if places is None else view.lonlat(directions(places))
     else:
         assert isinstance(mesh, TriangleMesh)
-        for chosen, colour in (~mesh._inner_triangles, _OUTER), (mesh._inner_triangles, _INNER):
+        for chosen, colour in (~geometry_of(mesh).inner_cells, _OUTER), (geometry_of(mesh).inner_cells, _INNER):
             if chosen.any():
                 ax.triplot(*mesh.vertices.T, mesh.triangles[chosen], color=colour, linewidth=0.4)
         style_plane(ax)
@@ -61,7 +62,7 @@ def is_3d(ax: Any) -> bool:
 def axes_for(mesh: Mesh, ax: Any) -> Any:
     """The given axes if the mesh can be drawn on them, or new ones."""
     check_mesh(mesh)
-    in_space = mesh._columns == (3,)
+    in_space = geometry_of(mesh).columns == (3,)
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -80,7 +81,7 @@ def style_plane(ax: Any) -> None:
 def draw_in_space(mesh: TriangleMesh, ax: Any, chosen: Any, **style: Any) -> Any:
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-    corners = mesh._corners()[chosen]
+    corners = geometry_of(mesh).cells[chosen]
     surface = Poly3DCollection(corners, **style)
     ax.add_collection3d(surface)
     low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
@@ -105,7 +106,7 @@ def _draw_basis(mesh: IntervalMesh, ax: Any) -> None:
     from matplotlib.collections import LineCollection
 
     t, cells = np.linspace(0, 1, 9), len(mesh.knots) - 1
-    _, values = mesh._splines(np.repeat(np.arange(cells), len(t)), np.tile(t, cells))
+    _, values = IntervalGeometry(mesh).splines(np.repeat(np.arange(cells), len(t)), np.tile(t, cells))
     if mesh.boundary == "neumann" and mesh.degree == 2:  # the spline past each end is joined to its neighbour
         for rows, end in (slice(None, len(t)), 0), (slice(-len(t), None), 2):
             values[rows, 1] += values[rows, end]
@@ -124,7 +125,7 @@ class MapView:
         self.mesh = mesh
         triangles = mesh.triangles[chosen]
         lon, lat = mesh.lonlat[np.unique(triangles)].T
-        poles = mesh._locate(np.array([[0.0, -90], [0, 90]]))[0]
+        poles = geometry_of(mesh).locate(np.array([[0.0, -90], [0, 90]]))[0]
         south, north = np.isin(poles, np.arange(len(mesh.triangles))[chosen])
         self.lat = (-90 if south else lat.min(), 90 if north else lat.max())
         lon = np.sort(lon)
@@ -146,9 +147,12 @@ class MapView:
         ax.set_aspect(1 if whole else 1 / np.cos(np.radians(sum(self.lat) / 2)))
 
     def draw_edges(self, ax: Any) -> None:
-        corners = self.mesh._corners()
+        corners = geometry_of(self.mesh).cells
         t = np.linspace(0, 1, 5)[:, None]  # great circles bend on the map
-        for chosen, colour in (~self.mesh._inner_triangles, _OUTER), (self.mesh._inner_triangles, _INNER):
+        for chosen, colour in (
+            (~geometry_of(self.mesh).inner_cells, _OUTER),
+            (geometry_of(self.mesh).inner_cells, _INNER),
+        ):
             start, end = corners[chosen].reshape(-1, 1, 3), np.roll(corners[chosen], 1, axis=1).reshape(-1, 1, 3)
             arcs = self.lonlat(start + t * (end - start))
             arcs[..., 0] = np.unwrap(arcs[..., 0], period=360, axis=1)

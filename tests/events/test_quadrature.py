@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 import spdefem as spde
-from spdefem.mesh import domain_of
+from spdefem.mesh import geometry_of
 from spdefem.model.events.patterns.quadrature.compress import thinned
 
 
 @pytest.mark.parametrize(("sharp", "degree"), [(False, 2), (True, 4)])
 def test_rules_are_exact_for_polynomials(sharp, degree):
-    plane, line = domain_of(spde.mesh_grid([0, 0.3, 1], [0, 1])), domain_of(spde.mesh_1d([0, 0.3, 1]))
+    plane, line = geometry_of(spde.mesh_grid([0, 0.3, 1], [0, 1])), geometry_of(spde.mesh_1d([0, 0.3, 1]))
     places, weights, _ = plane.rule(plane.cells, [1, 2, 3, 1], sharp=sharp)
     for a in range(degree + 1):
         assert weights @ (places[:, 0] ** a * places[:, 1] ** (degree - a)) == pytest.approx(

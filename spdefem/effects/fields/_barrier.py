@@ -12,9 +12,8 @@ from spdefem._types import Array
 from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._structure import Structure
 from spdefem.effects.fields._elliptic import EllipticStructure
-from spdefem.effects.fields._transport import lumped
-from spdefem.fem import mass_matrix, stiffness_matrix
-from spdefem.mesh import TriangleMesh, as_region
+from spdefem.fem import lumped, mass_matrix, require_triangles, stiffness_matrix
+from spdefem.mesh import TriangleMesh, geometry_of
 from spdefem.priors import Hyperparameter, Setting
 
 #: Barycentric places at which a triangle is looked up: its centre, then towards each corner and each edge.
@@ -49,10 +48,9 @@ class BarrierMatern(MeshEffect):
 
     def __post_init__(self) -> None:
         self._check_settings()
-        if not isinstance(self.mesh, TriangleMesh):
-            raise InputError("`mesh` must be a mesh of triangles: on a line there is no way around a barrier.")
+        require_triangles(self.mesh, "`mesh` must be a mesh of triangles: on a line there is no way around a barrier.")
         real_number(self.fraction, "fraction", 0, 1, ends="(]")
-        object.__setattr__(self, "barrier", as_region(self.barrier, self.mesh, name="barrier"))
+        object.__setattr__(self, "barrier", geometry_of(self.mesh).region(self.barrier, "barrier"))
         self._check_outline()
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
@@ -68,7 +66,8 @@ class BarrierMatern(MeshEffect):
         """For each triangle, which of its probes lie in the barrier."""
         import shapely
 
-        places = self.mesh._as_input((_PROBES @ self.mesh._corners()).reshape(-1, self.mesh.vertices.shape[1]))
+        geometry = geometry_of(self.mesh)
+        places = geometry.places((_PROBES @ geometry.cells).reshape(-1, self.mesh.vertices.shape[1]))
         shapely.prepare(self.barrier)
         return shapely.intersects_xy(self.barrier, places[:, 0], places[:, 1]).reshape(-1, len(_PROBES))
 

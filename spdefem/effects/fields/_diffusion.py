@@ -19,7 +19,7 @@ from spdefem.effects._structure import Structure
 from spdefem.effects.discrete import Series
 from spdefem.effects.fields._arguments import signed_parameter, split_last
 from spdefem.effects.fields._evolution import EvolutionStructure
-from spdefem.mesh import IntervalMesh, Mesh, PlanarMesh
+from spdefem.mesh import Mesh, geometry_of
 from spdefem.priors import Hyperparameter, PCRange, Setting, Values
 
 
@@ -150,7 +150,7 @@ class Diffusion(MeshEffect):
         """False, or a setting for each component."""
         if self.advection is False or self.advection is None:
             return False
-        if not isinstance(self.mesh, IntervalMesh | PlanarMesh):
+        if not geometry_of(self.mesh).euclidean:
             raise InputError("`advection` is a constant velocity, so it needs a mesh on a line or in the plane.")
         if self.advection is True:
             return (None,) * self.mesh.dimension

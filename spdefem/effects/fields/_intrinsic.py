@@ -16,7 +16,7 @@ from spdefem.effects._structure import Structure
 from spdefem.effects.discrete import IntrinsicStructure, variances_and_log_determinant
 from spdefem.fem import mass_matrix, spde_precision, stiffness_matrix
 from spdefem.linalg import Pattern, analyse
-from spdefem.mesh import Mesh
+from spdefem.mesh import Mesh, geometry_of
 from spdefem.priors import Hyperparameter, Setting
 
 _MOST_ROUNDING = 0.02  # more than a field with a range can bear, since the level is exactly free
@@ -74,7 +74,7 @@ class IntrinsicMatern(MeshEffect):
     @property
     def _floats(self) -> bool:
         """Whether constants cost nothing, as they do unless the field is tied to zero at the ends of a line."""
-        return getattr(self.mesh, "boundary", None) != "dirichlet"
+        return geometry_of(self.mesh).holds_constants
 
     @cached_property
     def _members(self) -> sparse.csr_array:

@@ -99,7 +99,7 @@ class MultivariateMatern(MeshEffect):
         root, report = _correlation_root(len(self.variables), self._pairs, values), dict(values)
         for (i, j), pair in self._pairs.items():
             gap = np.log(values[f"range_{self.variables[i]}"] / values[f"range_{self.variables[j]}"])
-            overlap = 1 / (np.sinc(1j * gap / np.pi).real if self.mesh.dimension == 2 else np.cosh(gap / 2))
+            overlap = _sinhc((1 - self.mesh.dimension / 2) * gap) / _sinhc(gap)
             report[f"correlation_{pair}"] = (root[..., i, :] * root[..., j, :]).sum(axis=-1) * overlap
         return report
 
@@ -152,6 +152,11 @@ def _correlation_root(size: int, pairs: Mapping[tuple[int, int], str], values: V
         root[..., j, i] = root[..., j, j] * rho
         root[..., j, j] *= np.sqrt((1 - rho) * (1 + rho))
     return root
+
+
+def _sinhc(x: Any) -> Any:
+    """sinh(x) / x, which is 1 at 0."""
+    return np.sinc(1j * x / np.pi).real
 
 
 def _one_each(given: Any, keys: list[Any], name: str) -> tuple[Any, ...]:

@@ -16,11 +16,18 @@ from spdefem.effects._resolution import range_doubts
 from spdefem.effects._structure import Structure
 from spdefem.effects.fields._arguments import signed_parameter
 from spdefem.effects.fields._gram import Gram
-from spdefem.effects.fields._transport import lumped, transport_matrix
 from spdefem.effects.fields._varying import at_vertices, covariates_at_vertices
-from spdefem.fem import mass_matrix, matern_scales, stiffness_matrix, triangle_gradients
+from spdefem.fem import (
+    lumped,
+    mass_matrix,
+    matern_scales,
+    require_triangles,
+    stiffness_matrix,
+    transport_matrix,
+    triangle_gradients,
+)
 from spdefem.linalg import Pattern, analyse
-from spdefem.mesh import Mesh, TriangleMesh
+from spdefem.mesh import Mesh
 from spdefem.priors import Hyperparameter, LogNormal, Setting, Values
 
 _SLOPE_SD = 1.5  # the prior sd of the change in a logarithm between a covariate's least and greatest value
@@ -98,8 +105,7 @@ class NonstationaryMatern(MeshEffect):
             raise InputError(f"There is no slope {unknown[0]!r}. {suggest(unknown[0], self._covariates)}")
         for name, axes in (("diffusion", 2), ("drift", 1)):
             if getattr(self, name) is not None:
-                if self.mesh.dimension == 1:
-                    raise InputError(f"`{name}` needs a mesh of triangles. On a line use `range_covariates`.")
+                require_triangles(self.mesh, f"`{name}` needs a mesh of triangles. On a line use `range_covariates`.")
                 shape = self.mesh.vertices.shape[1:] * axes
                 object.__setattr__(self, name, at_vertices(getattr(self, name), self.mesh, name, shape))
         if self.drift is not None and not self._shape[1].any():
@@ -118,15 +124,15 @@ class NonstationaryMatern(MeshEffect):
     @cached_property
     def _tensors(self) -> Array | None:
         """D on each triangle."""
-        if self.diffusion is None or not isinstance(self.mesh, TriangleMesh):
+        if self.diffusion is None:
             return None
-        return self.diffusion[self.mesh.triangles].mean(axis=1)
+        return self.diffusion[self.mesh.triangles].mean(axis=1)  # type: ignore[attr-defined]
 
     @cached_property
     def _shape(self) -> tuple[Any, Any]:
         """√|D| and bᵀD⁻¹b at the vertices, both within the surface: what the local variance depends on."""
-        mesh = self.mesh
-        if not isinstance(mesh, TriangleMesh) or (self.diffusion is None and self.drift is None):
+        mesh: Any = self.mesh
+        if self.diffusion is None and self.drift is None:
             return 1.0, 0.0
         frame = triangle_gradients(mesh)[1][:, :2]
         plain = frame @ frame.swapaxes(1, 2)

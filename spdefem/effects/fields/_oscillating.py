@@ -73,7 +73,7 @@ class _OscillatingStructure(LinearStructure):
     def coefficients(self, values: Values) -> Array:
         kappa, tau_squared = matern_scales(values["range"], values["sigma"], 2, self._dimension)
         theta = values["oscillation"]
-        damping = np.sinc(theta) if self._dimension == 2 else math.cos(math.pi * theta / 2)  # Matérn's variance / ours
+        damping = np.sinc(theta) / np.sinc((1 - self._dimension / 2) * theta)  # Matérn's variance / ours
         return tau_squared / damping * np.array([kappa**4, 2 * kappa**2 * math.cos(math.pi * theta), 1.0])
 
 

@@ -9,14 +9,13 @@ import pandas as pd
 from spdefem._arguments import real_array
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.mesh import Mesh, TriangleMesh
+from spdefem.mesh import Mesh, geometry_of
 
 
 def at_vertices(given: Any, mesh: Mesh, name: str, shape: tuple[int, ...] = ()) -> Array:
     """One value of this shape for each vertex: from an array of them, one for all, or a function of coordinates."""
     if callable(given):
-        places = mesh._as_input(mesh.vertices) if isinstance(mesh, TriangleMesh) else mesh.vertices[:, None]
-        given = given(*places.T)
+        given = given(*geometry_of(mesh).vertex_places.T)
     values = real_array(given, name)
     if values.shape not in (shape, (mesh.size, *shape)):
         raise InputError(

@@ -145,7 +145,7 @@ def _local_region(region: Any, points: Array, ringed: bool, frame: _Frame, label
 
 
 def _linework(lines: Any, crs: str | None) -> Any:
-    shapes = as_shapes(lines, None, "lines", crs)
+    shapes = as_shapes(lines, "lines", crs)
     paths = [*shapely.get_rings(parts(shapes, POLYGON)), *parts(shapes, LINE)]
     if len(shapes) and not paths:
         raise InputError("lines holds no line or polygon.")

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.mesh._base import as_length
+from spdefem.mesh._base import as_length, geometry_of
 from spdefem.mesh._sphere import SphereMesh, check_on_sphere, directions
 from spdefem.mesh._vectors import diameter, norm, spread_directions, to_lonlat, to_xyz, unit
 from spdefem.mesh.generate._globe import globe
@@ -105,7 +105,7 @@ def build_sphere(
         raise InputError("boundary leaves no gap of 10 degrees on the sphere. Give an offset, for a whole globe.")
     vertices, triangles, inner = _regional(job, Stereographic(centre), given, row_labels(points))
     mesh = SphereMesh(vertices * radius, triangles, crs, inner, job.lengths.offset, radius)
-    if not ring and len(data) and (lost := int((mesh._locate(data)[0] < 0).sum())):
+    if not ring and len(data) and (lost := int((geometry_of(mesh).locate(data)[0] < 0).sum())):
         raise InputError(f"{lost} points on the boundary fall outside the mesh. Give an offset or a shorter max_edge.")
     return mesh
 

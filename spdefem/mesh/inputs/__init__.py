@@ -2,7 +2,7 @@
 
 from spdefem.mesh.inputs._crs import LONLAT, crs_name, crs_of, is_geographic, lonlat_crs
 from spdefem.mesh.inputs._lonlat import on_the_map
-from spdefem.mesh.inputs._points import as_points, check_lonlat, check_width, geometry_column, row_labels
+from spdefem.mesh.inputs._points import as_points, check_lonlat, check_width, geometry_column, read_points, row_labels
 from spdefem.mesh.inputs._region import as_intervals, as_region, as_shapes, joined_intervals
 from spdefem.mesh.inputs._shapes import LINE, POLYGON, lengths_of, owned_edges, owned_parts, parts, pieces_of
 
@@ -28,5 +28,6 @@ __all__ = [
     "owned_parts",
     "parts",
     "pieces_of",
+    "read_points",
     "row_labels",
 ]

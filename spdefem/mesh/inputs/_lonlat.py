@@ -1,12 +1,12 @@
 """Shapes in longitude and latitude, brought onto one map from -180 to 180.
 
-Edges are straight in longitude and latitude, as in GeoJSON, and go the short way round.
+Edges are straight in longitude and latitude, as in GeoJSON, and go the short way round. shapely is
+imported on use.
 """
 
 from typing import Any
 
 import numpy as np
-import shapely
 
 from spdefem._errors import warn
 from spdefem._types import Array
@@ -16,6 +16,8 @@ from spdefem.mesh.inputs._shapes import LINE, POLYGON, parts, repaired
 
 def on_the_map(shape: Any, name: str) -> Any:
     """The same shape, cut at the date line, and closed over a pole that it encircles."""
+    import shapely
+
     check_lonlat(shapely.get_coordinates(shape), name)
     if shape.is_empty or (shape.bounds[0] >= -180 and shape.bounds[2] <= min(180, shape.bounds[0] + 180)):
         return shape
@@ -39,6 +41,8 @@ def _unwrapped(path: Array, whole_turns: bool) -> Array:
 
 
 def _enclosed(ring: Any, name: str) -> Any:
+    import shapely
+
     given = shapely.get_coordinates(ring)
     as_drawn = shapely.Polygon(given)
     path = _unwrapped(given, whole_turns=as_drawn.is_valid or np.abs(given[:, 1]).max() >= 90)
@@ -57,6 +61,8 @@ def _enclosed(ring: Any, name: str) -> Any:
 
 
 def _folded(shape: Any, dimension: int) -> Any:
+    import shapely
+
     if shape.is_empty:
         return shape
     west, _, east, _ = shape.bounds

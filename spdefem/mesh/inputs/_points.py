@@ -7,23 +7,26 @@ import pandas as pd
 
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
-from spdefem.mesh._base import Mesh
-from spdefem.mesh.inputs._crs import LONLAT, crs_of, transformation
+from spdefem.mesh.inputs._crs import crs_of, transformation
 
 
-def as_points(points: Any, mesh: Mesh | None = None, name: str = "points", crs: str | None = None) -> Array:
-    """Finite coordinates, one row per point, in the CRS of `mesh` (or in `crs`, before there is a mesh).
+def as_points(points: Any, name: str = "points", crs: str | None = None) -> Array:
+    """Finite coordinates, one row per point, in `crs`.
 
     `points` is an array, a data frame of coordinates, shapely points, a GeoSeries or a GeoDataFrame.
     Errors call it `name`, and give columns by name and rows by index label.
     """
+    return read_points(points, name, crs, single=False, heights=False)[0]
+
+
+def read_points(points: Any, name: str, crs: str | None, single: bool, heights: bool) -> tuple[Array, list[str]]:
+    """`as_points`, and the columns' names. If `single` a flat pair is one point, and if `heights` z is kept."""
     labels = row_labels(points)
-    table = _as_table(points, name, single=mesh is not None and mesh.dimension == 2)
+    table = _as_table(points, name, single)
     geometry = geometry_column(table)
     if geometry is not None:
-        with_height = mesh is not None and mesh._columns == (3,)
-        values, columns = _point_coordinates(geometry, name, labels, with_height), [str(geometry.name)] * 3
-        move = transformation(crs_of(geometry), crs if mesh is None else target_crs(mesh))
+        values, columns = _point_coordinates(geometry, name, labels, heights), [str(geometry.name)] * 3
+        move = transformation(crs_of(geometry), crs)
         values = values if move is None else move(values)
     else:
         columns = [str(column) for column in table.columns]
@@ -37,14 +40,7 @@ def as_points(points: Any, mesh: Mesh | None = None, name: str = "points", crs: 
             f"Column {columns[k]!r} of {name} is missing or infinite in {name_rows(bad[:, k], labels)}. "
             "Drop those rows or fill in their coordinates."
         )
-    if mesh is not None:
-        check_width(values, mesh._columns, name)
-        mesh._check_points(values, name, labels, columns)
-    return values
-
-
-def target_crs(mesh: Mesh) -> str | None:
-    return mesh.crs or (LONLAT if mesh._geographic else None)
+    return values, columns
 
 
 def row_labels(data: Any) -> Any:

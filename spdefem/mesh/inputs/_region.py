@@ -7,41 +7,32 @@ import pandas as pd
 
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.mesh._base import Mesh
 from spdefem.mesh.inputs._crs import crs_name, crs_of, transformation
-from spdefem.mesh.inputs._points import as_points, check_width, geometry_column, row_labels, target_crs
+from spdefem.mesh.inputs._lonlat import on_the_map
+from spdefem.mesh.inputs._points import as_points, check_width, geometry_column, row_labels
 from spdefem.mesh.inputs._shapes import POLYGON, densified, parts, repaired
 
 
-def as_region(
-    region: Any, mesh: Mesh | None = None, name: str = "region", crs: str | None = None, lonlat: bool = False
-) -> Any:
-    """One valid polygon or multipolygon in the CRS of `mesh` (or in `crs`, before there is a mesh).
+def as_region(region: Any, name: str = "region", crs: str | None = None, lonlat: bool = False) -> Any:
+    """One valid polygon or multipolygon in `crs`.
 
     `region` is a shapely geometry, anything with `__geo_interface__`, a ring of coordinates, or several of these
-    (a list, GeoSeries or GeoDataFrame), which are joined. For a sphere, or if `lonlat`, longitudes come back in
-    [-180, 180]. For a mesh on a line it is (start, end) or rows of those, and comes back as disjoint rows.
+    (a list, GeoSeries or GeoDataFrame), which are joined. If `lonlat`, longitudes come back in [-180, 180].
     """
     import shapely
 
-    if mesh is not None and mesh.dimension == 1:
-        return joined_intervals(as_intervals(region, name))
-    pieces = parts(as_shapes(region, mesh, name, crs, lonlat, rings=True), POLYGON)
+    pieces = parts(as_shapes(region, name, crs, lonlat, rings=True), POLYGON)
     if not len(pieces):
         raise InputError(f"{name} encloses no area. Give a polygon, or a ring of three or more points not on one line.")
     return pieces[0] if len(pieces) == 1 else shapely.union_all(pieces)
 
 
-def as_shapes(
-    shapes: Any, mesh: Mesh | None, name: str, crs: str | None = None, lonlat: bool = False, rings: bool = False
-) -> Array:
+def as_shapes(shapes: Any, name: str, crs: str | None = None, lonlat: bool = False, rings: bool = False) -> Array:
     """An array of valid geometries. Bare coordinates are a polygon if `rings` or if they close, else a line."""
     import shapely
 
-    if mesh is not None:
-        crs, lonlat = target_crs(mesh), mesh._geographic
     if isinstance(shapes, list | tuple) and (first := crs_of(shapes)) is not None:  # each may have its own CRS
-        return np.concatenate([as_shapes(each, None, name, crs or crs_name(first), lonlat, rings) for each in shapes])
+        return np.concatenate([as_shapes(each, name, crs or crs_name(first), lonlat, rings) for each in shapes])
     items = _geometries(shapes, name, rings)
     found, labels = np.empty(len(items), dtype=object), row_labels(shapes)
     found[:] = items
@@ -59,8 +50,6 @@ def as_shapes(
         rows = name_rows(np.isin(np.arange(len(found)), lost), labels)
         raise InputError(f"{name} has missing or infinite coordinates in {rows}. Check the geometry and its CRS.")
     if lonlat:
-        from spdefem.mesh.inputs._lonlat import on_the_map
-
         found[:] = [shape if shape is None else on_the_map(shape, name) for shape in found]
     for k in np.flatnonzero(~shapely.is_valid(found) & ~shapely.is_missing(found)):
         found[k] = repaired(found[k], name if len(found) == 1 else f"{name} (row {k if labels is None else labels[k]})")

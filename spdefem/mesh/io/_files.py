@@ -92,7 +92,7 @@ def read_mesh(path: str | os.PathLike[str], kind: str | None = None) -> Mesh:
             raise InputError("it has no triangles, or they refer to vertices that are not there.")
         used, triangles = without_unused(places, triangles)
         inner = content.point_data[label].ravel()[used] != 0 if label else None
-        return make(places[used, : max(make._columns)], triangles, inner=inner, **settings)
+        return make(places[used, : max(make._geometry.columns)], triangles, inner=inner, **settings)
 
 
 def _settings(mesh: Mesh) -> dict[str, Any]:

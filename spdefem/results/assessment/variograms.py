@@ -9,7 +9,7 @@ from spdefem._arguments import real_number, whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior
-from spdefem.mesh import IntervalMesh, SphereMesh, as_points, directions
+from spdefem.mesh import geometry_of
 from spdefem.model import Design, Observations, SpatialTerm
 
 _MOST_ROWS, _MOST_PAIRS, _FEWEST_PAIRS = 1500, 4000, 10  # the pairs are those of one bin
@@ -96,7 +96,9 @@ def _binned_pairs(
     for k in range(len(term.place), columns.shape[1]):
         codes = pd.factorize(columns.iloc[:, k])[0]
         first, second = first[alike := codes[first] == codes[second]], second[alike]
-    distances = _distances(term, as_points(columns.iloc[:, : len(term.place)], term.mesh), first, second)
+    geometry = geometry_of(term.mesh)
+    positions = geometry.positions(geometry.points(columns.iloc[:, : len(term.place)]))
+    distances = geometry.distance(positions[first], positions[second])
     reach = distances.max(initial=0) / 2 if max_distance is None else real_number(max_distance, "max_distance", 0)
     numbers = np.searchsorted(np.linspace(0, reach, bins + 1)[1:], distances)
     members = [rng.permutation(np.flatnonzero(numbers == k))[:_MOST_PAIRS] for k in range(bins)]
@@ -106,13 +108,3 @@ def _binned_pairs(
             "Use fewer `bins` or a larger `max_distance`."
         )
     return np.array([distances[each].mean() for each in members]), [(first[each], second[each]) for each in members]
-
-
-def _distances(term: SpatialTerm, places: Array, first: Array, second: Array) -> Array:
-    """Along a great circle, the short way round a circle, and otherwise straight."""
-    mesh = term.mesh
-    places = directions(places) * mesh.radius if isinstance(mesh, SphereMesh) else places
-    straight = np.linalg.norm(places[first] - places[second], axis=1)
-    if isinstance(mesh, IntervalMesh) and not mesh.has_boundary:
-        return np.minimum(straight % (period := np.ptp(mesh.knots)), -straight % period)
-    return mesh._distance(straight) if isinstance(mesh, SphereMesh) else straight

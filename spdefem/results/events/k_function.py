@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.mesh import Domain, to_lonlat, to_xyz, unit
+from spdefem.mesh import Geometry, unit
 from spdefem.model.events.patterns import check_expected_count
 from spdefem.results.events.scope import Scope
 from spdefem.results.events.totals import summarised
@@ -42,7 +42,7 @@ def k_envelope(scope: Scope, radii: Any, count: int, rng: np.random.Generator) -
     observed = k_function({k: places if k is None else places[(levels == k).to_numpy()] for k in scope.windows})
     simulated = np.stack([k_function(each) for each in _simulations(scope, pieces, count, rng)])
     table = pd.DataFrame(summarised(simulated), pd.Index(radii, name="r"), COLUMNS)
-    return table.assign(observed=observed, poisson=_ball(domain, radii))
+    return table.assign(observed=observed, poisson=domain.ball(radii))
 
 
 def _simulations(scope: Scope, pieces: dict[Any, Array], count: int, rng: Any) -> Iterator[dict[Any, Array]]:
@@ -65,36 +65,22 @@ def _simulations(scope: Scope, pieces: dict[Any, Array], count: int, rng: Any) -
             yield {level: places[owners[chosen] == k] for level, k in numbers.items()}
 
 
-def _pairs(domain: Domain, places: Array, steps: Array) -> Array:
+def _pairs(domain: Geometry, places: Array, steps: Array) -> Array:
     """The number of ordered pairs at distances in each (step before, step]."""
     if len(places) < 2:
         return np.zeros(len(steps))
-    tree = cKDTree(domain.embedded(places))
-    if domain.mesh._geographic:
-        steps = 2 * domain.mesh.radius * np.sin(np.minimum(steps / domain.mesh.radius, np.pi) / 2)
-    counts = tree.count_neighbors(tree, steps, cumulative=False)
+    tree = cKDTree(domain.positions(places))
+    counts = tree.count_neighbors(tree, domain.chords(steps), cumulative=False)
     return counts - len(places) * (steps == 0)
 
 
-def _staying(domain: Domain, window: Any, corners: Array, steps: Array, rng: np.random.Generator) -> Array:
+def _staying(domain: Geometry, window: Any, corners: Array, steps: Array, rng: np.random.Generator) -> Array:
     """p at the middle of each step, from random steps of a dozen lengths."""
     starts = domain.scatter(corners[rng.choice(len(corners), _PROBES, p=domain.shares(corners))], rng)
-    lengths, origins = steps[-1] * np.linspace(0, 1, 13) ** 2, domain.embedded(starts)
+    lengths, origins = steps[-1] * np.linspace(0, 1, 13) ** 2, domain.positions(starts)
     ways = unit(rng.standard_normal(origins.shape))
-    if domain.mesh._geographic:
-        up, angles = to_xyz(starts), lengths / domain.mesh.radius
-        ends = [to_lonlat(np.cos(angle) * up + np.sin(angle) * unit(np.cross(up, ways))) for angle in angles]
-    else:
-        ends = [starts + length * ways for length in lengths]
-    shares = [domain.contains(window, each).mean() for each in ends]
+    shares = [domain.contains(window, domain.moved(starts, ways, length)).mean() for length in lengths]
     return np.maximum(np.interp((steps + np.r_[0, steps[:-1]]) / 2, lengths, shares), 0.01)
-
-
-def _ball(domain: Domain, radii: Array) -> Array:
-    """K of a homogeneous Poisson process: the length or area within each distance."""
-    if domain.mesh._geographic:
-        return 2 * np.pi * domain.mesh.radius**2 * (1 - np.cos(np.minimum(radii / domain.mesh.radius, np.pi)))
-    return 2 * radii if domain.dimension == 1 else np.pi * radii**2
 
 
 def _checked_radii(radii: Any, reach: float) -> Array:

@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 from scipy.special import gammaincc, logsumexp, ndtri
 
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior
-from spdefem.mesh.inputs import joined_intervals
 from spdefem.model import Design
 from spdefem.model.events.patterns import PatternPart
 from spdefem.results.events.scope import Scope
@@ -30,45 +28,21 @@ def pattern_scope(posterior: Posterior, part: str | None, covariates: Any = None
 def whole_window(scope: Scope) -> Any:
     """All the places that any pattern's window covers."""
     windows = list({id(each): each for each in scope.windows.values()}.values())
-    return (
-        joined_intervals(np.concatenate(windows)) if scope.survey.domain.dimension == 1 else shapely.union_all(windows)
-    )
+    return scope.survey.domain.union(windows)
 
 
 def cell_residuals(scope: Scope, cells: int, rng: np.random.Generator) -> pd.DataFrame:
     """The count in each cell of a grid against its expectation, as the normal score of the Poisson mid-probability."""
-    part = scope.part
-    places = scope.survey.domain.wrapped(scope.survey.places(part.data, "points"))
-    cut = _intervals if scope.survey.domain.dimension == 1 else _boxes
-    shapes, observed, within = cut(whole_window(scope), places, cells)
-    regions = {level: within(shapes, window) for level, window in scope.windows.items()}
+    domain = scope.survey.domain
+    places = domain.wrapped(scope.survey.places(scope.part.data, "points"))
+    shapes, observed, columns = domain.binned(whole_window(scope), places, cells)
+    regions = {level: domain.intersections(shapes, window) for level, window in scope.windows.items()}
     expected = Totals(scope, pd.RangeIndex(len(observed)), regions, "response").draws(_DRAWS, rng).mean(axis=0)
     below = np.where(observed > 0, gammaincc(np.maximum(observed, 1), expected), 0.0)
     middle = (below + gammaincc(observed + 1, expected)) / 2
-    columns = {"start": shapes[:, 0], "end": shapes[:, 1]} if shapes.ndim == 2 else {"geometry": shapes}
     residual = ndtri(np.clip(middle, 1e-16, 1 - 1e-16))
     table = pd.DataFrame(columns | {"observed": observed, "expected": expected, "residual": residual})
     return table[(expected > 0) | (observed > 0)].reset_index(drop=True)
-
-
-def _boxes(window: Any, places: Array, cells: int) -> tuple[Array, Array, Any]:
-    west, south, east, north = window.bounds
-    side = np.sqrt(max(window.area, 1e-3 * (east - west) * (north - south)) / cells)
-    xs, ys = (np.linspace(a, b, 1 + max(1, round((b - a) / side))) for a, b in ((west, east), (south, north)))
-    boxes = shapely.box(xs[:-1], ys[:-1, None], xs[1:], ys[1:, None]).ravel()
-    shapes = shapely.intersection(boxes[shapely.intersects(window, boxes)], window)
-    shapes = shapes[shapely.area(shapes) > 1e-9 * side**2]
-    _, cell = shapely.STRtree(shapes).query_nearest(shapely.points(places), all_matches=False)
-    return shapes, np.bincount(cell, minlength=len(shapes)), lambda each, own: list(shapely.intersection(each, own))
-
-
-def _intervals(window: Array, places: Array, cells: int) -> tuple[Array, Array, Any]:
-    lengths = np.diff(window)[:, 0]
-    counts = np.maximum(np.rint(cells * lengths / lengths.sum()), 1).astype(int)
-    edges = [np.linspace(start, end, count + 1) for (start, end), count in zip(window, counts)]
-    spans = np.concatenate([np.column_stack([each[:-1], each[1:]]) for each in edges])
-    cell = np.maximum(np.searchsorted(spans[:, 0], places[:, 0], side="right") - 1, 0)
-    return spans, np.bincount(cell, minlength=len(spans)), lambda shapes, own: [np.clip(own, *s) for s in shapes]
 
 
 def point_scores(scope: Scope) -> pd.Series:

@@ -11,8 +11,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.fem import projector
 from spdefem.inference import Posterior
-from spdefem.mesh import domain_of
-from spdefem.mesh.inputs import geometry_column
+from spdefem.mesh import Geometry, geometry_of
 from spdefem.model import Design, as_dict
 from spdefem.model.events.covariates import as_covariate
 from spdefem.model.events.patterns import PatternPart, Survey, fields_of, names_from_field, spatial_fields
@@ -58,7 +57,7 @@ class Scope:
             if len(distinct) > 1 and (new := [level for level in levels if level not in self.windows]):
                 raise InputError(f"The pattern {new[0]!r} has no window in the model, so `region` is needed.")
             return pd.RangeIndex(1), {level: [self.windows.get(level, distinct[0])] for level in levels}
-        labels, shapes = _separate(region, domain.dimension)
+        labels, shapes = _separate(region, domain)
         names = ["region"] if len(shapes) == 1 else [f"region {label!r}" for label in labels]
         return labels, dict.fromkeys(levels, [domain.region(*each) for each in zip(shapes, names)])
 
@@ -84,14 +83,14 @@ class Scope:
             raise InputError("Only a point process, or a model with a field on a mesh, has a total over a region.")
         names, geometry = names_from_field(*fields[0])
         mesh = fields[0][1]
-        return Survey(domain_of(mesh), names or ("x", "y")[: mesh.dimension], geometry=geometry)
+        return Survey(geometry_of(mesh), names or ("x", "y")[: mesh.dimension], geometry=geometry)
 
     def _with_covariates(self, survey: Survey, given: Mapping[str, Any]) -> Survey:
         used = set().union(*map(columns_of, expressions_of(self.part.formula))) - {*survey.coordinates, survey.geometry}
         if unknown := [name for name in given if name not in used]:
             raise InputError(f"`covariates` names {unknown[0]!r}, but the formula's covariates are {sorted(used)}.")
-        mesh, replicated = survey.domain.mesh, survey.replicate is not None
-        covariates = {**survey.covariates, **{k: as_covariate(v, k, mesh, replicated) for k, v in given.items()}}
+        domain, replicated = survey.domain, survey.replicate is not None
+        covariates = {**survey.covariates, **{k: as_covariate(v, k, domain, replicated) for k, v in given.items()}}
         if self._terms is None and (lacking := sorted(used - {*covariates, survey.replicate, survey.time})):
             raise InputError(
                 f"The predictor needs {', '.join(map(repr, lacking))} throughout the region. Give each in "
@@ -110,20 +109,14 @@ class Scope:
         return time_rule(breaks, time_cuts(self.survey, self.part.formula, breaks, self.part.data))
 
 
-def _separate(region: Any, dimension: int) -> tuple[pd.Index, list[Any]]:
+def _separate(region: Any, domain: Geometry) -> tuple[pd.Index, list[Any]]:
     """A dict, a series or a frame of geometries is several regions. Anything else is one."""
     if isinstance(region, Mapping) and "type" not in region:
         labels, shapes = pd.Index(list(region)), list(region.values())
-    elif dimension == 2 and (geometry := _geometries(region)) is not None:
+    elif (geometry := domain.separate(region)) is not None:
         labels, shapes = geometry.index, [geometry.iloc[k : k + 1] for k in range(len(geometry))]
     else:
         return pd.RangeIndex(1), [region]
     if not shapes:
         raise InputError("`region` is empty.")
     return labels, shapes
-
-
-def _geometries(region: Any) -> pd.Series | None:
-    if isinstance(region, pd.Series):
-        return region
-    return geometry_column(region) if isinstance(region, pd.DataFrame) else None

@@ -9,7 +9,7 @@ import numpy as np
 from spdefem._arguments import real_number
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
-from spdefem.mesh import SphereMesh, TriangleMesh, to_lonlat
+from spdefem.mesh import TriangleGeometry
 
 MOST_CELLS = 200_000_000  # the five summaries of so many take 8 GB
 _AT_ONCE = 500_000
@@ -24,13 +24,13 @@ class Cells:
     inside: Array
 
     @classmethod
-    def over(cls, resolution: Any, shape: Any, meshes: list[TriangleMesh]) -> "Cells":
+    def over(cls, resolution: Any, shape: Any, maps: list[TriangleGeometry]) -> "Cells":
         """Over a polygon, or else the region of interest that all the meshes share.
 
         The cells' sides lie at multiples of the resolution, so that grids over different regions line up.
         """
         steps = _steps(resolution)
-        bounds = np.reshape(_inner_bounds(meshes[0]) if shape is None else shape.bounds, (2, 2))
+        bounds = np.reshape(maps[0].inner_bounds() if shape is None else shape.bounds, (2, 2))
         first, last = np.ceil(bounds[0] / steps - 0.5), np.floor(bounds[1] / steps - 0.5)
         extent = "The region is {:g} by {:g}".format(*(bounds[1] - bounds[0]))
         advice = f"{extent}, and `resolution` is the side of one cell in the same unit."
@@ -38,7 +38,7 @@ class Cells:
             raise InputError(f"A resolution of {resolution} makes {count:.3g} cells, which is too many. {advice}")
         x, y = ((np.arange(a, b + 1) + 0.5) * step for a, b, step in zip(first, last, steps))
         cells = cls(x, y, np.ones((len(y), len(x)), bool))
-        off_mesh = sum(cells._keep_inside(where, places, shape, meshes) for where, places in cells.batches())
+        off_mesh = sum(cells._keep_inside(where, places, shape, maps) for where, places in cells.batches())
         if off_mesh and not cells.inside.any():
             raise InputError("`region` lies outside the mesh. Check its units and its CRS.")
         if not cells.inside.any():
@@ -54,7 +54,7 @@ class Cells:
             if len(where := first + np.flatnonzero(flat[first : first + _AT_ONCE])):
                 yield where, np.column_stack([self.x[where % len(self.x)], self.y[where // len(self.x)]])
 
-    def _keep_inside(self, where: Array, places: Array, shape: Any, meshes: list[TriangleMesh]) -> int:
+    def _keep_inside(self, where: Array, places: Array, shape: Any, maps: list[TriangleGeometry]) -> int:
         """Strike out the cells that are outside, and count those that only a mesh excludes from a given region."""
         import shapely
 
@@ -62,9 +62,9 @@ class Cells:
             shapely.prepare(shape)
         wanted = np.ones(len(where), bool) if shape is None else shapely.intersects_xy(shape, *places.T)
         kept = wanted.copy()
-        for mesh in meshes:
-            found = mesh._locate(places[kept])[0]
-            kept[kept] = (found >= 0) & (mesh._inner_triangles[found] if shape is None else True)
+        for geometry in maps:
+            found = geometry.locate(places[kept])[0]
+            kept[kept] = (found >= 0) & (geometry.inner_cells[found] if shape is None else True)
         self.inside.reshape(-1)[where] = kept
         return 0 if shape is None else int(wanted.sum() - kept.sum())
 
@@ -72,16 +72,3 @@ class Cells:
 def _steps(resolution: Any) -> Array:
     pair = isinstance(resolution, tuple | list | np.ndarray) and np.shape(resolution) == (2,)
     return np.array([real_number(each, "resolution", 0) for each in (resolution if pair else [resolution] * 2)])
-
-
-def _inner_bounds(mesh: TriangleMesh) -> Array:
-    corners = mesh.vertices[mesh.triangles[mesh._inner_triangles]]
-    if not isinstance(mesh, SphereMesh):
-        return np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
-    places = to_lonlat(np.concatenate([corners, corners + np.roll(corners, 1, axis=1)], axis=1))  # arcs bulge
-    bounds = np.array([places.min(axis=(0, 1)), places.max(axis=(0, 1))])
-    if (np.ptp(places[..., 0], axis=1) > 180).any():  # across the antimeridian, or around a pole
-        bounds[:, 0] = -180, 180
-    poles = mesh._locate(np.array([[0.0, -90], [0, 90]]))[0]
-    bounds[:, 1] = np.where((poles >= 0) & mesh._inner_triangles[poles], [-90, 90], bounds[:, 1])
-    return bounds

@@ -5,8 +5,8 @@ from typing import Any
 from spdefem._errors import InputError, require
 from spdefem._types import Array
 from spdefem.fem import projector
-from spdefem.mesh import PlanarMesh, SphereMesh, TriangleMesh, as_region
-from spdefem.mesh.inputs import crs_of, lonlat_crs
+from spdefem.mesh import geometry_of
+from spdefem.mesh.inputs import as_region, crs_of
 from spdefem.model import Problem, spatial_terms
 from spdefem.model.events.patterns import PatternPart
 
@@ -16,14 +16,13 @@ class Geography:
 
     def __init__(self, problem: Problem, key: str) -> None:
         self._part = part = problem.parts[key]
-        self._terms = [each for each in spatial_terms(problem, key) if isinstance(each.mesh, PlanarMesh | SphereMesh)]
-        self.meshes: list[TriangleMesh] = list(dict.fromkeys(each.mesh for each in self._terms))  # type: ignore[misc]
-        survey = part.survey if isinstance(part, PatternPart) and part.survey.domain.dimension == 2 else None
+        self._terms = [each for each in spatial_terms(problem, key) if geometry_of(each.mesh).is_map]
+        self.maps: list[Any] = [geometry_of(mesh) for mesh in dict.fromkeys(each.mesh for each in self._terms)]
+        survey = part.survey if isinstance(part, PatternPart) and part.survey.domain.is_map else None
         self._names = self._place_columns() if survey is None else survey.coordinates
-        self._mesh = self.meshes[0] if survey is None else survey.domain.mesh
-        self._on_sphere = isinstance(self._mesh, SphereMesh)
+        self._map: Any = self.maps[0] if survey is None else survey.domain
         #: The names of the grid's two axes.
-        self.axes = self._names if len(self._names) == 2 else ("lon", "lat") if self._on_sphere else ("x", "y")
+        self.axes = self._names if len(self._names) == 2 else self._map.axes
         #: The columns that a place determines, and the covariates that the model knows everywhere.
         self.supplied, self.known = (
             {*self._names, survey and survey.geometry},
@@ -40,7 +39,7 @@ class Geography:
         """A polygon in the grid's coordinates, or None for the meshes' own region of interest."""
         if given is None and isinstance(self._part, PatternPart):
             given = list(self._part.windows.values())
-        return None if given is None else as_region(given, crs=self._crs(), lonlat=self._on_sphere)
+        return None if given is None else as_region(given, crs=self._crs(), lonlat=self._map.geographic)
 
     def columns(self, places: Array) -> dict[str, Any]:
         import shapely
@@ -77,9 +76,4 @@ class Geography:
         return next(iter(places), ())
 
     def _crs(self) -> Any:
-        """The mesh's; failing that the geometry column's; on a sphere, failing both, WGS 84."""
-        own = self._mesh.crs
-        of_data = crs_of(self._part.table[self._names[0]]) if len(self._names) == 1 else None
-        if own or not self._on_sphere:
-            return own or of_data
-        return "EPSG:4326" if of_data is None else lonlat_crs(of_data)
+        return self._map.map_crs(crs_of(self._part.table[self._names[0]]) if len(self._names) == 1 else None)

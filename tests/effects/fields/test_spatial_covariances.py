@@ -8,7 +8,7 @@ from scipy import linalg, special
 
 import spdefem as spde
 from spdefem.effects.fields._rational import parsimonious, partial_fractions
-from spdefem.effects.fields._transport import transport_matrix
+from spdefem.fem import transport_matrix
 
 AXIS = np.sinh(np.linspace(-1, 1, 81) * 1.7) * 1.2  # steps of 0.05 at the centre, out to ±3.2
 PLANE = spde.mesh_grid(AXIS, AXIS)

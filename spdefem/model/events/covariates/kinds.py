@@ -12,8 +12,8 @@ import shapely
 
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
-from spdefem.mesh import Mesh, on_the_map
-from spdefem.mesh.inputs import POLYGON, as_shapes, geometry_column, owned_parts
+from spdefem.mesh import Geometry, wrapped_longitudes
+from spdefem.mesh.inputs import POLYGON, geometry_column, owned_parts
 from spdefem.model.events.covariates.raster import Raster
 
 _SLIVER = 1e-7  # the share of a region that rounding may leave uncovered
@@ -132,7 +132,7 @@ class Zones(Covariate):
     stepwise = True
 
     def at(self, places: Array, level: Any, time: Any) -> Any:
-        points: Any = shapely.points(on_the_map(places) if self.geographic else places)
+        points: Any = shapely.points(wrapped_longitudes(places) if self.geographic else places)
         found, (which, zone) = np.full(len(points), -1), self._tree.query(points)
         hit = shapely.intersects(self._tree.geometries[zone], points[which])
         found[which[hit]] = zone[hit]
@@ -192,20 +192,20 @@ class ByPattern(Covariate):
         return joined.astype("category").array if any(p.dtype == "category" for p in pieces) else joined.array
 
 
-def as_covariate(given: Any, name: str, mesh: Mesh, replicated: bool) -> Covariate:
+def as_covariate(given: Any, name: str, domain: Geometry, replicated: bool) -> Covariate:
     """One entry of the argument `covariates`."""
     if isinstance(given, Covariate):
         return given
     if isinstance(given, Mapping | pd.Series) and replicated:
-        each = tuple(as_covariate(entry, name, mesh, False) for _, entry in given.items())
+        each = tuple(as_covariate(entry, name, domain, False) for _, entry in given.items())
         return ByPattern(name, pd.Index(list(given.keys())), each)
     gridded = isinstance(given, Raster) or hasattr(given, "dims")
-    if (gridded or isinstance(given, pd.DataFrame)) and mesh.dimension == 1:
+    if (gridded or isinstance(given, pd.DataFrame)) and not domain.is_map:
         raise InputError(f"On a line the covariate {name!r} must be a function of x, such as one around numpy.interp.")
     if gridded:
-        return Gridded(given if isinstance(given, Raster) else Raster(given), mesh._geographic)
+        return Gridded(given if isinstance(given, Raster) else Raster(given), domain.geographic)
     if isinstance(given, pd.DataFrame) and (geometry := geometry_column(given)) is not None:
-        return _zones(given, geometry, name, mesh)
+        return _zones(given, geometry, name, domain)
     if callable(given):
         return Function(name, given)
     if pd.api.types.is_scalar(given) and not pd.isna(given):
@@ -216,12 +216,12 @@ def as_covariate(given: Any, name: str, mesh: Mesh, replicated: bool) -> Covaria
     )
 
 
-def _zones(table: pd.DataFrame, geometry: pd.Series, name: str, mesh: Mesh) -> Zones:
+def _zones(table: pd.DataFrame, geometry: pd.Series, name: str, domain: Any) -> Zones:
     others = [each for each in table.columns if each != geometry.name]
     if name not in others and len(others) != 1:
         raise InputError(f"The polygons of the covariate {name!r} have no column of that name. {suggest(name, others)}")
     values = table[name if name in others else others[0]]
-    shapes = as_shapes(geometry, mesh, f"the covariate {name!r}")
+    shapes = domain.shapes(geometry, f"the covariate {name!r}")
     keep = values.notna().to_numpy() & (shapely.area(shapes) > 0)
     if not keep.any():
         raise InputError(f"The covariate {name!r} has no polygon with a value.")
@@ -232,4 +232,4 @@ def _zones(table: pd.DataFrame, geometry: pd.Series, name: str, mesh: Mesh) -> Z
     if shared.sum() > 1e-5 * shapely.area(shapes).sum():
         pair = f"{labels[first[shared.argmax()]]} and {labels[second[shared.argmax()]]}"
         raise InputError(f"The polygons of the covariate {name!r} overlap in rows {pair}. Dissolve or trim them.")
-    return Zones(tuple(shapes), pd.Index(values[keep]), mesh._geographic)
+    return Zones(tuple(shapes), pd.Index(values[keep]), domain.geographic)

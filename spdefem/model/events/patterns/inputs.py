@@ -9,9 +9,9 @@ import shapely
 
 from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows
-from spdefem.mesh import Mesh, as_points, as_region, mesh_1d, mesh_grid, mesh_sphere
-from spdefem.mesh.inputs import as_intervals, crs_name, crs_of, geometry_column, is_geographic
-from spdefem.model.events.patterns.survey import Survey, located, place_names, reads_geometry
+from spdefem.mesh import Mesh, mesh_1d, mesh_grid, mesh_sphere
+from spdefem.mesh.inputs import as_intervals, as_points, as_region, crs_name, crs_of, geometry_column, is_geographic
+from spdefem.model.events.patterns.survey import Survey, place_names, reads_geometry
 from spdefem.model.formula import Call
 from spdefem.model.table import as_table, column, finite_numbers, require_present
 
@@ -86,7 +86,7 @@ def checked_points(survey: Survey, table: pd.DataFrame) -> pd.DataFrame:
     """The coordinates in the mesh's system, the pattern and the time, on the user's index."""
     if len(table) == 0:
         raise InputError("`points` has no rows, so there is no intensity to estimate.")
-    places = as_points(located(table, survey.coordinates), survey.domain.mesh)
+    places = survey.places(table, "points")
     points = pd.DataFrame(places, table.index, list(survey.coordinates))
     if survey.replicate is not None:
         require_present(levels := column(table, survey.replicate), f"Column {survey.replicate!r}")

@@ -14,7 +14,7 @@ from spdefem._errors import InputError, name_rows, suggest
 from spdefem._types import Array
 from spdefem.effects import Copy, Effect
 from spdefem.families import Intensity
-from spdefem.mesh import domain_of
+from spdefem.mesh import geometry_of
 from spdefem.model.coefficients import Coefficients
 from spdefem.model.events.covariates import as_covariate
 from spdefem.model.events.patterns.inputs import (
@@ -89,9 +89,9 @@ class PatternPart(Part):
         table, names = points_table(points, named or coordinates, [replicate, time, *covariates])
         given = list(window.values()) if is_by_pattern(window) else [window]
         mesh = fields[0][1] if fields else plain_mesh(given, table, len(names), radius, crs)
-        if fields and radius is not None and radius != getattr(mesh, "radius", None):
+        if fields and radius is not None and radius != geometry_of(mesh).radius:
             raise InputError(f"`radius` is for a model without a mesh; here that of {fields[0][0].name!r} decides.")
-        survey = Survey(domain_of(mesh), names, {}, replicate, time, geometry)
+        survey = Survey(geometry_of(mesh), names, {}, replicate, time, geometry)
         self.survey = survey = _with_covariates(survey, parsed, covariates, table)
         points = checked_points(survey, table)
         self.windows = checked_windows(survey, window, points)
@@ -232,8 +232,10 @@ def _with_covariates(survey: Survey, formula: Formula, given: Mapping[str, Any],
             f"The formula uses {unknown[0]!r}, which must be known everywhere in the window: give it in `covariates`, "
             f"or as `replicate=` or `time=` if it tells the pattern or the time. {hint}"
         )
-    mesh, replicated = survey.domain.mesh, survey.replicate is not None
-    covariates = {name: as_covariate(each, name, mesh, replicated) for name, each in given.items() if name in used}
+    replicated = survey.replicate is not None
+    covariates = {
+        name: as_covariate(each, name, survey.domain, replicated) for name, each in given.items() if name in used
+    }
     return replace(survey, covariates=covariates)
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.mesh import Domain
+from spdefem.mesh import Geometry
 
 _TILES = 10_000
 _MOST_POINTS = 50_000_000
 
 
 def poisson_points(
-    domain: Domain, corners: Array, log_intensity: Callable[[Array], Array], rng: np.random.Generator
+    domain: Geometry, corners: Array, log_intensity: Callable[[Array], Array], rng: np.random.Generator
 ) -> Array:
     """Thin a process that is uniform in each small tile, at the highest intensity seen in that tile.
 

@@ -10,7 +10,7 @@ import shapely
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.mesh import Domain, Mesh, as_points
+from spdefem.mesh import Geometry, Mesh, geometry_of
 from spdefem.mesh.inputs import geometry_column
 from spdefem.model.events.covariates import Covariate
 from spdefem.model.formula import Call, Formula
@@ -31,12 +31,15 @@ class Slice(NamedTuple):
 class Survey:
     """`geometry` names a column of shapely points, for formulas such as ``field(geometry)``."""
 
-    domain: Domain
+    domain: Geometry
     coordinates: tuple[str, ...]
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
     replicate: str | None = None
     time: str | None = None
     geometry: str | None = None
+
+    def __post_init__(self) -> None:
+        self.domain.require_regions()
 
     def table(self, places: Array, where: Slice) -> pd.DataFrame:
         """The rows at some places in one slice, with every covariate."""
@@ -76,11 +79,11 @@ class Survey:
         return table.assign(**{name: added[name] for name in lacking})
 
     def places(self, table: pd.DataFrame, name: str) -> Array:
-        return as_points(located(table, self.coordinates), self.domain.mesh, name)
+        return self.domain.points(located(table, self.coordinates), name)
 
     def pieces(self, regions: list[Any], level: Any, name: str) -> tuple[Array, Array]:
         """Simplices that tile the regions and cross no polygon's border, and the region of each."""
-        if self.domain.dimension == 1:
+        if not self.domain.is_map:
             return self.domain.pieces(regions, name)
         shapes, owners = np.array(regions, object), np.arange(len(regions))
         whole = shapely.union_all(shapes) if self.covariates else None
@@ -151,4 +154,6 @@ def place_names(call: Call, mesh: Mesh, geometry: bool) -> tuple[str, ...]:
 def reads_geometry(call: Call, mesh: Mesh) -> bool:
     """Whether the first argument is a column of points."""
     arguments = call.arguments or ()
-    return mesh.dimension == 2 and (len(arguments) == 1 or any(each.column == "geometry" for each in arguments[:1]))
+    return geometry_of(mesh).takes_points and (
+        len(arguments) == 1 or any(each.column == "geometry" for each in arguments[:1])
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
-from spdefem.mesh import Domain
+from spdefem.mesh import Geometry
 from spdefem.model.events.patterns.quadrature.error_estimate import Layer, Trial
 from spdefem.model.events.patterns.quadrature.terms import Terms
 from spdefem.model.events.patterns.survey import Slice, Survey
@@ -72,7 +72,7 @@ def layers_of(
     return layers
 
 
-def _layer(domain: Domain, slices: list[Slice], corners: Array, points: Array, local: bool, refine: float) -> Layer:
+def _layer(domain: Geometry, slices: list[Slice], corners: Array, points: Array, local: bool, refine: float) -> Layer:
     """Where points are many, the field is steep and well determined, so the rule is finer."""
     sizes, size = domain.measure(domain.cells), corners.shape[1]
     cell = np.maximum(domain.locate(domain.places(corners.mean(axis=1)))[0], 0)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
-from spdefem.mesh import IntervalMesh, Line, mesh_1d
+from spdefem.mesh import IntervalMesh, geometry_of, mesh_1d
 from spdefem.model.events.patterns.quadrature.terms import Terms, offset_of
 from spdefem.model.events.patterns.survey import Slice, Survey, components
 from spdefem.model.formula import Formula
@@ -39,7 +39,7 @@ def time_breaks(formula: Formula, effects: Mapping[str, Any], time: str, period:
 
 def time_rule(breaks: Array, cuts: float) -> tuple[Array, Array]:
     """Increasing times and their weights: two Gauss points in each of the `cuts` parts of each interval."""
-    line = Line(mesh_1d(breaks))
+    line = geometry_of(mesh_1d(breaks))
     times, weights, _ = line.rule(line.cells, np.ceil(cuts))
     order = np.argsort(times[:, 0])
     return times[order, 0], weights[order]
@@ -98,7 +98,7 @@ def _knots(effect: Any, period: Array) -> Iterator[Array]:
     """Wherever a function of time that an effect describes may bend."""
     mesh = getattr(effect, "mesh", None)
     if isinstance(mesh, IntervalMesh):
-        yield Line(mesh).pieces([period[None, [0, -1]]], "period")[0].ravel()
+        yield geometry_of(mesh).pieces([period[None, [0, -1]]], "period")[0].ravel()
     for name in ("knots", "times"):
         knots = np.asarray(getattr(effect, name, None))
         if knots.ndim == 1 and knots.dtype.kind in "iuf":
