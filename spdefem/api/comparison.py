@@ -10,8 +10,6 @@ from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.api.fit import Fit
 from spdefem.model import Part
-from spdefem.model.events import CoxPart
-from spdefem.model.events.patterns import PatternPart
 
 
 def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
@@ -42,43 +40,34 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
 
 def _criteria(fit: Fit, keys: list[str]) -> tuple[dict[str, float], Array]:
     """A fit's row of the table, and the log CPO of each observation."""
-    units = [part.units for part in fit.model._parts.values() if part.units is not None]
-    pointwise = [] if units else [fit._criteria.pointwise(key) for key in keys]
+    observed = [part.observed for part in fit.model._parts.values()]
+    termwise = all(each.termwise for each in observed)
+    pointwise = [fit._criteria.pointwise(key) for key in keys] if termwise else []
     log_cpo = np.concatenate([each.log_cpo for each in pointwise] or [np.full(1, np.nan)])
     row = {
         "log_marginal_likelihood": fit.log_marginal_likelihood,
         "dic": fit.dic,
         "effective_parameters": fit.effective_parameters,
-        "waic": np.nan if any((each < 0).any() for each in units) else fit.waic,
+        "waic": fit.waic if all(each.independent for each in observed) else np.nan,
         "elpd_loo": log_cpo.sum(),
-        "unreliable": np.nan if units else sum(int((~each.reliable).sum()) for each in pointwise),
+        "unreliable": sum(int((~each.reliable).sum()) for each in pointwise) if termwise else np.nan,
     }
     return row, log_cpo
 
 
 def _require_same_responses(first: Mapping[str, Part], second: Mapping[str, Part], names: str) -> None:
-    if first.keys() != second.keys() or not all(_same(_outcomes(first[k]), _outcomes(second[k])) for k in first):
+    if first.keys() != second.keys() or not all(_same_outcomes(first[k], second[k]) for k in first):
         raise InputError(
             f"The fits {names} are not of the same observations, so their criteria cannot be compared. Use the same "
             "rows in the same order, and the same response: for log(y) against y, fit y with family='lognormal'."
         )
-    if any(first[key].family.discrete != second[key].family.discrete for key in first):
+    if any(first[key].likelihood.discrete != second[key].likelihood.discrete for key in first):
         warn(
             f"Of the fits {names}, one gives probabilities of whole numbers and the other densities. "
             "Their criteria are comparable only if the density is nearly flat over each unit."
         )
 
 
-def _outcomes(part: Part) -> Array:
-    """What was observed: a pattern's points, or for each observation the two ends between which it lies."""
-    if isinstance(part, PatternPart):
-        return part.data[list(part.survey.coordinates)].to_numpy(float).T
-    if isinstance(part, CoxPart):
-        times, event = part.subjects.y, part.subjects.columns.get("event", 1.0)
-        return np.stack([times, np.where(event == 0, np.inf, times)])
-    observed = part.observations
-    return np.stack(observed.family.bounds(observed.y, **observed.columns))
-
-
-def _same(first: Array, second: Array) -> bool:
+def _same_outcomes(*parts: Part) -> bool:
+    first, second = (part.observed.outcomes(part.likelihood) for part in parts)
     return first.shape == second.shape and np.allclose(first, second, rtol=1e-10, atol=0)

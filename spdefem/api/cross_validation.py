@@ -14,7 +14,7 @@ from spdefem.api.folds import assign_folds
 from spdefem.api.model import Model
 from spdefem.inference import Settings
 from spdefem.model import with_geometry
-from spdefem.results.assessment import Refits, data_rows, refuse_point_pattern
+from spdefem.results.assessment import Refits, data_rows
 from spdefem.results.marginals import COLUMNS
 from spdefem.results.prediction import choose_part
 
@@ -101,7 +101,7 @@ def cross_validate(
     )
     rng = generator(seed)
     key = choose_part(problem.parts, part)
-    refuse_point_pattern(problem.parts[key], "Cross-validation")
+    problem.parts[key].observed.require_independent("Cross-validation")
     rows, data = np.unique(data_rows(problem, key)), problem.parts[key].data
     labels = assign_folds(problem.parts[key], rows, folds, groups, blocks, coordinates, rng)
     refits = Refits(problem, key, settings, start, 1 if threads is None and executor is not None else threads, coverage)

@@ -5,6 +5,7 @@ from html import escape
 
 import pandas as pd
 
+from spdefem.effects import Effect
 from spdefem.model import Part
 
 
@@ -15,7 +16,7 @@ def describe(parts: Mapping[str, Part]) -> list[str]:
         lines += [f"{key}: {part.text}" if key else part.text, f"  {part.description}"]
     effects = {name: each for part in parts.values() for name, each in part.effects.items()}
     for name, effect in effects.items():
-        mesh = getattr(effect, "mesh", None)
+        mesh = effect._domain.mesh if isinstance(effect, Effect) else None
         lines.append(f"  {name}: {type(effect).__name__}" + ("" if mesh is None else f" on {mesh.size:,} nodes"))
     return lines
 

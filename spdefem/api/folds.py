@@ -11,7 +11,7 @@ import shapely
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh.inputs import as_points
-from spdefem.model import Part, column, mesh_of, require_present
+from spdefem.model import Part, column, require_present, spatial_terms
 
 
 def assign_folds(
@@ -97,11 +97,9 @@ def _places(part: Part, rows: Array, coordinates: Any) -> Array:
 
 
 def _field_arguments(part: Part, data: pd.DataFrame) -> pd.DataFrame:
-    fields = []
-    for call in part.formula.calls:
-        effect = part.effects[call.name]
-        if call.arguments and (mesh := mesh_of(effect)) is not None:
-            fields.append((mesh.dimension, call))
+    fields = [
+        (each.mesh.dimension, each.call) for each in spatial_terms(part.formula, part.effects) if each.call.arguments
+    ]
     if not fields:
         raise InputError("The model has no field on a mesh, so say where the rows lie, as in coordinates=['x', 'y'].")
     dimension, call = max(fields, key=lambda field: field[0])

@@ -12,12 +12,12 @@ from spdefem.api.display import as_html, as_text, describe
 from spdefem.api.fit import Fit
 from spdefem.api.samples import Samples
 from spdefem.effects import Copy, Effect
-from spdefem.families import Family, as_family
+from spdefem.families import Family
 from spdefem.inference import Settings, infer
 from spdefem.inference.mcmc import SAMPLERS, sample
 from spdefem.model import Part, Problem
-from spdefem.model.events import joined, part_type
-from spdefem.model.events.patterns import PatternPart
+from spdefem.model.events import joined_parts, single_part
+from spdefem.model.events.patterns import pattern_part
 
 _SHORTEST_CHAIN = 8
 
@@ -102,7 +102,7 @@ class Model:
             A factor on the number of quadrature nodes.
         """
         options = (coordinates, replicate, time, period, radius, refine)
-        return cls._of_parts({"": PatternPart(formula, points, window, covariates, effects, priors, *options)})
+        return cls._of_parts({"": pattern_part(formula, points, window, covariates, effects, priors, *options)})
 
     @classmethod
     def joint(cls, models: Mapping[str, "Model"]) -> Self:
@@ -120,9 +120,7 @@ class Model:
                 raise InputError(f"The part {key!r} must be a Model, got {type(model).__name__}.")
             if list(model._parts) != [""]:
                 raise InputError(f"The part {key!r} is itself a joint model. List all the parts in one call.")
-        parts = {key: model._parts[""] for key, model in models.items()}
-        effects = {name: each for part in parts.values() for name, each in part.effects.items()}
-        model = cls._of_parts({key: joined(part, key, effects) for key, part in parts.items()})
+        model = cls._of_parts(joined_parts({key: model._parts[""] for key, model in models.items()}))
         _refuse_ambiguous_names(model)
         return model
 
@@ -225,14 +223,8 @@ class Model:
         return as_html(describe(self._parts), {})
 
 
-def single_part(formula: str, data: Any, family: str | Family, *rest: Any) -> Part:
-    """The part behind ``Model(formula, data, family, effects, priors, projectors)``."""
-    family = as_family(family)
-    return part_type(family)(formula, data, family, *rest)
-
-
 def _refuse_ambiguous_names(model: Model) -> None:
     """A part and an effect both called "field", with a covariate "range", would share a row's name."""
-    names, _ = model._problem.layout.coefficient_design()
+    names, _ = model._problem.layout.coefficient_rows()
     if twice := [name for name in names if name in model._problem.hyperparameters]:
         raise InputError(f"{twice[0]!r} would name both a coefficient and a hyperparameter. Rename the part.")

@@ -10,11 +10,11 @@ import pandas as pd
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.api.display import as_html, as_text, describe
-from spdefem.inference import Posterior
+from spdefem.inference import JointDraws, Posterior
 from spdefem.inference.mcmc import Run, effective_size, r_hat
-from spdefem.model import Design, with_geometry
+from spdefem.model import with_geometry
 from spdefem.results.marginals import COLUMNS, LEVELS
-from spdefem.results.prediction import Draws, Targets, as_arviz, chosen_scale, rows_of
+from spdefem.results.prediction import Draws, Targets, as_arviz, chosen_scale
 
 _MOST_R_HAT, _LEAST_SIZE = 1.05, 100
 _WATCHED_NODES = 50  # of each effect
@@ -27,7 +27,8 @@ class Samples:
     def __init__(self, posterior: Posterior, run: Run, seed: int) -> None:
         self._posterior, self._problem, self._run, self._seed = posterior, posterior.problem, run, seed
         self._thetas = np.concatenate(run.thetas)
-        self._latents = run.latents.reshape(len(self._thetas), -1)
+        latent = run.latents.reshape(len(self._thetas), -1).T
+        self._joint = JointDraws(np.arange(len(self._thetas)), latent, self._problem.values(self._thetas))
         #: The sampler that was used.
         self.sampler = run.sampler
         #: The acceptance rate of each kind of move.
@@ -56,7 +57,7 @@ class Samples:
         """The draws themselves, chain after chain, without a predictor."""
         layout = self._problem.layout
         effects = {
-            name: pd.DataFrame(self._values(layout.effect_design(name)), columns=each._labels())
+            name: pd.DataFrame(self._joint.of(layout.effect_rows(name)), columns=each._labels())
             for name, each in layout.effects.items()
         }
         return Draws(self._fixed.copy(), self._hyper.copy(), effects, None)
@@ -66,8 +67,10 @@ class Samples:
         """``r_hat`` and the effective sample size ``ess``; for an effect, the worst of 50 nodes spread over it."""
         watched = {name: each.to_numpy()[None] for table in (self._fixed, self._hyper) for name, each in table.items()}
         for name in self._problem.layout.effects:
-            design = self._problem.layout.effect_design(name)
-            nodes = self._values(design.take(np.unique(np.linspace(0, len(design) - 1, _WATCHED_NODES).astype(int)))).T
+            design = self._problem.layout.effect_rows(name)
+            nodes = self._joint.of(
+                design.take(np.unique(np.linspace(0, len(design) - 1, _WATCHED_NODES).astype(int)))
+            ).T
             varies = np.ptp(nodes, axis=1) > 1e-10 * np.ptp(nodes, axis=1).max()  # a constraint may fix a node
             watched[name] = nodes[varies] if varies.any() else nodes
         chains = [draws.reshape(-1, *self._run.thetas.shape[:2]) for draws in watched.values()]
@@ -85,20 +88,21 @@ class Samples:
     ) -> pd.DataFrame:
         """As `Fit.predict`, from the draws. Levels and times that the model's data lack cannot be predicted."""
         targets = Targets(self._posterior, data, terms, part, projectors)
-        (kind, columns), (posterior, design) = chosen_scale(targets, scale), targets.whole()
+        kind, likelihood = chosen_scale(targets, scale)
+        posterior, design = targets.whole()
         if posterior.problem.layout is not self._problem.layout:
             raise InputError(
                 "`data` has levels or times for which the sampler drew nothing. "
                 "Add those rows to the model's data, with a missing response, and sample again."
             )
-        values = self._problem.family_values(targets.key, self._problem.values(self._thetas))
+        values = self._problem.family_values(targets.key, self._joint.values)
         given = {name: np.reshape(each, (-1, 1)) if np.ndim(each) else each for name, each in values.items()}
         rng, size = np.random.default_rng(self._seed), max(1, _VALUES_AT_ONCE // len(self))
         result = np.empty((len(design), len(COLUMNS)))
         for first in range(0, len(design), size):
             rows = slice(first, first + size)
-            eta = self._values(design.take(rows))
-            draws = kind.of_draws(eta, targets.part.family, given | rows_of(columns, rows), rng)
+            eta = self._joint.of(design.take(rows))
+            draws = kind.of_draws(eta, likelihood.take(rows).at(given), rng)
             result[rows] = _summary(draws)
         return with_geometry(pd.DataFrame(result, index=targets.table.index, columns=COLUMNS), targets.table)
 
@@ -108,23 +112,14 @@ class Samples:
 
     @cached_property
     def _fixed(self) -> pd.DataFrame:
-        names, design = self._problem.layout.coefficient_design()
-        return pd.DataFrame(self._values(design), columns=names)
+        names, design = self._problem.layout.coefficient_rows()
+        return pd.DataFrame(self._joint.of(design), columns=names)
 
     @cached_property
     def _hyper(self) -> pd.DataFrame:
         # Beside the fit's draws, so that a hyperparameter is reported even if no chain has moved.
         reported = self._problem.reported(np.vstack([self._thetas, self._posterior.integration.draws]))
         return pd.DataFrame({name: each[: len(self)] for name, each in reported.items()}, index=range(len(self)))
-
-    def _values(self, design: Design) -> Array:
-        """A column for each row of the design, and a row for each draw."""
-        values, result = self._problem.values(self._thetas), np.tile(design.offset, (len(self), 1))
-        for name in (None, *design.scaled):
-            piece, factor = design.piece(name), 1.0 if name is None else np.reshape(values[name], (-1, 1))
-            used = np.unique(piece.indices)
-            result += factor * (piece[:, used] @ self._latents[:, used].T).T
-        return result
 
     def _warn(self) -> None:
         found = self.diagnostics

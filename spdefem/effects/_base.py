@@ -9,8 +9,10 @@ from scipy import sparse
 from spdefem._arguments import flag
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array, Seed
+from spdefem.effects._domain import Domain, Knots
 from spdefem.effects._structure import MatrixStructure, Structure
 from spdefem.gmrf import GMRF
+from spdefem.mesh import Mesh
 from spdefem.priors import Hyperparameter, Values
 
 
@@ -79,6 +81,12 @@ class Effect:
     def _build_structure(self) -> Structure:
         """Q(θ) on its fixed pattern. Built-in effects define this in place of `precision`."""
         return MatrixStructure(self.precision, self.hyperparameters(), self.constraints(), self.null_space())
+
+    @property
+    def _domain(self) -> Domain:
+        """Where the effect lives. A user's own effect says so with an attribute `mesh` or `knots`."""
+        mesh = getattr(self, "mesh", None)
+        return Domain.on(mesh) if isinstance(mesh, Mesh) else Domain(knots=(Knots(getattr(self, "knots", None)),))
 
     def _readout(self) -> sparse.csr_array | None:
         """The map from nodes to the values that users see, if those are not the nodes themselves."""

@@ -4,6 +4,7 @@ import pandas as pd
 from scipy import sparse
 
 from spdefem.effects._base import Effect
+from spdefem.effects._domain import Domain
 from spdefem.effects._resolution import range_doubts
 from spdefem.fem import projector
 from spdefem.mesh import Mesh, check_mesh
@@ -21,6 +22,10 @@ class MeshEffect(Effect):
     @property
     def size(self) -> int:
         return self.mesh.size
+
+    @property
+    def _domain(self) -> Domain:
+        return Domain.on(self.mesh)
 
     @property
     def _alpha(self) -> int:

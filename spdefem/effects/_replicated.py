@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from spdefem.effects._base import Effect
+from spdefem.effects._domain import Domain
 from spdefem.effects._iid import IID
 from spdefem.effects._kronecker import HeldStructure, KroneckerStructure
 from spdefem.effects._levels import row_kronecker
@@ -43,6 +44,10 @@ class Replicated(Effect):
 
     def null_space(self) -> Any:
         return self._for_each_copy(self.effect.null_space())
+
+    @property
+    def _domain(self) -> Domain:
+        return self.effect._domain.layered()
 
     def _readout(self) -> sparse.csr_array | None:
         return self._for_each_copy(self.effect._readout())

@@ -1,6 +1,7 @@
 """The nested Laplace method: the latent field given θ, and the integral over θ."""
 
 from spdefem.inference.conditional import ApproximationError, Conditional, Sites
+from spdefem.inference.draws import JointDraws
 from spdefem.inference.ep_check import correction_size, second_opinion
 from spdefem.inference.fit import Settings, infer
 from spdefem.inference.full_laplace import laplace_curves
@@ -11,6 +12,7 @@ from spdefem.inference.workspace import Workspace
 __all__ = [
     "ApproximationError",
     "Conditional",
+    "JointDraws",
     "Moments",
     "Posterior",
     "Settings",

@@ -47,7 +47,7 @@ def infer(
     threads = thread_count(threads)
     with single_blas_thread(), progress_bar(progress) as bar:
         workspace = Workspace(problem, settings.solver, threads=threads)
-        work = workspace.analysis.flops + 300 * len(problem.design)
+        work = workspace.analysis.flops + 300 * len(problem.predictor)
         threads = threads if work > _WORTH_THREADS else 1
         kept = 1 + len(problem.free) if settings.integration == "mode" else 7 + 3 * len(problem.free)
         engine = engine_for(workspace, settings.strategy)

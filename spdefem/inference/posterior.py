@@ -9,13 +9,14 @@ import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference.conditional import Conditional
+from spdefem.inference.draws import JointDraws
 from spdefem.inference.engines import Laplace, engine_for
 from spdefem.inference.hyper import Integration, nearest
 from spdefem.inference.parallel import in_threads, single_blas_thread
 from spdefem.inference.row_pairs import RowPairs
 from spdefem.inference.skewness import Skewness
 from spdefem.inference.workspace import Workspace
-from spdefem.model import Design, Problem
+from spdefem.model import Likelihood, Predictor, Problem
 
 _FEW_ROWS = 200  # so many rows are cheaper to solve for than to analyse a wider pattern
 
@@ -69,19 +70,29 @@ class Posterior:
     def mean(self, point: Conditional) -> Array:
         return point.mean if self.corrected else point.centre
 
-    def moments(self, design: Design, exact: bool = False) -> Moments:
+    def means(self, design: Predictor) -> Array:
+        """A row for each θ."""
+        return np.stack([design(values, self.mean(point)) for values, point in zip(self.values, self.points)])
+
+    def likelihoods(self, part: str, likelihood: Likelihood | None = None) -> list[Likelihood]:
+        """A part's likelihood, or another of its family, at each θ."""
+        chosen = self.problem.likelihoods[part] if likelihood is None else likelihood
+        return [chosen.at(self.problem.family_values(part, values)) for values in self.values]
+
+    def moments(self, design: Predictor, exact: bool = False) -> Moments:
         """The moments of each row of a design. `exact` asks for the whole sum of the skewness whatever it costs."""
         with single_blas_thread():
-            matrices = [design.at(values) for values in self.values]
-            means = np.stack([A @ self.mean(point) for A, point in zip(matrices, self.points)]) + design.offset
+            means = self.means(design)
             variances = np.maximum(self._variances(design), 0)
             skewness = np.zeros(len(design))
             if self.corrected:
-                third = self.skewness.third_cumulants(matrices[0], exact or self.skewness.affordable)
+                third = self.skewness.third_cumulants(
+                    design.matrix_at(self.values[0]), exact or self.skewness.affordable
+                )
                 skewness = third / np.maximum(variances[0], 1e-100) ** 1.5
         return Moments(means, variances, skewness)
 
-    def rebuilt(self, problem: Problem, extra: Sequence[Design] = ()) -> "Posterior":
+    def rebuilt(self, problem: Problem, extra: Sequence[Predictor] = ()) -> "Posterior":
         """The posterior at the same θ, for the model with more nodes or on a pattern that also covers `extra`."""
         with single_blas_thread():
             engine = engine_for(Workspace(problem, self.engine.workspace.solver, extra), self.strategy)
@@ -89,8 +100,8 @@ class Posterior:
         mode = replace(self.integration.mode, point=points[0])
         return replace(self, engine=engine, integration=replace(self.integration, mode=mode, points=points))
 
-    def draws(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Array, int, Array]]:
-        """Joint draws in batches of bounded size: their places among `count`, their point, and x with a column each."""
+    def draws(self, count: int, rng: np.random.Generator, rows: int = 1) -> Iterator[JointDraws]:
+        """Joint draws, in batches that take bounded memory in a predictor with so many `rows`."""
         chosen = rng.choice(len(self.points), count, p=self.weights)
         for number in np.unique(chosen):
             places, point = np.flatnonzero(chosen == number), self.points[number]
@@ -99,10 +110,13 @@ class Posterior:
             for batch in np.array_split(places, min(len(places), 1 + len(places) * len(point.mean) // 4_000_000)):
                 with single_blas_thread():
                     noise = factor.colour(rng.standard_normal((factor.noise_size, len(batch))))
-                yield batch, int(number), self.mean(point)[:, None] + noise
+                yield from JointDraws(
+                    batch, self.mean(point)[:, None] + noise, self.values[number], int(number)
+                ).in_batches(rows)
 
-    def theta_draws(self, number: int, count: int, rng: np.random.Generator) -> Array:
-        """Draws of θ from the part of its posterior that one point stands for."""
+    def theta_draws(self, draws: JointDraws, rng: np.random.Generator) -> Array:
+        """Draws of θ from the part of its posterior that the batch's point stands for."""
+        number, count = draws.point, len(draws.places)
         weights = self.integration.draw_weights * (self._cells == number)
         if not weights.any():
             return np.tile(self.points[number].theta, (count, 1))
@@ -117,7 +131,7 @@ class Posterior:
     def skewness(self) -> Skewness:
         return Skewness(self.engine, self.points[0], self.threads)
 
-    def _variances(self, design: Design) -> Array:
+    def _variances(self, design: Predictor) -> Array:
         pairs = RowPairs(design.matrix, self.engine.workspace.pattern)
         variances = np.stack(self._each_point(lambda p: pairs.covariances(p.covariance, self._matrix(design, p).data)))
         lacking = np.flatnonzero(np.isnan(variances[0]))
@@ -130,14 +144,14 @@ class Posterior:
                 variances[:, lacking] = self.rebuilt(self.problem, [rest])._variances(rest)
         return variances
 
-    def _solved_variances(self, design: Design, point: Conditional) -> Array:
+    def _solved_variances(self, design: Predictor, point: Conditional) -> Array:
         factor, matrix = self.engine.factor(point), self._matrix(design, point)
         block = max(1, 4_000_000 // matrix.shape[1])
         rows = (matrix[first : first + block].T.toarray() for first in range(0, len(design), block))
         return np.concatenate([np.einsum("nk,nk->k", each, factor.solve(each)) for each in rows])
 
-    def _matrix(self, design: Design, point: Conditional) -> Any:
-        return design.at(self.problem.values(point.theta)) if design.scaled else design.matrix
+    def _matrix(self, design: Predictor, point: Conditional) -> Any:
+        return design.matrix_at(self.problem.values(point.theta)) if design.scaled else design.matrix
 
     def _each_point(self, function: Callable[[Conditional], Any]) -> list[Any]:
         return list(in_threads(function, self.points, self.threads))

@@ -7,7 +7,6 @@ import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference.conditional import Sites
-from spdefem.inference.likelihood import Likelihood
 from spdefem.inference.workspace import Workspace
 from spdefem.linalg import ConstrainedFactor
 
@@ -20,8 +19,8 @@ class State:
         self.workspace, self.theta, self.threads = workspace, theta, threads
         self.values = problem.values(theta)
         self.prior = workspace.prior_entries(self.values)
-        self.matrix, self.offset = problem.design.at(self.values), problem.design.offset
-        self.likelihood = Likelihood(problem, self.values)
+        self.matrix, self.offset = problem.predictor.matrix_at(self.values), problem.predictor.offset
+        self.likelihood = problem.likelihood(self.values)
 
     @cached_property
     def transposed(self) -> Any:

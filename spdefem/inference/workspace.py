@@ -13,7 +13,7 @@ from spdefem._types import Array
 from spdefem.inference.parallel import in_threads
 from spdefem.inference.row_pairs import RowPairs, pair_entries
 from spdefem.linalg import ConstrainedFactor, Pattern, Subspace, analyse, choose_pins, null_vectors
-from spdefem.model import Design, Problem
+from spdefem.model import Predictor, Problem
 from spdefem.priors import Values
 
 _FEW_COEFFICIENTS = 30
@@ -26,7 +26,7 @@ class Workspace:
     """
 
     def __init__(
-        self, problem: Problem, solver: str | None = None, extra: Sequence[Design] = (), threads: int = 1
+        self, problem: Problem, solver: str | None = None, extra: Sequence[Predictor] = (), threads: int = 1
     ) -> None:
         self.problem, self.solver, layout = problem, solver, problem.layout
         self.structures = {name: effect._structure for name, effect in layout.effects.items()}
@@ -44,7 +44,7 @@ class Workspace:
         def index() -> None:
             self._positions = {name: self.pattern.locate(*entries) for name, entries in blocks.items()}
             self.subspace = self._subspace()
-            self.pairs = RowPairs(problem.design.matrix, self.pattern)
+            self.pairs = RowPairs(problem.predictor.matrix, self.pattern)
             with suppress(InputError, ArithmeticError):  # an evaluation will meet the same fault, and report it
                 self.prior_log_determinant(problem.values(problem.initial_theta()))  # runs the effects' analyses
 
@@ -104,12 +104,12 @@ class Workspace:
         """The Gaussian with this precision, under the effects' constraints."""
         return ConstrainedFactor(self.analysis, entries, self.subspace, threads)
 
-    def _union(self, entries: list[tuple[Array, Array]], extra: Sequence[Design]) -> Pattern:
+    def _union(self, entries: list[tuple[Array, Array]], extra: Sequence[Predictor]) -> Pattern:
         layout = self.problem.layout
         readouts = [
-            layout.effect_design(name) for name, effect in layout.effects.items() if effect._readout() is not None
+            layout.effect_rows(name) for name, effect in layout.effects.items() if effect._readout() is not None
         ]
-        designs = [*self.problem.table_designs.values(), *readouts, layout.coefficient_design()[1], *extra]
+        designs = [*self.problem.table_predictors.values(), *readouts, layout.coefficient_rows()[1], *extra]
         entries += [pair_entries(design.matrix) for design in designs]
         coefficients = np.arange(layout.first_coefficient, layout.size, dtype=np.int32)
         # Any new point needs its nodes' covariances with the coefficients, whose rows of the factor are full anyway.

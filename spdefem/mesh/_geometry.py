@@ -68,6 +68,11 @@ class Geometry(ABC):
         """Whether the basis can represent a constant, which it cannot if it is tied to zero somewhere."""
         return True
 
+    @property
+    def knots(self) -> tuple[Array, float | None] | None:
+        """On a line, the ends of the cells and the period with which they repeat."""
+        return None
+
     # Places
 
     @property

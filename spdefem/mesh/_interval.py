@@ -47,6 +47,10 @@ class IntervalGeometry(Geometry):
     def holds_constants(self) -> bool:
         return self.mesh.boundary != "dirichlet"
 
+    @property
+    def knots(self) -> tuple[Array, float | None]:
+        return self.mesh.knots, None if self.mesh.has_boundary else self.mesh.extent
+
     def outline(self, columns: int) -> Array:
         return self.mesh.knots[:, None]
 

@@ -3,30 +3,30 @@
 from spdefem.model.doubts import warn_of_twin_labels
 from spdefem.model.expression import FUNCTIONS, Expression
 from spdefem.model.layout import qualified
-from spdefem.model.likelihood import Observations, family_columns
-from spdefem.model.part import Part, as_dict
-from spdefem.model.predictor import Design
+from spdefem.model.likelihood import Likelihood
+from spdefem.model.part import Part, as_dict, checked_projectors
+from spdefem.model.predictor import Predictor
 from spdefem.model.problem import Problem
-from spdefem.model.spatial import SpatialTerm, mesh_of, predictor_columns, spatial_terms
+from spdefem.model.regression import regression_part
+from spdefem.model.spatial import SpatialTerm, spatial_terms
 from spdefem.model.table import as_table, column, is_text, numbers, require_present, with_geometry
 
 __all__ = [
-    "Design",
     "Expression",
     "FUNCTIONS",
-    "Observations",
+    "Likelihood",
     "Part",
+    "Predictor",
     "Problem",
     "SpatialTerm",
     "as_dict",
     "as_table",
+    "checked_projectors",
     "column",
-    "family_columns",
     "is_text",
-    "mesh_of",
     "numbers",
-    "predictor_columns",
     "qualified",
+    "regression_part",
     "require_present",
     "spatial_terms",
     "warn_of_twin_labels",

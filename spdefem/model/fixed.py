@@ -1,5 +1,6 @@
 """The design matrix of the fixed effects, coded the same way for the data and for prediction."""
 
+import copy
 import warnings
 from typing import Any
 
@@ -48,6 +49,12 @@ class FixedEffects:
     def design(self, table: pd.DataFrame) -> sparse.csr_array:
         """The design matrix of new rows."""
         return self._build(table) if len(table) else sparse.csr_array((0, len(self.names)))
+
+    def with_matrix(self, matrix: sparse.csr_array) -> "FixedEffects":
+        """The same coding, for other rows than those that it was learnt from."""
+        twin = copy.copy(self)
+        twin.matrix = matrix
+        return twin
 
     def _build(self, table: pd.DataFrame) -> sparse.csr_array:
         if not self.columns:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import formulaic
+import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
@@ -64,6 +65,16 @@ class Formula:
     fixed: list[Any] = field(default_factory=list)
     offsets: list[Expression] = field(default_factory=list)
     calls: list[Call] = field(default_factory=list)
+
+    def offset(self, table: pd.DataFrame) -> Array:
+        """The sum of the formula's offsets."""
+        offsets = [finite_numbers(each.evaluate(table), f"The offset {each}") for each in self.offsets]
+        return sum(offsets, np.zeros(len(table)))
+
+    def effect_columns(self, table: pd.DataFrame) -> list[str]:
+        """The columns on which effects are called as they stand."""
+        names = [each.column for call in self.calls for each in call.expressions]
+        return [name for name in dict.fromkeys(names) if name is not None and name in table.columns]
 
 
 def parse_formula(text: str, effects: Collection[str]) -> Formula:

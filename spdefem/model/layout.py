@@ -12,7 +12,8 @@ from spdefem._errors import InputError, suggest
 from spdefem.effects import Copy, Effect, Replicated
 from spdefem.model.formula import Call
 from spdefem.model.part import Part
-from spdefem.model.predictor import Design
+from spdefem.model.predictor import Predictor
+from spdefem.model.spatial import SpatialTerm, spatial_terms
 
 
 class Layout:
@@ -44,6 +45,14 @@ class Layout:
         """The effect whose nodes a name in a formula refers to."""
         return self.copies[name].name if name in self.copies else name
 
+    def effects_of(self, part: str) -> dict[str, Effect]:
+        """The bound effect behind each name in one part's formula."""
+        return {name: self.effects[self.source(name)] for name in self.parts[part].effects}
+
+    def spatial_terms(self, part: str) -> list[SpatialTerm]:
+        """The calls of fields on meshes in one part's formula."""
+        return spatial_terms(self.parts[part].formula, self.effects_of(part))
+
     def calls(self, effect: str) -> Iterator[tuple[Part, Call]]:
         """Every use of an effect, through copies too."""
         for part in self.parts.values():
@@ -59,9 +68,9 @@ class Layout:
             self if all(effects[name] is each for name, each in self.effects.items()) else Layout(self.parts, effects)
         )
 
-    def design(
+    def predictor(
         self, part: str, table: pd.DataFrame, projectors: Mapping[str, Any], terms: Collection[str] | None = None
-    ) -> Design:
+    ) -> Predictor:
         """The predictor of one part at the rows of `table`, or the share of it that `terms` names."""
         own = self.parts[part]
         pieces: dict[str | None, Any] = {
@@ -71,20 +80,20 @@ class Layout:
             key = f"{call.name}.scale" if call.name in self.copies else None
             rows = self.placed(self._effect_rows(call, table, projectors), self.nodes[self.source(call.name)])
             pieces[key] = pieces[key] + rows if key in pieces else rows
-        return Design.of(pieces, own.offset(table) if terms is None or "offset" in terms else None)
+        return Predictor.of(pieces, own.formula.offset(table) if terms is None or "offset" in terms else None)
 
-    def effect_design(self, name: str) -> Design:
+    def effect_rows(self, name: str) -> Predictor:
         """The rows of an effect's table."""
         effect = self.effects[name]
         readout = effect._readout()
         rows = sparse.eye_array(effect.size, format="csr") if readout is None else readout
-        return Design.of({None: self.placed(rows, self.nodes[name])})
+        return Predictor.of({None: self.placed(rows, self.nodes[name])})
 
-    def coefficient_design(self) -> tuple[list[str], Design]:
+    def coefficient_rows(self) -> tuple[list[str], Predictor]:
         """The names and the rows of the table of fixed effects."""
         names = [qualified(key, name) for key, part in self.parts.items() for name in part.fixed.names]
         rows = [self.placed(part.coefficients.transform, self.coefficients[key]) for key, part in self.parts.items()]
-        return names, Design.of({None: sparse.vstack(rows, format="csr")})
+        return names, Predictor.of({None: sparse.vstack(rows, format="csr")})
 
     def placed(self, matrix: Any, where: slice) -> sparse.csr_array:
         """A matrix whose columns are one block of the latent vector, as one over all of it."""

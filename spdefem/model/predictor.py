@@ -12,7 +12,7 @@ from spdefem.priors import Values
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Predictor:
     """η = A(θ) x + offset, with A(θ) = A₀ + Σⱼ βⱼ Aⱼ for the scales βⱼ of copied effects.
 
     `matrix` is A₀ with sorted rows, on the union of all the patterns; `scaled` holds each Aⱼ's entries on it.
@@ -23,7 +23,7 @@ class Design:
     scaled: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, pieces: Mapping[str | None, Any], offset: Array | None = None) -> "Design":
+    def of(cls, pieces: Mapping[str | None, Any], offset: Array | None = None) -> "Predictor":
         """From A₀ (under the key None) and the Aⱼ (under their hyperparameters' names)."""
         shape = pieces[None].shape
         offset = np.zeros(shape[0]) if offset is None else offset
@@ -41,7 +41,7 @@ class Design:
         return cls(on_union(None), offset, {name: on_union(name).data for name in pieces if name is not None})
 
     @classmethod
-    def stacked(cls, designs: Sequence["Design"]) -> "Design":
+    def stacked(cls, designs: Sequence["Predictor"]) -> "Predictor":
         """The rows of several designs, one after another."""
         if len(designs) == 1:
             return designs[0]
@@ -52,19 +52,34 @@ class Design:
     def __len__(self) -> int:
         return self.matrix.shape[0]
 
+    def __call__(self, values: Values, latent: Array) -> Array:
+        """η at one latent vector; or with a row for each column of `latent`, when a scale may have a value for each."""
+        if not any(np.ndim(values[name]) for name in self.scaled):
+            return _applied(self.matrix_at(values), latent) + self.offset
+        shares = (np.reshape(values[name], (-1, 1)) * _applied(self.piece(name), latent) for name in self.scaled)
+        return sum(shares, _applied(self.matrix, latent) + self.offset)
+
     def piece(self, name: str | None) -> sparse.csr_array:
         """A₀, or the derivative of A in a hyperparameter."""
         return self.matrix if name is None else self._with(self.scaled.get(name, np.zeros(self.matrix.nnz)))
 
-    def at(self, values: Values) -> sparse.csr_array:
+    def matrix_at(self, values: Values) -> sparse.csr_array:
         """A(θ)."""
         if not self.scaled:
             return self.matrix
         return self._with(self.matrix.data + sum(values[name] * entries for name, entries in self.scaled.items()))
 
-    def take(self, rows: Any) -> "Design":
+    def take(self, rows: Any) -> "Predictor":
         """Some of the rows."""
-        return Design.of({name: self.piece(name)[rows] for name in (None, *self.scaled)}, self.offset[rows])
+        return Predictor.of({name: self.piece(name)[rows] for name in (None, *self.scaled)}, self.offset[rows])
 
     def _with(self, entries: Array) -> sparse.csr_array:
         return sparse.csr_array((entries, self.matrix.indices, self.matrix.indptr), shape=self.matrix.shape)
+
+
+def _applied(matrix: sparse.csr_array, latent: Array) -> Array:
+    """(A x)ᵀ. SciPy would copy all of an x that is not in row order, so the nodes that are needed are taken first."""
+    if latent.flags.c_contiguous:
+        return (matrix @ latent).T
+    used = np.unique(matrix.indices)
+    return (matrix[:, used] @ latent[used]).T

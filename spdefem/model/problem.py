@@ -9,9 +9,9 @@ import numpy as np
 
 from spdefem._types import Array
 from spdefem.model.layout import Layout, qualified
-from spdefem.model.likelihood import Observations
+from spdefem.model.likelihood import Likelihood, StackedLikelihood
 from spdefem.model.part import Part
-from spdefem.model.predictor import Design
+from spdefem.model.predictor import Predictor
 from spdefem.priors import Hyperparameter, Values
 
 
@@ -24,7 +24,7 @@ class Problem:
 
     def __init__(self, parts: Mapping[str, Part]) -> None:
         self.parts = parts
-        self.observations: Mapping[str, Observations] = {key: part.observations for key, part in parts.items()}
+        self.likelihoods: Mapping[str, Likelihood] = {key: part.likelihood for key, part in parts.items()}
         self._lay_out(Layout(parts))
         self._owned = self._collect_hyperparameters()
         self.hyperparameters = {
@@ -35,21 +35,23 @@ class Problem:
         self.free = [name for name, each in self.hyperparameters.items() if not each.fixed]
 
     @cached_property
-    def design(self) -> Design:
+    def predictor(self) -> Predictor:
         """The rows of all the observations, part after part."""
-        designs = [(self.table_designs[key], each.rows) for key, each in self.observations.items()]
-        return Design.stacked([design if len(rows) == len(design) else design.take(rows) for design, rows in designs])
+        designs = [(self.table_predictors[key], each.rows) for key, each in self.likelihoods.items()]
+        return Predictor.stacked(
+            [design if len(rows) == len(design) else design.take(rows) for design, rows in designs]
+        )
 
     @cached_property
     def rows(self) -> dict[str, slice]:
-        """Each part's rows of `design`."""
-        ends = np.cumsum([0, *(len(each.y) for each in self.observations.values())]).tolist()
-        return {key: slice(start, stop) for key, start, stop in zip(self.observations, ends, ends[1:])}
+        """Each part's rows of `predictor`."""
+        ends = np.cumsum([0, *(len(each.y) for each in self.likelihoods.values())]).tolist()
+        return {key: slice(start, stop) for key, start, stop in zip(self.likelihoods, ends, ends[1:])}
 
     @property
     def quadratic(self) -> bool:
         """Whether the log-likelihood is quadratic in η, so that the latent field is Gaussian given θ."""
-        return all(each.family.quadratic for each in self.observations.values())
+        return all(each.quadratic for each in self.likelihoods.values())
 
     def with_layout(self, layout: Layout) -> "Problem":
         """The same model with more nodes."""
@@ -60,7 +62,7 @@ class Problem:
     def keeping(self, keep: Mapping[str, Array]) -> "Problem":
         """The same model and priors with fewer observations: for the parts named, those that a mask marks."""
         twin = self._twin()
-        twin.observations = {k: each.subset(keep[k]) if k in keep else each for k, each in self.observations.items()}
+        twin.likelihoods = {k: each.take(keep[k]) if k in keep else each for k, each in self.likelihoods.items()}
         return twin
 
     def initial_theta(self) -> Array:
@@ -101,6 +103,19 @@ class Problem:
     def family_values(self, part: str, values: Values) -> dict[str, Any]:
         return self.own(qualified(part, "family"), values)
 
+    def likelihood_of(self, part: str, values: Values) -> Likelihood:
+        """One part's likelihood at these hyperparameters."""
+        return self.likelihoods[part].at(self.family_values(part, values))
+
+    def likelihood(self, values: Values) -> StackedLikelihood:
+        """That of all the parts."""
+        return StackedLikelihood(
+            [
+                (self.likelihood_of(key, values), self.rows[key], self.free_of(qualified(key, "family")))
+                for key in self.parts
+            ]
+        )
+
     def reported(self, theta: Array) -> dict[str, Array]:
         """The hyperparameters that users see, for draws of θ (one a row). Those held fixed are left out."""
         values = self.values(theta)
@@ -119,16 +134,20 @@ class Problem:
     def _lay_out(self, layout: Layout) -> None:
         self.layout = layout
         #: For each part the rows of its whole table, with a response or without.
-        self.table_designs = {key: layout.design(key, part.table, part.projectors) for key, part in self.parts.items()}
+        self.table_predictors = {
+            key: layout.predictor(key, part.table, part.projectors) for key, part in self.parts.items()
+        }
 
     def _twin(self) -> "Problem":
         twin = copy.copy(self)
-        for cached in ("design", "rows"):
+        for cached in ("predictor", "rows"):
             vars(twin).pop(cached, None)
         return twin
 
     def _collect_hyperparameters(self) -> dict[str, dict[str, Hyperparameter]]:
-        owned = {qualified(key, "family"): part.family.hyperparameters(part.scale) for key, part in self.parts.items()}
+        owned = {
+            qualified(key, "family"): part.likelihood.hyperparameters(part.scale) for key, part in self.parts.items()
+        }
         for name, effect in self.layout.effects.items():
             owned[name] = effect.hyperparameters(self._effect_scale(name))
         for name, each in self.layout.copies.items():

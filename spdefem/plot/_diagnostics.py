@@ -8,7 +8,6 @@ from spdefem._arguments import generator, whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array, Seed
 from spdefem.api import Fit
-from spdefem.model import spatial_terms
 from spdefem.plot._axes import BLUE, GREY, ORANGE, given_or_new
 from spdefem.plot._posterior import checked_fit, chosen_field
 from spdefem.results.assessment import residual_variogram
@@ -44,7 +43,7 @@ def variogram(
     """
     posterior = checked_fit(fit)._posterior
     key = choose_part(posterior.problem.parts, part)
-    terms = {each.call.name: each for each in spatial_terms(posterior.problem, key)}
+    terms = {each.call.name: each for each in posterior.problem.layout.spatial_terms(key)}
     term = terms[chosen_field(effect, list(terms))]
     found = residual_variogram(posterior, key, term, bins, max_distance, generator(seed))
     ax, band = given_or_new(ax), np.quantile(found.simulated, [0.025, 0.975], axis=0)
@@ -96,13 +95,12 @@ def _transforms(fit: Fit, part: str | None) -> tuple[Array, Array]:
     """P(Y < y) and P(Y ≤ y) of each observation."""
     posterior, table = fit._posterior, fit.loo(part=part)
     key = choose_part(posterior.problem.parts, part)
-    observed = posterior.problem.observations[key]
+    observed = posterior.problem.likelihood_of(key, posterior.values[0])
     above, mass = table[["pit", "cpo"]].to_numpy()[observed.rows].T
     if np.isnan(above).any():
         raise InputError(
             "A PIT histogram needs a family with a `cdf`, and no censored rows: those that remain would not be uniform."
         )
-    given = posterior.problem.family_values(key, posterior.values[0]) | observed.columns
-    y, eta = observed.y, observed.family.initial_predictor(observed.y, **observed.columns)
-    has_mass = observed.family.cdf_below(y, eta, **given) < observed.family.cdf(y, eta, **given)
-    return np.where(observed.family.discrete | has_mass, np.maximum(above - mass, 0), above), above
+    eta = observed.initial_predictor()
+    has_mass = observed.cdf_below(eta) < observed.cdf(eta)
+    return np.where(observed.discrete | has_mass, np.maximum(above - mass, 0), above), above

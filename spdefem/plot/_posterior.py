@@ -11,7 +11,7 @@ from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.api import Fit
 from spdefem.mesh import Mesh, TriangleMesh
-from spdefem.model import mesh_of, qualified
+from spdefem.model import qualified
 from spdefem.plot._axes import BLUE, GREY, ORANGE, given_or_new
 from spdefem.plot._field import field
 from spdefem.priors import Flat
@@ -118,7 +118,7 @@ def chosen_field(effect: str | None, fields: Sequence[str]) -> str:
 
 def _column(fit: Fit, effect: str | None, at: Any, statistic: str) -> tuple[Mesh, pd.Series, str]:
     effects = checked_fit(fit)._posterior.problem.layout.effects
-    meshes = {name: mesh for name, each in effects.items() if (mesh := mesh_of(each)) is not None}
+    meshes = {name: mesh for name, each in effects.items() if (mesh := each._domain.mesh) is not None}
     name = chosen_field(effect, list(meshes))
     values, label = fit.effects[name][statistic], f"{statistic} of {name}"
     if values.index.nlevels == 1:

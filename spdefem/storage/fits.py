@@ -10,7 +10,7 @@ import pandas as pd
 
 from spdefem._errors import InputError, SpdefemWarning
 from spdefem.inference import Posterior, Settings
-from spdefem.model import Part, Problem, predictor_columns
+from spdefem.model import Part, Problem
 from spdefem.storage.archive import FilePath, Writer, reading
 from spdefem.storage.codec import Decoder, Encoder
 from spdefem.storage.formulas import objection
@@ -68,12 +68,14 @@ def _write_part(key: str, part: Part, out: Encoder) -> Node:
             f"Cannot save the fit: {error.where}{owner} holds {error}, and a saved fit holds only data and what is "
             "built into spdefem. Use pickle.dump(fit, file) instead."
         ) from None
-    return {"name": key, "kind": {each: tag for tag, each in PARTS.items()}[type(part)], "arguments": arguments}
+    return {"name": key, "kind": {each: tag for tag, each in PARTS.items()}[part.builder], "arguments": arguments}
 
 
 def _without_odd_columns(part: Part) -> dict[str, Any]:
     """The part's arguments, less the columns that the format cannot hold and that the model does not read."""
-    used, arguments = {*predictor_columns(part), *part.family.columns().values()}, dict(part.arguments)
+    used, arguments = {*part.predictor_columns}, dict(part.arguments)
+    if "family" in arguments:
+        used.update(arguments["family"].columns().values())
     if part.formula.response is not None:
         used.update(part.formula.response.columns(part.table))
     for argument, frame in part.arguments.items():
@@ -117,15 +119,15 @@ def structure(problem: Problem) -> Node:
         "latent size": int(layout.size),
         "effects": [[name, int(where.stop - where.start)] for name, where in layout.nodes.items()],
         "number of coefficients": [len(part.fixed.names) for part in problem.parts.values()],
-        "number of observations": len(problem.design),
+        "number of observations": len(problem.predictor),
     }
 
 
 def predictor(posterior: Posterior) -> Node:
     """At θ's mode, for some rows. It would change with the coding of a covariate or the order of an effect's nodes."""
-    design = posterior.problem.design
+    design = posterior.problem.predictor
     some = design.take(np.arange(0, len(design), 1 + len(design) // _WATCHED_ROWS))
-    return {"predictor": some.at(posterior.values[0]) @ posterior.points[0].centre + some.offset}
+    return {"predictor": some(posterior.values[0], posterior.points[0].centre)}
 
 
 def difference(saved: Node, rebuilt: Node) -> str | None:

@@ -81,7 +81,7 @@ def _read_point(node: Node, source: Decoder, problem: Problem, pattern: Pattern)
         mean=_floats(source, node["mean"], pattern.n),
         covariance=_floats(source, node["covariance"], pattern.nnz),
         drift=node["drift"] and _floats(source, node["drift"], free, pattern.n),
-        sites=sites and Sites(**{name: _floats(source, sites[name], len(problem.design)) for name in _SITES}),
+        sites=sites and Sites(**{name: _floats(source, sites[name], len(problem.predictor)) for name in _SITES}),
     )
 
 

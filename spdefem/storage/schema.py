@@ -1,18 +1,18 @@
 """The classes that a file may name. A tag is only ever looked up here, never imported."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from types import ModuleType
 
 from spdefem import effects, families, graph, mesh, priors
-from spdefem.model import Part
-from spdefem.model.events import CoxPart
+from spdefem.model import Part, regression_part
+from spdefem.model.events import cox_part
 from spdefem.model.events.covariates import ByPattern, Constant, Gridded, Raster, Zones
-from spdefem.model.events.patterns import PatternPart
+from spdefem.model.events.patterns import pattern_part
 
 #: The kinds of likelihood that a model is made of.
-PARTS: dict[str, type[Part]] = {"regression": Part, "cox": CoxPart, "pattern": PatternPart}
+PARTS: dict[str, Callable[..., Part]] = {"regression": regression_part, "cox": cox_part, "pattern": pattern_part}
 #: Classes outside the packages that `classes` reads. Their tags must stay as they are if they are renamed.
 _OTHERS: dict[str, type] = {
     "covariate/ByPattern": ByPattern,

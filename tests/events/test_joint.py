@@ -59,7 +59,7 @@ def test_preferential_sampling(mesh, truth, square, field, rng):
     marks = spde.Model("mark ~ field(x, y)", sites, effects=field)
     pattern = spde.Model.point_process("~ copy(x, y)", sites, square, effects=COPY)
     model = spde.Model.joint({"marks": marks, "sites": pattern})
-    assert model._parts["sites"].survey.domain.mesh is mesh
+    assert model._parts["sites"].observed.survey.domain.mesh is mesh
     assert_recovers(fit := model.fit(), {"copy.scale": 1.5, "marks.family.sigma": 0.3}, 0.25)
     mean, exact = (
         fit.integrate(square, part="marks", n=500).iloc[0],

@@ -150,7 +150,7 @@ def test_geo_input_is_transformed():
 def test_a_part_is_rebuilt_from_its_arguments(square, on_square):
     points, raster = UNIFORM.assign(year=[1, 2] * 150), on_square(np.arange(16.0).reshape(4, 4))
     part = process("~ z + C(year)", points, square, {"z": raster}, replicate="year")._parts[""]
-    assert type(part)(**pickle.loads(pickle.dumps(part.arguments))).table.equals(part.table)
+    assert part.builder(**pickle.loads(pickle.dumps(part.arguments))).table.equals(part.table)
 
 
 ONE_GAP = np.where(np.arange(250_000).reshape(500, 500) == 100 * 500 + 350, np.nan, np.arange(500.0))

@@ -137,7 +137,7 @@ def test_poor_approximation_warns():
 def test_nearby_skewness_is_the_whole_sum_for_independent_levels():
     data = pd.DataFrame({"g": np.arange(30) // 2, "y": np.random.default_rng(0).poisson(2, 30)})
     posterior = spde.Model("y ~ 0 + u(g)", data, "poisson", {"u": spde.IID(1.0)}).fit()._posterior
-    rows, skewness = posterior.problem.design.matrix, posterior.skewness
+    rows, skewness = posterior.problem.predictor.matrix, posterior.skewness
     assert_allclose(skewness.third_cumulants(rows, exact=False), skewness.third_cumulants(rows, exact=True), rtol=1e-3)
 
 

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from spdefem import families
 from spdefem.inference import Moments
+from spdefem.model import Likelihood
 from spdefem.priors import Interval
 from spdefem.results.marginals import LEVELS, Mixture
 from spdefem.results.prediction import ObservationScale
@@ -43,7 +44,9 @@ def build(kind, name, rows=ROWS):
     moments = Moments(mean + 0.3 * sd * MOVES[:, None], (sd * np.exp(0.2 * MOVES[:, None])) ** 2, skewness)
     values = [{key: value * np.exp(0.15 * move) for key, value in values.items()} for move in MOVES]
     columns = {key: np.full(len(rows), value) for key, value in columns.items()} if kind.needs_columns else {}
-    return kind(Mixture(WEIGHTS, moments), family, values, columns)
+    scale = kind(Mixture(WEIGHTS, moments), [Likelihood(family, columns=columns).at(each) for each in values])
+    vars(scale).update(family=family, values=values, columns=columns)  # for the dense sums
+    return scale
 
 
 def dense(scale, function, count=1001):
@@ -95,7 +98,7 @@ def test_observation(name):
         np.testing.assert_allclose(scale.exceedance(y), 1 - upper, atol=5e-3)
         assert not family.discrete or (y == np.round(y)).all()
     density = dense(scale, lambda eta, **given: np.exp(family.log_density(table[:, 3], eta, **given)), count)
-    np.testing.assert_allclose(scale.log_density(table[:, 3], {}), np.log(density), atol=0.04)
+    np.testing.assert_allclose(scale.log_density(scale.likelihoods[0].observing(table[:, 3])), np.log(density), atol=0.04)
 
 
 def test_counts_in_the_billions_follow_the_predictor():
@@ -107,7 +110,9 @@ def test_counts_in_the_billions_follow_the_predictor():
 def test_a_weibull_shape_and_the_intercept_that_moves_with_it_cancel():
     shapes = 1.5 * np.exp(0.06 * MOVES)
     predictor = Mixture(WEIGHTS, Moments(-15 * shapes[:, None], np.full((3, 1), 1e-4), np.zeros(1)))
-    found = ObservationScale(predictor, families.Weibull(), [{"shape": a} for a in shapes], {}).summary()[0, 2:]
+    found = ObservationScale(predictor, [Likelihood(families.Weibull()).at({"shape": a}) for a in shapes]).summary()[
+        0, 2:
+    ]
     reached = WEIGHTS @ stats.weibull_min(shapes[:, None], scale=np.exp(15)).cdf(found)
     np.testing.assert_allclose(ndtri(reached), ndtri(LEVELS), atol=0.02)
 
@@ -115,7 +120,7 @@ def test_a_weibull_shape_and_the_intercept_that_moves_with_it_cancel():
 @pytest.mark.parametrize("mean", [0.01, 3.0, 250.0])
 def test_a_known_predictor_gives_the_family_itself(mean):
     known = Mixture(np.ones(1), Moments(np.log([[mean]]), np.zeros((1, 1)), np.zeros(1)))
-    found = ObservationScale(known, families.Poisson(), [{}], {}).summary()[0]
+    found = ObservationScale(known, [Likelihood(families.Poisson())]).summary()[0]
     np.testing.assert_allclose(found, [mean, mean**0.5, *stats.poisson(mean).ppf(LEVELS)])
 
 

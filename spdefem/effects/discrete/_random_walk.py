@@ -14,6 +14,7 @@ from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.effects._base import Effect
+from spdefem.effects._domain import Domain, Knots
 from spdefem.effects._structure import Structure
 from spdefem.effects.discrete._clock import Clock, as_times, clock_of, observed_times, time_column
 from spdefem.effects.discrete._intrinsic import IntrinsicStructure, geometric_mean, sum_to_zero
@@ -96,6 +97,11 @@ class RandomWalk(Effect):
     @property
     def size(self) -> int:
         return len(self._nodes)
+
+    @property
+    def _domain(self) -> Domain:
+        placed = np.ndim(self.knots) == 1
+        return Domain(knots=(Knots(self.knots, self._cycle if self.cyclic and placed else None),))
 
     def _labels(self) -> pd.Index:
         if self.size == len(self._core):

@@ -12,6 +12,7 @@ from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.effects._base import Effect
+from spdefem.effects._domain import Domain, Knots
 from spdefem.effects._levels import indicator
 from spdefem.effects.discrete._clock import Clock, clock_of, given_times, observed_times, time_column
 from spdefem.effects.discrete._spacing import SLACK, common_step
@@ -63,6 +64,10 @@ class Series(Effect):
     @property
     def size(self) -> int:
         return len(self._nodes)
+
+    @property
+    def _domain(self) -> Domain:
+        return Domain(knots=(Knots(self.times),))
 
     def _labels(self) -> pd.Index:
         own = np.minimum(np.searchsorted(self._own_ticks, self._nodes), len(self.times) - 1)

@@ -12,6 +12,7 @@ from spdefem._arguments import whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.effects._base import Effect
+from spdefem.effects._domain import Domain
 from spdefem.effects._levels import row_kronecker
 from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._replicated import product_labels
@@ -107,6 +108,10 @@ class Diffusion(MeshEffect):
     @property
     def size(self) -> int:
         return self._steps * self.mesh.size
+
+    @property
+    def _domain(self) -> Domain:
+        return super()._domain.layered(self._axis._domain)
 
     def _labels(self) -> pd.Index:
         return product_labels(self._axis._labels(), pd.RangeIndex(self.mesh.size))

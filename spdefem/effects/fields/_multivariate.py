@@ -13,6 +13,7 @@ from scipy import sparse
 
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem._types import Array
+from spdefem.effects._domain import Domain
 from spdefem.effects._levels import indicator, row_kronecker, row_levels
 from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._operator import Operator
@@ -91,6 +92,10 @@ class MultivariateMatern(MeshEffect):
     @property
     def size(self) -> int:
         return len(self.variables) * self.mesh.size
+
+    @property
+    def _domain(self) -> Domain:
+        return super()._domain.layered()
 
     def _labels(self) -> pd.Index:
         return product_labels(self.variables, pd.RangeIndex(self.mesh.size))

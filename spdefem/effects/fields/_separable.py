@@ -12,6 +12,7 @@ from scipy import sparse
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.effects._base import Effect
+from spdefem.effects._domain import Domain
 from spdefem.effects._kronecker import HeldStructure, KroneckerStructure
 from spdefem.effects._levels import row_kronecker
 from spdefem.effects._replicated import product_labels
@@ -19,6 +20,7 @@ from spdefem.effects._structure import Structure
 from spdefem.effects.fields._arguments import split_last
 from spdefem.effects.fields._coordinates import Reparametrised
 from spdefem.linalg import choose_pins, proper_subspace
+from spdefem.mesh import geometry_of
 from spdefem.priors import Hyperparameter, Values
 
 
@@ -45,7 +47,7 @@ class Separable(Reparametrised):
         for name, part in (("space", self.space), ("time", self.time)):
             if not isinstance(part, Effect):
                 raise InputError(f"`{name}` must be an effect, such as Matern(mesh) or AR1(); got {part!r}.")
-        if getattr(getattr(self.time, "mesh", None), "dimension", 1) > 1:
+        if (mesh := self.time._domain.mesh) is not None and geometry_of(mesh).takes_points:
             raise InputError("`time` is a field in two dimensions. The order is Separable(space, time).")
         in_space = self.space.hyperparameters().get("sigma")
         if self._time_sets_sigma and (in_space is None or in_space.given is not None):
@@ -85,6 +87,10 @@ class Separable(Reparametrised):
     @property
     def size(self) -> int:
         return self.space.size * self.time.size
+
+    @property
+    def _domain(self) -> Domain:
+        return self.space._domain.layered(self.time._domain)
 
     def _readout(self) -> sparse.csr_array | None:
         maps = [(part._readout(), part.size) for part in (self.time, self.space)]

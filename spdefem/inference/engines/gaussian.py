@@ -18,21 +18,21 @@ class GaussianNoise(Laplace):
 
     @staticmethod
     def suits(problem: Problem) -> bool:
-        if len(problem.observations) > 1 or problem.design.scaled:
+        if len(problem.likelihoods) > 1 or problem.predictor.scaled:
             return False
-        ((key, observed),) = problem.observations.items()
-        given = problem.family_values(key, problem.values(problem.initial_theta())) | observed.columns
+        (key,) = problem.likelihoods
+        observed = problem.likelihood_of(key, problem.values(problem.initial_theta()))
         factorises = not observed.columns or not problem.free_of(qualified(key, "family"))
-        return factorises and observed.family.noise_variance(**given) is not None
+        return factorises and observed.noise_variance() is not None
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        problem, design = self.problem, self.problem.design
-        ((key, observed),) = problem.observations.items()
-        self._family, self._owner = observed.family, qualified(key, "family")
+        problem, design = self.problem, self.problem.predictor
+        (key,) = problem.likelihoods
+        self._likelihood = observed = problem.likelihood_of(key, problem.values(problem.initial_theta()))
+        self._owner = qualified(key, "family")
         self._free = problem.free_of(self._owner)
-        given = problem.own(self._owner, problem.values(problem.initial_theta())) | observed.columns
-        self._weights = np.ones(len(design)) / (1.0 if self._free else self._family.noise_variance(**given))
+        self._weights = np.ones(len(design)) / (1.0 if self._free else observed.noise_variance())
         self._y = observed.y - design.offset - design.matrix @ workspace.prior_mean
         self._gram = workspace.pairs.add_gram(design.matrix.data, self._weights, np.zeros(workspace.pattern.nnz))
         self._projected = design.matrix.T @ (self._weights * self._y)
@@ -68,4 +68,4 @@ class GaussianNoise(Laplace):
         return self.workspace.subspace.dimension - float(weighted @ prior)
 
     def _noise(self, own: Values) -> float:
-        return self._family.noise_variance(**own) if self._free else 1.0
+        return self._likelihood.at(own).noise_variance() if self._free else 1.0

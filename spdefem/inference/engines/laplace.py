@@ -91,7 +91,7 @@ class Laplace:
     ) -> tuple[Array, Array]:
         """The explicit derivatives and the forces of the hyperparameters in Q(θ) and A(θ)."""
         slopes, forces = self.workspace.prior_terms(state.values, x, covariance)
-        design = self.problem.design
+        design = self.problem.predictor
         for name in (name for name in design.scaled if name in self.problem.free):
             place, change = self.problem.free.index(name), design.piece(name)
             moved, slope = change @ x, sites.slope - sites.weight * (state.predictor(x) - sites.eta)

@@ -21,10 +21,10 @@ def level_groups(workspace: Workspace) -> sparse.csr_array | None:
     their product. So they share one tilted distribution.
     """
     problem = workspace.problem
-    if len(workspace.structures) != 1 or problem.design.scaled:
+    if len(workspace.structures) != 1 or problem.predictor.scaled:
         return None
     ((name, structure),) = workspace.structures.items()
-    rows = problem.design.matrix[:, problem.layout.nodes[name]]
+    rows = problem.predictor.matrix[:, problem.layout.nodes[name]]
     independent = structure.pattern.nnz == structure.pattern.n and structure.constraints is None
     intercepts = (np.diff(rows.indptr) == 1).all() and (rows.data == 1).all()
     return rows if independent and intercepts and np.bincount(rows.indices).max() > 1 else None

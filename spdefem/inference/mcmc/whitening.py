@@ -7,7 +7,6 @@ import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference.conditional import Sites
-from spdefem.inference.likelihood import Likelihood
 from spdefem.inference.state import State
 from spdefem.inference.workspace import Workspace
 from spdefem.linalg.numeric import NotPositiveDefiniteError
@@ -34,13 +33,13 @@ class Expansion:
         values = [problem.values(theta) for theta in thetas]
 
         def predictor(number: int) -> Array:
-            return problem.design.at(values[number]) @ latents[number] + problem.design.offset
+            return problem.predictor(values[number], latents[number])
 
         centre = sum(map(predictor, range(len(values))), np.zeros(1)) / len(values)
         slope, weight = np.zeros((2, len(centre)))
         for number, own in enumerate(values):
             eta = predictor(number)
-            first, second, _ = Likelihood(problem, own).derivatives(np.stack([eta, centre]))
+            first, second, _ = problem.likelihood(own).derivatives(np.stack([eta, centre]))
             slope += first[0] - first[1] - second[1] * (eta - centre)
             weight += second[1] - second[0]
         return cls(centre, slope / len(values), weight / len(values))

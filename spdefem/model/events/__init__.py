@@ -1,6 +1,6 @@
 """Likelihoods of the form Σ η − ∫ exp η: point patterns in space, and events in a subject's time at risk."""
 
-from spdefem.model.events.cox import CoxPart
-from spdefem.model.events.joint import joined, part_type
+from spdefem.model.events.cox import Subjects, cox_part
+from spdefem.model.events.joint import joined_parts, single_part
 
-__all__ = ["CoxPart", "joined", "part_type"]
+__all__ = ["Subjects", "cox_part", "joined_parts", "single_part"]

@@ -1,7 +1,7 @@
 """The Cox model as a Poisson process, with a row for each subject in each interval in which it is at risk."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,11 @@ from spdefem.effects import RW1, Copy, Effect
 from spdefem.families import CoxPH, Intensity
 from spdefem.model.expression import Expression
 from spdefem.model.formula import Call
-from spdefem.model.likelihood import Observations
+from spdefem.model.likelihood import Likelihood
+from spdefem.model.observed import Observed
 from spdefem.model.part import Part
-from spdefem.model.table import as_table, numbers
+from spdefem.model.regression import regression_part
+from spdefem.model.table import numbers
 
 _INTERVAL = "time within the baseline hazard"  # a column that no user's table has
 
@@ -31,44 +33,40 @@ class Baseline(RW1):
         return pd.IntervalIndex.from_breaks(self.edges, name="time")
 
 
-class CoxPart(Part):
-    """Subjects under `CoxPH`. Input is checked and coded with one row a subject, and only then expanded."""
+@dataclass(frozen=True, eq=False)
+class Subjects(Observed):
+    """A time for each row of `data`. Each subject has a term for each interval in which it is at risk."""
 
-    def __init__(
-        self,
-        formula: str,
-        data: Any,
-        family: CoxPH,
-        effects: Mapping[str, Effect | Copy] | None = None,
-        priors: Mapping[str, Any] | None = None,
-        projectors: Mapping[str, Any] | None = None,
-        baseline: str = "baseline",
-    ) -> None:
-        super().__init__(formula, data, family, effects, priors, projectors)
-        if baseline in self.effects:
-            raise InputError(f"CoxPH calls its baseline hazard {baseline!r}. Give your effect another name.")
-        self.arguments["baseline"] = self.baseline = baseline
-        #: The subjects' times, before the expansion.
-        self.subjects = self.observations
-        event = np.broadcast_to(self.subjects.columns.get("event", 1.0), self.subjects.y.shape)
-        self.edges = interval_edges(family.intervals, self.subjects.y, event)
-        self.default_terms = ["fixed", "offset", *self.effects]
-        walk = Baseline(np.arange(len(self.edges) - 1), sigma=family.sigma, edges=self.edges)
-        self.effects = {**self.effects, baseline: walk}
-        self.formula.calls.append(Call(baseline, (Expression.of_column(_INTERVAL),)))
-        self._expand(event)
+    #: The subjects' times, and the expression that gives them.
+    times: Likelihood
+    response: Expression
+    #: The name of the baseline hazard, the ends of its intervals, and the names of the other effects.
+    baseline: str
+    edges: Array
+    effects: tuple[str, ...]
+    #: For each row of the part's table, the position of its subject in `data`.
+    owners: Array
+
+    def describe(self, likelihood: Likelihood) -> str:
+        events, missing = int(likelihood.y.sum()), len(self.data) - len(self.times.y)
+        count = f"CoxPH family, {len(self.times.y):,} observations, {events:,} events"
+        return count + (f", {missing:,} missing" if missing else "") + f", {len(self.edges) - 1} intervals"
+
+    def outcomes(self, likelihood: Likelihood) -> Array:
+        return np.stack(self.times.bounds())
 
     @property
-    def description(self) -> str:
-        events, missing = int(self.observations.y.sum()), len(self.data) - len(self.subjects.y)
-        count = f"CoxPH family, {len(self.subjects.y):,} observations, {events:,} events"
-        return count + (f", {missing:,} missing" if missing else "") + f", {len(self.edges) - 1} intervals"
+    def default_terms(self) -> list[str]:
+        return ["fixed", "offset", *self.effects]
+
+    def data_rows(self, terms: Array) -> Array:
+        return self.owners[terms]
 
     def prediction_table(self, data: Any) -> pd.DataFrame:
         """With the interval of each row's time, where it has one, for `terms` that name the baseline."""
-        table = self.data if data is None else as_table(data)
+        table = super().prediction_table(data)
         try:
-            times = numbers(self.formula.response.evaluate(table), "The time")  # type: ignore[union-attr]
+            times = numbers(self.response.evaluate(table), "The time")
         except InputError:
             return table
         interval = np.maximum(np.searchsorted(self.edges, times) - 1, 0)
@@ -79,25 +77,62 @@ class CoxPart(Part):
             bad = table[_INTERVAL].isna() if _INTERVAL in table else np.ones(len(table), bool)
             if bad.any():
                 raise InputError(
-                    f"The baseline hazard needs a time {self.formula.response} from 0 to {self.edges[-1]:g}, and "
+                    f"The baseline hazard needs a time {self.response} from 0 to {self.edges[-1]:g}, and "
                     f"there is none in {name_rows(bad, table.index)}."
                 )
 
-    def _expand(self, event: Array) -> None:
-        """A subject with no time keeps one row, so that the effects still learn its levels."""
-        seen, (entry, leave, ended) = self.subjects.rows, np.zeros((3, len(self.data)))
-        entry[seen], leave[seen], ended[seen] = self.subjects.columns.get("entry", 0.0), self.subjects.y, event
-        first = np.searchsorted(self.edges, entry, side="right") - 1
-        last = np.maximum(np.searchsorted(self.edges, leave) - 1, 0)
-        units, step = runs(last - first + 1)
-        interval = first[units] + step
-        at_risk = np.minimum(leave[units], self.edges[interval + 1]) - np.maximum(entry[units], self.edges[interval])
-        rows = np.flatnonzero(at_risk > 0)
-        y = ended[units] * (interval == last[units])
-        self.observations = Observations(Intensity(), y[rows], {"weight": at_risk[rows]}, rows)
-        self.units, self.table = units, self.data.iloc[units].assign(**{_INTERVAL: interval})
-        self.fixed.matrix = self.fixed.matrix[units]
-        self.projectors = {name: matrix[units] for name, matrix in self.projectors.items()}
+    def changes_when_joined(self, key: str, effects: Mapping[str, Any]) -> dict[str, Any]:
+        """Effects of one name are shared, which two baseline hazards must not be."""
+        return {"baseline": f"{key}_baseline"}
+
+
+def cox_part(
+    formula: str,
+    data: Any,
+    family: CoxPH,
+    effects: Mapping[str, Effect | Copy] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    projectors: Mapping[str, Any] | None = None,
+    baseline: str = "baseline",
+) -> Part:
+    """Subjects under `CoxPH`. Input is checked and coded with one row a subject, and only then expanded."""
+    plain = regression_part(formula, data, family, effects, priors, projectors)
+    if baseline in plain.effects:
+        raise InputError(f"CoxPH calls its baseline hazard {baseline!r}. Give your effect another name.")
+    times, response = plain.likelihood, plain.formula.response
+    assert response is not None
+    event = np.broadcast_to(times.columns.get("event", 1.0), times.y.shape)
+    edges = interval_edges(family.intervals, times.y, event)
+    owners, interval, likelihood = _expanded(times, event, edges, len(plain.data))
+    walk = Baseline(np.arange(len(edges) - 1), sigma=family.sigma, edges=edges)
+    calls = [*plain.formula.calls, Call(baseline, (Expression.of_column(_INTERVAL),))]
+    return replace(
+        plain,
+        formula=replace(plain.formula, calls=calls),
+        effects={**plain.effects, baseline: walk},
+        observed=Subjects(plain.data, plain.projectors, times, response, baseline, edges, tuple(plain.effects), owners),
+        table=plain.data.iloc[owners].assign(**{_INTERVAL: interval}),
+        projectors={name: matrix[owners] for name, matrix in plain.projectors.items()},
+        likelihood=likelihood,
+        fixed=plain.fixed.with_matrix(plain.fixed.matrix[owners]),
+        builder=cox_part,
+        arguments={**plain.arguments, "baseline": baseline},
+    )
+
+
+def _expanded(times: Likelihood, event: Array, edges: Array, count: int) -> tuple[Array, Array, Likelihood]:
+    """Each new row's subject and interval. A subject with no time keeps a row, so that effects learn its levels."""
+    seen = times.rows
+    entry, leave, ended = np.zeros((3, count))
+    entry[seen], leave[seen], ended[seen] = times.columns.get("entry", 0.0), times.y, event
+    first = np.searchsorted(edges, entry, side="right") - 1
+    last = np.maximum(np.searchsorted(edges, leave) - 1, 0)
+    owners, step = runs(last - first + 1)
+    interval = first[owners] + step
+    at_risk = np.minimum(leave[owners], edges[interval + 1]) - np.maximum(entry[owners], edges[interval])
+    rows = np.flatnonzero(at_risk > 0)
+    y = ended[owners] * (interval == last[owners])
+    return owners, interval, Likelihood(Intensity(), y[rows], {"weight": at_risk[rows]}, rows)
 
 
 def interval_edges(intervals: Any, times: Array, event: Array) -> Array:

@@ -1,46 +1,23 @@
-"""The parts that a family or a joint model calls for."""
+"""The parts of a model: one for a table and a family, or several with shared effects."""
 
 from collections.abc import Mapping
-from functools import singledispatch
 from typing import Any
 
-from spdefem.effects import Copy, Effect
-from spdefem.families import CoxPH, Family
-from spdefem.model.events.cox import CoxPart
-from spdefem.model.events.patterns import PatternPart
+from spdefem.families import CoxPH, Family, as_family
+from spdefem.model.events.cox import cox_part
 from spdefem.model.part import Part
+from spdefem.model.regression import regression_part
 
 
-@singledispatch
-def part_type(family: Family) -> type[Part]:
-    """The kind of part that fits a family to a table."""
-    return Part
+def single_part(formula: str, data: Any, family: str | Family, *rest: Any) -> Part:
+    """The part behind ``Model(formula, data, family, effects, priors, projectors)``."""
+    family = as_family(family)
+    if isinstance(family, CoxPH):
+        return cox_part(formula, data, family, *rest)
+    return regression_part(formula, data, family, *rest)
 
 
-@part_type.register
-def _(family: CoxPH) -> type[Part]:
-    return CoxPart
-
-
-@singledispatch
-def joined(part: Part, key: str, effects: Mapping[str, Any]) -> Part:
-    """A part as it stands under the name `key` in a joint model with these effects."""
-    return part
-
-
-@joined.register
-def _(part: CoxPart, key: str, effects: Mapping[str, Any]) -> Part:
-    """Effects of one name are shared, which two baseline hazards must not be."""
-    return _rebuilt(part, baseline=f"{key}_baseline")
-
-
-@joined.register
-def _(part: PatternPart, key: str, effects: Mapping[str, Any]) -> Part:
-    """Only now is the mesh of a copied field known, which the quadrature has to follow."""
-    copied = {each.name for each in part.sources.values() if isinstance(each, Copy)}
-    originals = {name: effects[name] for name in copied if isinstance(effects.get(name), Effect)}
-    return _rebuilt(part, originals=originals, nodes=None) if originals else part
-
-
-def _rebuilt(part: Part, **changes: Any) -> Part:
-    return type(part)(**part.arguments | changes)
+def joined_parts(parts: Mapping[str, Part]) -> dict[str, Part]:
+    """The parts as they stand under these names in one model."""
+    effects = {name: each for part in parts.values() for name, each in part.effects.items()}
+    return {key: part.rebuilt(**part.observed.changes_when_joined(key, effects)) for key, part in parts.items()}

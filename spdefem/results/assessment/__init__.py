@@ -1,7 +1,7 @@
 """How good a fit is: checks, criteria and scores."""
 
 from spdefem.results.assessment.checks import Finding, Findings, computing_findings, effect_findings, prior_findings
-from spdefem.results.assessment.criteria import ModelCriteria, refuse_point_pattern, warn_unreliable
+from spdefem.results.assessment.criteria import ModelCriteria, warn_unreliable
 from spdefem.results.assessment.divergences import divergence
 from spdefem.results.assessment.held_out import Refits, data_rows
 from spdefem.results.assessment.variograms import residual_variogram
@@ -16,7 +16,6 @@ __all__ = [
     "divergence",
     "effect_findings",
     "prior_findings",
-    "refuse_point_pattern",
     "residual_variogram",
     "warn_unreliable",
 ]

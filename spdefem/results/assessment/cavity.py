@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import logsumexp, ndtr
 
 from spdefem._types import Array
-from spdefem.families import Family
 from spdefem.inference import Moments, Posterior, State
 from spdefem.inference.engines import Tilted
 from spdefem.inference.parallel import single_blas_thread
+from spdefem.model import Likelihood
 from spdefem.results.marginals import Mixture
-from spdefem.results.prediction import Panel, panels, rows_of
+from spdefem.results.prediction import Panel, panels
 
 _LEAST_SHARE = 1e-9  # of a predictor's precision that the other rows must supply; below, it is rounding
 _LEAST_OVERLAP = 0.1  # the effective share of the integration points that survives reweighting
@@ -24,9 +24,9 @@ _MOST_BEND = 0.5  # how far, in its own sds, the other rows' skewness may move a
 class _PosteriorPanel(Panel):
     """A rule whose `lengths` are the posterior's weights, from which the likelihood is divided out."""
 
-    def average(self, function: Callable[..., Array]) -> Array:
+    def average(self, function: Callable[[Likelihood, Array], Array]) -> Array:
         weights = np.exp(np.log(self.lengths) - self.log_likelihood + self.tilted[0])
-        return (weights * function(self.y, self.eta, **self.given)).sum(axis=0)
+        return (weights * function(self.likelihood, self.eta)).sum(axis=0)
 
     @cached_property
     def tilted(self) -> tuple[Array, Array]:
@@ -45,13 +45,13 @@ class Cavity:
     #: Nodes and weights for ηᵢ's posterior, where the engine has one that allows for the rows that share its level.
     shared: tuple[Array, Array] | None = None
 
-    def panels(self, family: Family, y: Array, given: dict[str, Any]) -> Iterator[Panel]:
+    def panels(self, likelihood: Likelihood) -> Iterator[Panel]:
         """Rules for the cavity. A later one replaces an earlier one in the rows that they have in common."""
-        yield from panels(self.density, family, y, given)
+        yield from panels(self.density, likelihood)
         if self.shared is not None:
             rows = np.flatnonzero(self.posterior_variance > 0.3 * self.variance)  # else the nodes do not span it
             eta, weights = (each[:, rows] for each in self.shared)
-            yield _PosteriorPanel(rows, eta, weights, self.density.take(rows), family, y[rows], rows_of(given, rows))
+            yield _PosteriorPanel(rows, eta, weights, self.density.take(rows), likelihood.take(rows))
 
     @property
     def density(self) -> Mixture:
@@ -71,7 +71,7 @@ class Pointwise:
 
     def __init__(self, posterior: Posterior, key: str) -> None:
         self._posterior, self._key, self._rows = posterior, key, posterior.problem.rows[key]
-        self.observed = posterior.problem.observations[key]
+        self.observed = posterior.problem.likelihoods[key]
 
     @property
     def log_cpo(self) -> Array:
@@ -92,23 +92,23 @@ class Pointwise:
         """The log-density at the posterior mean of η, and of θ on its unconstrained scale."""
         posterior, problem = self._posterior, self._posterior.problem
         values = problem.values(posterior.weights @ np.array([point.theta for point in posterior.points]))
-        given = problem.family_values(self._key, values) | self.observed.columns
-        return self.observed.family.log_density(self.observed.y, self._totals["eta"], **given)
+        return problem.likelihood_of(self._key, values).log_density(self._totals["eta"])
 
     @cached_property
     def pit(self) -> Array:
         """P(Yᵢ ≤ yᵢ | y₋ᵢ), where leaving yᵢ out multiplies the weight of each θ by CPOᵢ / p(yᵢ | y₋ᵢ, θ)."""
-        family, y, total = self.observed.family, self.observed.y, np.zeros(len(self.observed.y))
+        y = self.observed.y
+        total = np.zeros(len(y))
         with np.errstate(all="ignore"):
-            for weight, cavity, given in self._cavities():
-                if (noise := family.noise_variance(**given)) is not None:
+            for weight, cavity, likelihood in self._cavities():
+                if (noise := likelihood.noise_variance()) is not None:
                     log_mass = _gaussian_terms(cavity, y, noise)[0]
                     below = ndtr((y - cavity.mean) / np.sqrt(cavity.variance + noise))
                 else:
                     log_mass, below = np.empty((2, len(y)))
-                    for panel in cavity.panels(family, y, given):
+                    for panel in cavity.panels(likelihood):
                         log_mass[panel.rows] = panel.tilted[0]
-                        below[panel.rows] = panel.average(family.cdf)
+                        below[panel.rows] = panel.average(Likelihood.cdf)
                 total += weight * np.exp(self.log_cpo - log_mass) * below
         return np.clip(total, 0, 1)
 
@@ -121,9 +121,9 @@ class Pointwise:
         if self._posterior.exact:
             return sound
         # The third derivative of the other rows' log-likelihood, along the line on which η follows ηᵢ.
-        design = self._posterior.problem.design.take(self._rows)
+        design = self._posterior.problem.predictor.take(self._rows)
         third = self._posterior.skewness.third_cumulants(
-            design.at(self._posterior.values[0]), self._posterior.skewness.affordable
+            design.matrix_at(self._posterior.values[0]), self._posterior.skewness.affordable
         )
         others = third / variance**3 - cavity.third
         return sound & (np.abs(others) * move**2 / 2 * np.sqrt(cavity.variance) < _MOST_BEND)
@@ -134,8 +134,8 @@ class Pointwise:
         inverse, inverse_square, log_mean = np.full((3, len(self.observed.y)), -np.inf)
         mean, square, eta = np.zeros((3, len(self.observed.y)))
         with np.errstate(all="ignore"):
-            for weight, cavity, given in self._cavities():
-                log_mass, own_log_mean, own_mean, own_variance, own_eta = self._terms(cavity, given)
+            for weight, cavity, likelihood in self._cavities():
+                log_mass, own_log_mean, own_mean, own_variance, own_eta = self._terms(cavity, likelihood)
                 inverse = np.logaddexp(inverse, np.log(weight) - log_mass)
                 inverse_square = np.logaddexp(inverse_square, np.log(weight) - 2 * log_mass)
                 log_mean = np.logaddexp(log_mean, np.log(weight) + own_log_mean)
@@ -145,13 +145,13 @@ class Pointwise:
         found = {"log_cpo": -inverse, "overlap": overlap, "log_mean": log_mean}
         return found | {"mean": mean, "variance": variance, "eta": eta}
 
-    def _terms(self, cavity: Cavity, given: dict[str, Any]) -> Array:
+    def _terms(self, cavity: Cavity, likelihood: Likelihood) -> Array:
         """At one θ: log p(yᵢ | y₋ᵢ); then under the posterior log E p, E log p, Var log p and E ηᵢ."""
-        family, y = self.observed.family, self.observed.y
-        if (noise := family.noise_variance(**given)) is not None:
+        y = likelihood.y
+        if (noise := likelihood.noise_variance()) is not None:
             return _gaussian_terms(cavity, y, noise)
         terms = np.empty((5, len(y)))
-        for panel in cavity.panels(family, y, given):
+        for panel in cavity.panels(likelihood):
             (log_mass, weights), logs = panel.tilted, panel.log_likelihood
             mean = (weights * logs).sum(axis=0)
             variance = (weights * (logs - mean) ** 2).sum(axis=0)
@@ -159,9 +159,9 @@ class Pointwise:
             terms[:, panel.rows] = log_mass, log_mean, mean, variance, (weights * panel.eta).sum(axis=0)
         return terms
 
-    def _cavities(self) -> Iterator[tuple[float, Cavity, dict[str, Any]]]:
+    def _cavities(self) -> Iterator[tuple[float, Cavity, Likelihood]]:
         posterior, rows = self._posterior, self._rows
-        for weight, point, values in zip(posterior.weights, posterior.points, posterior.values):
+        for weight, point, likelihood in zip(posterior.weights, posterior.points, posterior.likelihoods(self._key)):
             with single_blas_thread(), np.errstate(all="ignore"):
                 state, sites = State(posterior.engine.workspace, point.theta), posterior.engine.sites(point)
                 variance, shared = np.maximum(state.variances(point.covariance), 1e-100), None
@@ -174,8 +174,7 @@ class Pointwise:
             if not np.array_equal(point.mean, point.centre):  # sites that match moments have no shift to share out
                 slope = slope - shift / variance + 0.5 * variance * sites.third[rows]
             wide = variance / np.maximum(1 - sites.weight[rows] * variance, _LEAST_SHARE)
-            given = posterior.problem.family_values(self._key, values) | self.observed.columns
-            yield weight, Cavity(centre - wide * slope, wide, centre, variance, sites.third[rows], shared), given
+            yield weight, Cavity(centre - wide * slope, wide, centre, variance, sites.third[rows], shared), likelihood
 
 
 def _gaussian_terms(cavity: Cavity, y: Array, noise: Any) -> Array:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from spdefem._arrays import group_sums
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
-from spdefem.families import Family
 from spdefem.inference import Posterior
-from spdefem.model import Observations, Part
+from spdefem.model import Likelihood
 from spdefem.results.assessment.cavity import Pointwise
 
 _UNIT_DRAWS = 4000
@@ -36,19 +36,19 @@ class ModelCriteria:
         """For each observation, log E p(y | η, θ) − Var log p(y | η, θ)."""
         terms = []
         for key, part in self._parts.items():
-            refuse_point_pattern(part, "WAIC")
-            if part.units is None:
+            part.observed.require_independent("WAIC")
+            if part.observed.termwise:
                 terms.append(self._pointwise[key].waic_terms)
             else:
-                observed = self._posterior.problem.observations[key]
+                observed = self._posterior.problem.likelihoods[key]
                 _, log_mean, variance = unit_likelihoods(self._posterior, key, observed, np.random.default_rng(0))
                 terms.append(log_mean - variance)
         return np.concatenate(terms)
 
     def pointwise(self, key: str) -> Pointwise:
         """One part's observations, if each can be left out by itself."""
-        refuse_point_pattern(self._parts[key], "Leave-one-out prediction")
-        if self._parts[key].units is not None:
+        self._parts[key].observed.require_independent("Leave-one-out prediction")
+        if not self._parts[key].observed.termwise:
             raise InputError(
                 "Each subject of this model adds several terms to the likelihood, and they cannot be left out "
                 "together without refitting. Use spde.cross_validate or `waic`."
@@ -60,10 +60,8 @@ class ModelCriteria:
         observed = pointwise.observed
         log_cpo, pit, reliable = *np.full((2, len(table)), np.nan), np.ones(len(table), bool)
         log_cpo[observed.rows], reliable[observed.rows] = pointwise.log_cpo, pointwise.reliable
-        if type(observed.family).cdf is not Family.cdf:
-            pit[observed.rows] = np.where(
-                observed.family.censored(observed.y, **observed.columns), np.nan, pointwise.pit
-            )
+        if observed.has("cdf"):
+            pit[observed.rows] = np.where(observed.censored(), np.nan, pointwise.pit)
         columns = {"cpo": np.exp(log_cpo), "pit": pit, "log_cpo": log_cpo, "reliable": reliable}
         return pd.DataFrame(columns, index=table.index)
 
@@ -76,27 +74,17 @@ def warn_unreliable(table: pd.DataFrame) -> None:
         )
 
 
-def refuse_point_pattern(part: Part, what: str) -> None:
-    if part.units is not None and (part.units < 0).any():
-        raise InputError(
-            f"{what} needs independent observations, and a point pattern is a single one. "
-            "Compare point-process models by `pattern_score()`, `log_marginal_likelihood` or `dic`."
-        )
-
-
 def unit_likelihoods(
-    posterior: Posterior, key: str, observed: Observations, rng: np.random.Generator
+    posterior: Posterior, key: str, observed: Likelihood, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """Where several terms make one observation: each one's row of the data, log E p and Var log p, by joint draws."""
-    design = posterior.problem.table_designs[key].take(observed.rows)
-    units, owners = np.unique(np.asarray(posterior.problem.parts[key].units)[observed.rows], return_inverse=True)
+    design = posterior.problem.table_predictors[key].take(observed.rows)
+    units, owners = np.unique(posterior.problem.parts[key].observed.data_rows(observed.rows), return_inverse=True)
     log_total, total, squares = np.full(len(units), -np.inf), np.zeros(len(units)), np.zeros(len(units))
-    for _, number, x in posterior.draws(_UNIT_DRAWS, rng):
-        values = posterior.values[number]
-        matrix, given = design.at(values), posterior.problem.family_values(key, values) | observed.columns
-        for batch in np.array_split(x, min(x.shape[1], 1 + x.shape[1] * len(design) // 2_000_000), axis=1):
-            terms = observed.family.log_density(observed.y, (matrix @ batch).T + design.offset, **given)
-            logs = np.stack([np.bincount(owners, each) for each in terms])
-            log_total = np.logaddexp(log_total, logsumexp(logs, axis=0))
-            total, squares = total + logs.sum(axis=0), squares + (logs**2).sum(axis=0)
+    likelihoods = posterior.likelihoods(key, observed)
+    sums = group_sums(owners, np.ones(len(owners)), len(units))
+    for batch in posterior.draws(_UNIT_DRAWS, rng, 2 * len(design)):
+        logs = likelihoods[batch.point].log_density(batch.of(design)) @ sums.T
+        log_total = np.logaddexp(log_total, logsumexp(logs, axis=0))
+        total, squares = total + logs.sum(axis=0), squares + (logs**2).sum(axis=0)
     return units, log_total - np.log(_UNIT_DRAWS), (squares - total**2 / _UNIT_DRAWS) / (_UNIT_DRAWS - 1)

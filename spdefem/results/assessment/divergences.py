@@ -19,9 +19,9 @@ def divergence(posterior: Posterior, effect: str | None) -> pd.Series:
     layout = posterior.problem.layout
     if effect is not None and effect not in layout.effects:
         raise InputError(f"The model has no effect {effect!r} with nodes of its own. {suggest(effect, layout.effects)}")
-    labels, design = layout.coefficient_design()
+    labels, design = layout.coefficient_rows()
     if effect is not None:
-        labels, design = layout.effects[effect]._labels(), layout.effect_design(effect)
+        labels, design = layout.effects[effect]._labels(), layout.effect_rows(effect)
     result = np.zeros(len(design))
     if posterior.exact:
         return pd.Series(result, index=labels, name="divergence")

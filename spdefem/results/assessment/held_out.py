@@ -37,8 +37,7 @@ class Refits:
 
 def data_rows(problem: Problem, key: str) -> Array:
     """For each term of a part's likelihood, the position in the data of the row that it comes from."""
-    units, rows = problem.parts[key].units, problem.observations[key].rows
-    return rows if units is None else units[rows]
+    return problem.parts[key].observed.data_rows(problem.likelihoods[key].rows)
 
 
 def _fit_and_score(refits: Refits, task: tuple[Array, int]) -> tuple[pd.DataFrame, list[str]]:
@@ -46,7 +45,5 @@ def _fit_and_score(refits: Refits, task: tuple[Array, int]) -> tuple[pd.DataFram
     out = np.isin(data_rows(problem, key), task[0])
     posterior = infer(problem.keeping({key: ~out}), refits.settings, refits.threads, start=refits.start)
     findings = computing_findings(posterior, refits.settings)
-    table = score(
-        posterior, key, problem.observations[key].subset(out), refits.coverage, np.random.default_rng(task[1])
-    )
+    table = score(posterior, key, problem.likelihoods[key].take(out), refits.coverage, np.random.default_rng(task[1]))
     return table, [finding.message for finding in findings if finding.serious]

@@ -10,9 +10,9 @@ from scipy.special import erf
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior
-from spdefem.model import Observations
+from spdefem.model import Likelihood
 from spdefem.results.assessment.criteria import unit_likelihoods
-from spdefem.results.marginals import COLUMNS, Mixture, mixtures
+from spdefem.results.marginals import COLUMNS, mixtures
 from spdefem.results.prediction import ObservationScale
 
 _CRPS_DRAWS = 2000
@@ -20,35 +20,32 @@ _ROWS_AT_ONCE = 1000
 
 
 def score(
-    posterior: Posterior, key: str, held_out: Observations, coverage: float, rng: np.random.Generator
+    posterior: Posterior, key: str, held_out: Likelihood, coverage: float, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A row for each held-out observation, indexed by its position in the data. NaN marks what is undefined."""
-    if posterior.problem.parts[key].units is not None:
+    if not posterior.problem.parts[key].observed.termwise:
         units, log_mean, _ = unit_likelihoods(posterior, key, held_out, rng)
         return pd.DataFrame({"log_score": -log_mean}, index=units)
-    values, blocks = [posterior.problem.family_values(key, each) for each in posterior.values], []
-    for rows, mixture in mixtures(posterior, posterior.problem.table_designs[key].take(held_out.rows)):
+    blocks = []
+    for rows, mixture in mixtures(posterior, posterior.problem.table_predictors[key].take(held_out.rows)):
         for first in range(0, rows.stop - rows.start, _ROWS_AT_ONCE):
             inner = np.arange(first, min(first + _ROWS_AT_ONCE, rows.stop - rows.start))
+            seen = held_out.take(rows.start + inner)
+            predictive = ObservationScale(mixture.take(inner), posterior.likelihoods(key, seen.uncensored()))
             with np.errstate(all="ignore"):
-                blocks.append(_block(mixture.take(inner), values, held_out.subset(rows.start + inner), coverage, rng))
+                blocks.append(_block(predictive, seen, coverage, rng))
     return pd.concat(blocks)
 
 
-def _block(
-    predictor: Mixture, values: list[dict[str, Any]], seen: Observations, coverage: float, rng: np.random.Generator
-) -> pd.DataFrame:
-    family, y = seen.family, seen.y
-    censoring = {name: each for name, each in seen.columns.items() if name in family.censoring_columns}
-    columns = {name: each for name, each in seen.columns.items() if name not in censoring}
-    predictive = ObservationScale(predictor, family, values, columns)
-    exact = np.where(family.censored(y, **seen.columns), np.nan, 1.0)
+def _block(predictive: ObservationScale, seen: Likelihood, coverage: float, rng: np.random.Generator) -> pd.DataFrame:
+    y = seen.y
+    exact = np.where(seen.censored(), np.nan, 1.0)
     table = pd.DataFrame(_if_defined(predictive.summary), index=seen.rows, columns=COLUMNS)
     upper, lower = _if_defined(lambda: predictive.cdf(y)), _if_defined(lambda: predictive.cdf(y, strict=True))
     return table.assign(
         observed=exact * y,
         pit=exact * upper,
-        log_score=-predictive.log_density(y, censoring),
+        log_score=-predictive.log_density(seen),
         crps=exact * _if_defined(lambda: _crps(predictive, y, rng)),
         coverage=exact * _covered(lower, upper, coverage),
     )
@@ -93,5 +90,5 @@ def _simulate(predictive: ObservationScale, rng: np.random.Generator) -> Array:
         folded, plain = rng.standard_normal((2, count, len(shape)))
         eta = locations[number] + scales[number] * (shape * np.abs(folded) + plain) / np.sqrt(1 + shape**2)
         if count:
-            draws.append(predictive.family.sample(eta, rng, **predictive.values[number], **predictive.columns))
+            draws.append(predictive.likelihoods[number].sample(eta, rng))
     return np.concatenate(draws).astype(float)

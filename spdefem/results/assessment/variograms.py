@@ -10,7 +10,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.mesh import geometry_of
-from spdefem.model import Design, Observations, SpatialTerm
+from spdefem.model import Likelihood, Predictor, SpatialTerm
 
 _MOST_ROWS, _MOST_PAIRS, _FEWEST_PAIRS = 1500, 4000, 10  # the pairs are those of one bin
 _SIMULATIONS, _THETAS = 400, 16
@@ -37,54 +37,47 @@ def residual_variogram(
     whatever the family, the field and the places.
     """
     bins = whole_number(bins, "bins")
-    part, observed = posterior.problem.parts[key], posterior.problem.observations[key]
-    family = observed.family
-    if part.units is not None or family.censored(observed.y, **observed.columns).any():
+    part, observed = posterior.problem.parts[key], posterior.problem.likelihoods[key]
+    if not part.observed.termwise or observed.censored().any():
         raise InputError("A variogram needs a measurement at each place, which point patterns and censored data lack.")
     if not term.place:
         raise InputError(f"A variogram needs places, but the formula calls {term.call.name!r} on no coordinates.")
-    observed = observed.subset(np.sort(rng.permutation(len(observed.y))[:_MOST_ROWS]))
+    observed = observed.take(np.sort(rng.permutation(len(observed.y))[:_MOST_ROWS]))
     distance, pairs = _binned_pairs(term, term.call.columns(part.table.iloc[observed.rows]), bins, max_distance, rng)
-    own = posterior.problem.layout.design(key, part.table.iloc[observed.rows], {}, [term.call.name])
-    whole = posterior.problem.table_designs[key].take(observed.rows)
-    others = _mean(posterior, whole) - _mean(posterior, own)
+    own = posterior.problem.layout.predictor(key, part.table.iloc[observed.rows], {}, [term.call.name])
+    whole = posterior.problem.table_predictors[key].take(observed.rows)
+    others = posterior.weights @ (posterior.means(whole) - posterior.means(own))
     fields, rough = _simulate(posterior, key, term.call.name, observed, own, others, rng)
-    residuals = np.vstack([family.initial_predictor(observed.y, **observed.columns), rough]) - others
+    residuals = np.vstack([observed.initial_predictor(), rough]) - others
     curves = np.column_stack([0.5 * ((residuals[:, i] - residuals[:, j]) ** 2).mean(axis=1) for i, j in pairs])
     layout = posterior.problem.layout
-    additive = family.quadratic and layout.effects[layout.source(term.call.name)].null_space() is None
+    additive = observed.quadratic and layout.effects[layout.source(term.call.name)].null_space() is None
     variances = float(np.mean((residuals[1:] - fields) ** 2)), float(np.mean(fields**2))
     counts = np.array([len(i) for i, _ in pairs])
     return Variogram(distance, counts, curves[0], curves[1:], variances if additive else None)
-
-
-def _mean(posterior: Posterior, design: Design) -> Array:
-    means = [design.at(values) @ posterior.mean(point) for values, point in zip(posterior.values, posterior.points)]
-    return posterior.weights @ np.array(means) + design.offset
 
 
 def _simulate(
     posterior: Posterior,
     key: str,
     name: str,
-    observed: Observations,
-    own: Design,
+    observed: Likelihood,
+    own: Predictor,
     others: Array,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """New fields at the rows, and new data on the link scale. The θ lie at even quantiles of the field's σ."""
-    problem, family, integration = posterior.problem, observed.family, posterior.integration
+    problem, integration = posterior.problem, posterior.integration
     source, fields, rough = problem.layout.source(name), [], []
     order = np.argsort(integration.draws[:, problem.free_of(source).get("sigma", 0)]) if problem.free else [0]
     chosen = np.searchsorted(np.cumsum(integration.draw_weights[order]), (np.arange(_THETAS) + 0.5) / _THETAS)
-    columns = {k: each for k, each in observed.columns.items() if k not in family.censoring_columns}
     for theta in integration.draws[order][chosen]:
         values = problem.values(theta)
         nodes = problem.layout.effects[source].gmrf(**problem.own(source, values)).sample(_SIMULATIONS // _THETAS, rng)
-        for field in (own.at(values)[:, problem.layout.nodes[source]] @ nodes.T).T:
-            y = family.sample(others + field, rng, **problem.family_values(key, values), **columns)
+        for field in (own.matrix_at(values)[:, problem.layout.nodes[source]] @ nodes.T).T:
+            y = observed.uncensored().at(problem.family_values(key, values)).sample(others + field, rng)
             fields.append(field)
-            rough.append(family.initial_predictor(np.asarray(y, float), **observed.columns))
+            rough.append(observed.observing(np.asarray(y, float)).initial_predictor())
     return np.array(fields), np.array(rough)
 
 

@@ -56,9 +56,8 @@ def _simulations(scope: Scope, pieces: dict[Any, Array], count: int, rng: Any) -
         blocks.append((tiles, domain.measure(tiles) * where.duration, np.full(len(tiles), numbers[where.level])))
     posterior, design, seen = scope.design(pd.concat(tables, ignore_index=True))
     tiles, weights, owners = (np.concatenate(each)[seen] for each in zip(*blocks))
-    for _, number, draws in posterior.draws(count, rng):
-        for x in draws.T:
-            means = weights * np.exp(design.at(posterior.values[number]) @ x + design.offset)
+    for batch in posterior.draws(count, rng, len(design)):
+        for means in weights * np.exp(batch.of(design)):
             check_expected_count(means.sum())
             chosen = np.repeat(np.arange(len(tiles)), rng.poisson(means))
             places = domain.scatter(tiles[chosen], rng)

@@ -9,8 +9,8 @@ from scipy.special import gammaincc, logsumexp, ndtri
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior
-from spdefem.model import Design
-from spdefem.model.events.patterns import PatternPart
+from spdefem.model import Predictor
+from spdefem.model.events.patterns import PointPattern
 from spdefem.results.events.scope import Scope
 from spdefem.results.events.totals import Totals
 from spdefem.results.marginals import mixtures
@@ -20,7 +20,7 @@ _DRAWS = 400
 
 
 def pattern_scope(posterior: Posterior, part: str | None, covariates: Any = None) -> Scope:
-    if not isinstance(posterior.problem.parts[choose_part(posterior.problem.parts, part)], PatternPart):
+    if not isinstance(posterior.problem.parts[choose_part(posterior.problem.parts, part)].observed, PointPattern):
         raise InputError("This needs a point pattern, from Model.point_process.")
     return Scope(posterior, part, covariates=covariates)
 
@@ -52,7 +52,7 @@ def point_scores(scope: Scope) -> pd.Series:
     pseudo-likelihood of the Cox process, a proper score.
     """
     part, posterior = scope.part, scope.posterior
-    design, count = posterior.problem.table_designs[scope.key], len(part.data)
+    design, count = posterior.problem.table_predictors[scope.key], len(part.data)
     left_out = -_log_mean_exp(scope, design.take(slice(0, count)), -1.0)
     prior = part.coefficients
     if "Intercept" in prior.names:
@@ -61,11 +61,11 @@ def point_scores(scope: Scope) -> pd.Series:
         own = np.asarray(mean)[posterior.problem.layout.coefficients[scope.key]]
         total = count - (prior.precision @ (own - prior.mean))[prior.names.index("Intercept")]
     else:
-        total = part.observations.columns["weight"] @ np.exp(_log_mean_exp(scope, design, 1.0))
+        total = part.likelihood.columns["weight"] @ np.exp(_log_mean_exp(scope, design, 1.0))
     return pd.Series(left_out - total / count, part.data.index, name="score")
 
 
-def _log_mean_exp(scope: Scope, design: Design, sign: float) -> Array:
+def _log_mean_exp(scope: Scope, design: Predictor, sign: float) -> Array:
     """log E exp(± η) for each row, to the third cumulant."""
     found = np.empty(len(design))
     for rows, each in mixtures(scope.posterior, design):

@@ -12,9 +12,9 @@ from spdefem._types import Array
 from spdefem.fem import projector
 from spdefem.inference import Posterior
 from spdefem.mesh import Geometry, geometry_of
-from spdefem.model import Design, as_dict
+from spdefem.model import Predictor, as_dict
 from spdefem.model.events.covariates import as_covariate
-from spdefem.model.events.patterns import PatternPart, Survey, fields_of, names_from_field, spatial_fields
+from spdefem.model.events.patterns import PointPattern, Survey, names_from_field, spatial_fields
 from spdefem.model.events.patterns.quadrature import (
     as_period,
     columns_of,
@@ -37,15 +37,17 @@ class Scope:
         self.posterior, self._name, self._terms = posterior, part, None if terms is None else name_list(terms, "terms")
         self.key = choose_part(posterior.problem.parts, part)
         self.part, layout = posterior.problem.parts[self.key], posterior.problem.layout
-        self._effects = {name: layout.effects[layout.source(name)] for name in self.part.effects}
+        self._effects = layout.effects_of(self.key)
+        self._fields = layout.spatial_terms(self.key)
         given = as_dict(covariates, "covariates")
-        survey = self.part.survey if isinstance(self.part, PatternPart) else self._survey_of_fields(given)
+        self._pattern = self.part.observed if isinstance(self.part.observed, PointPattern) else None
+        survey = self._pattern.survey if self._pattern else self._survey_of_fields(given)
         if period is not None and (survey.time is None or survey.time in given):
             raise InputError("`period` is for a point process in continuous time, unless `covariates` fixes the time.")
         level, time = given.pop(survey.replicate, None), given.pop(survey.time, None)  # type: ignore[arg-type]
         self.survey = self._with_covariates(survey, given)
         #: Each pattern's window; none if the part is no point pattern.
-        self.windows: Mapping[Any, Any] = getattr(self.part, "windows", {})
+        self.windows: Mapping[Any, Any] = self._pattern.windows if self._pattern else {}
         levels = [level] if level is not None else list(self.windows) or [None]
         self.slices = slices_of(levels, self._times(time, period))
 
@@ -66,19 +68,19 @@ class Scope:
         offsets = self.part.formula.offsets if self._terms is None or "offset" in self._terms else []
         return np.isfinite(self.survey.naming_places(lambda rows: offset_of(offsets, rows), table))
 
-    def design(self, table: pd.DataFrame) -> tuple[Posterior, Design, Array]:
+    def design(self, table: pd.DataFrame) -> tuple[Posterior, Predictor, Array]:
         """The posterior and the design of the rows that were `searched`, and which those are."""
         table = table[seen := self.searched(table)]
-        fields = [(call, mesh) for call, mesh in fields_of(self.part.formula, self._effects) if call.arguments is None]
+        fields = [(each.call, each.mesh) for each in self._fields if each.call.arguments is None]
         bare = {call.name: projector(mesh, table[list(self.survey.coordinates)]) for call, mesh in fields}
 
-        def whole(rows: pd.DataFrame) -> tuple[Posterior, Design]:
+        def whole(rows: pd.DataFrame) -> tuple[Posterior, Predictor]:
             return Targets(self.posterior, rows, self._terms, self._name, bare).whole()
 
         return *self.survey.naming_places(whole, table), seen
 
     def _survey_of_fields(self, covariates: Mapping[str, Any]) -> Survey:
-        fields = spatial_fields(list(fields_of(self.part.formula, self._effects)), list(covariates))
+        fields = spatial_fields(self._fields, list(covariates))
         if not fields:
             raise InputError("Only a point process, or a model with a field on a mesh, has a total over a region.")
         names, geometry = names_from_field(*fields[0])
@@ -99,12 +101,12 @@ class Scope:
         return replace(survey, covariates=covariates)
 
     def _times(self, time: Any, period: Any) -> tuple[Array, Array] | None:
-        if self.survey.time is None or not isinstance(self.part, PatternPart) or self.part.period is None:
+        if self.survey.time is None or self._pattern is None or self._pattern.period is None:
             return None
         if time is not None:
             return np.array([time], float), np.ones(1)
-        wanted = self.part.period if period is None else as_period(period)
-        wanted = np.unique(np.clip(np.r_[wanted, self.part.period], wanted[0], wanted[-1]))
+        wanted = self._pattern.period if period is None else as_period(period)
+        wanted = np.unique(np.clip(np.r_[wanted, self._pattern.period], wanted[0], wanted[-1]))
         breaks = time_breaks(self.part.formula, self._effects, self.survey.time, wanted)
         return time_rule(breaks, time_cuts(self.survey, self.part.formula, breaks, self.part.data))
 

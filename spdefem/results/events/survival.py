@@ -1,7 +1,7 @@
 """Survival curves with their bands, from joint draws."""
 
 from collections.abc import Callable
-from functools import singledispatch
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.families import capped_exp
 from spdefem.inference import Posterior
-from spdefem.model import Design, Part
-from spdefem.model.events import CoxPart
+from spdefem.model import Part, Predictor
+from spdefem.model.events import Subjects
 from spdefem.results.events.totals import summarised
 from spdefem.results.marginals import COLUMNS
 from spdefem.results.prediction import Targets
@@ -24,15 +24,19 @@ Curves = Callable[[float], Array]
 
 
 def survival_table(targets: Targets, times: Any, average: bool, count: int, rng: np.random.Generator) -> pd.DataFrame:
-    times = _checked_times(times, last_time(targets.part))
+    times = _checked_times(times, _last_time(targets.part))
     if average and len(targets.table) == 0:
         raise InputError("`data` has no rows to average over.")
     posterior, design = targets.whole()
+    observed = targets.part.observed
+    drawn = (
+        partial(_cox_curves, observed) if isinstance(observed, Subjects) else partial(_parametric_curves, targets.key)
+    )
     seed, size = rng.integers(2**63), max(1, _BLOCK // count)
     found = np.zeros((count, len(times)) if average else (len(design), len(times), len(COLUMNS)))
     for rows in (slice(first, first + size) for first in range(0, len(design), size)):
         # The same seed gives each block of subjects the same draws.
-        curves = _curves(targets.part, targets.key, posterior, design.take(rows), count, np.random.default_rng(seed))
+        curves = drawn(posterior, design.take(rows), count, np.random.default_rng(seed))
         for k, time in enumerate(times):
             if average:
                 found[:, k] += curves(time).sum(axis=1) / len(design)
@@ -45,21 +49,18 @@ def survival_table(targets: Targets, times: Any, average: bool, count: int, rng:
     return pd.DataFrame(found.reshape(-1, len(COLUMNS)), index, COLUMNS)
 
 
-@singledispatch
-def last_time(part: Part) -> float:
+def _last_time(part: Part) -> float:
     """The end of the follow-up."""
-    if not hasattr(part.family, "survival"):
+    if isinstance(part.observed, Subjects):
+        return float(part.observed.times.y.max())
+    if not part.likelihood.has("survival"):
         raise InputError("Survival curves need a survival family: Exponential, Weibull or CoxPH.")
-    return float(part.observations.y.max())
+    return float(part.likelihood.y.max())
 
 
-@last_time.register
-def _(part: CoxPart) -> float:
-    return float(part.subjects.y.max())
-
-
-@singledispatch
-def _curves(part: Part, key: str, posterior: Posterior, design: Design, count: int, rng: np.random.Generator) -> Curves:
+def _parametric_curves(
+    key: str, posterior: Posterior, design: Predictor, count: int, rng: np.random.Generator
+) -> Curves:
     """A shape and the predictor depend closely on each other, and a few integration points would show in the bands.
 
     So the shape is drawn from all that each point stands for, and the predictor follows it along their regression.
@@ -67,28 +68,28 @@ def _curves(part: Part, key: str, posterior: Posterior, design: Design, count: i
     problem, eta = posterior.problem, np.empty((count, len(design)))
     names = list(problem.family_values(key, posterior.values[0]))
     known = np.array([list(problem.family_values(key, each).values()) for each in posterior.values])
-    means = np.stack([design.at(v) @ posterior.mean(p) for v, p in zip(posterior.values, posterior.points)])
+    means = posterior.means(design)
     roots = np.sqrt(posterior.weights)[:, None]
     centred = (known - known[0]) - posterior.weights @ (known - known[0])
     slopes = np.linalg.lstsq(roots * centred, roots * (means - posterior.weights @ means), rcond=None)[0]
     drawn = np.empty((count, len(names)))
-    for places, number, x in posterior.draws(count, rng):
-        values = problem.family_values(key, problem.values(posterior.theta_draws(number, len(places), rng)))
+    for batch in posterior.draws(count, rng):
+        values = problem.family_values(key, problem.values(posterior.theta_draws(batch, rng)))
         for k, name in enumerate(names):
-            drawn[places, k] = values[name] if centred[:, k].any() else known[0, k]
-        eta[places] = (design.at(posterior.values[number]) @ x).T + (drawn[places] - known[number]) @ slopes
-    eta += design.offset
-    given = {name: drawn[:, [k]] for k, name in enumerate(names)}
-    return lambda time: part.family.survival(time, eta, **given)  # type: ignore[attr-defined]
+            drawn[batch.places, k] = values[name] if centred[:, k].any() else known[0, k]
+        eta[batch.places] = batch.of(design) + (drawn[batch.places] - known[batch.point]) @ slopes
+    likelihood = problem.likelihoods[key].at({name: drawn[:, [k]] for k, name in enumerate(names)})
+    return lambda time: likelihood.survival(time, eta)
 
 
-@_curves.register
-def _(part: CoxPart, key: str, posterior: Posterior, design: Design, count: int, rng: np.random.Generator) -> Curves:
-    nodes, edges = posterior.problem.layout.nodes[part.baseline], part.edges
+def _cox_curves(
+    subjects: Subjects, posterior: Posterior, design: Predictor, count: int, rng: np.random.Generator
+) -> Curves:
+    nodes, edges = posterior.problem.layout.nodes[subjects.baseline], subjects.edges
     ratios, baseline = np.empty((count, len(design))), np.empty((count, len(edges) - 1))
-    for places, number, x in posterior.draws(count, rng):
-        ratios[places] = capped_exp((design.at(posterior.values[number]) @ x).T + design.offset)
-        baseline[places] = capped_exp(x[nodes].T)
+    for batch in posterior.draws(count, rng):
+        ratios[batch.places] = capped_exp(batch.of(design))
+        baseline[batch.places] = capped_exp(batch.latent[nodes].T)
 
     def curves(time: float) -> Array:
         if time > edges[-1]:

@@ -12,13 +12,12 @@ from spdefem._arrays import group_sums
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior
-from spdefem.model import Design
+from spdefem.model import Predictor
 from spdefem.results.events.scope import Scope
 from spdefem.results.marginals import LEVELS
 
 _SCALES = ("response", "link", "observation")
 _COARSE, _FINE = 10_000, 400_000  # nodes in all, unless the mesh or the number of regions needs more
-_BLOCK = 2_000_000  # nodes times draws held at once
 
 
 class Totals:
@@ -46,12 +45,8 @@ class Totals:
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         """A row for each draw and a column for each region."""
         totals, design = np.zeros((count, len(self.labels))), self._design
-        for places, number, x in self._posterior.draws(count, rng):
-            values, size = self._posterior.values[number], max(1, _BLOCK // len(places))
-            matrix = design.at(values)
-            for rows in (slice(first, first + size) for first in range(0, len(design), size)):
-                heights = self._heights(matrix[rows] @ x + design.offset[rows, None], values)
-                totals[places] += (self._sums[:, rows] @ heights).T
+        for batch in self._posterior.draws(count, rng, len(design)):
+            totals[batch.places] = (self._sums @ self._heights(batch.of(design), batch.values).T).T
         totals = self._corrected(totals)
         return rng.poisson(totals).astype(float) if self._scale == "observation" else totals
 
@@ -65,13 +60,14 @@ class Totals:
             return totals + fine - coarse
         return np.where(coarse > 0, totals * fine / np.maximum(coarse, 1e-300), fine)
 
-    def _at_mean(self, posterior: Posterior, design: Design) -> Array:
+    def _at_mean(self, posterior: Posterior, design: Predictor) -> Array:
         values = posterior.values[0]
-        return self._heights(design.at(values) @ posterior.mean(posterior.points[0]) + design.offset, values)
+        return self._heights(design(values, posterior.mean(posterior.points[0])), values)
 
     def _heights(self, eta: Array, values: Any) -> Array:
-        given = self._posterior.problem.family_values(self._scope.key, values)
-        return eta if self._scale == "link" else self._scope.part.family.mean(eta, **given)
+        return (
+            eta if self._scale == "link" else self._posterior.problem.likelihood_of(self._scope.key, values).mean(eta)
+        )
 
     def _nodes(
         self, budget: int, fewest: int, rng: np.random.Generator | None

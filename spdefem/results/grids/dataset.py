@@ -13,7 +13,7 @@ from spdefem._errors import InputError, require, suggest
 from spdefem._types import Array
 from spdefem.effects import distinct_levels
 from spdefem.inference import Posterior
-from spdefem.model import Part, predictor_columns
+from spdefem.model import Part
 from spdefem.model.events.covariates import Raster
 from spdefem.results.grids.cells import MOST_CELLS, Cells
 from spdefem.results.grids.geography import Geography
@@ -46,7 +46,7 @@ def predict_grid(
         projectors = geography.projectors(places)
         for layer, values in enumerate(itertools.product(*inputs.steps.values())):
             with inputs.advising():
-                rows = own.prediction_table(table.assign(**dict(zip(inputs.steps, values))))
+                rows = own.observed.prediction_table(table.assign(**dict(zip(inputs.steps, values))))
                 if (known := rows.notna().to_numpy(bool).all(axis=1)).any():
                     targets = Targets(posterior, rows[known], terms, key, {k: A[known] for k, A in projectors.items()})
                     result[:, layer, where[known]] = predict(targets, scale).to_numpy().T
@@ -114,5 +114,4 @@ class _Covariates:
 
 
 def _columns_read(part: Part) -> list[str]:
-    family = [name for keyword, name in part.family.columns().items() if keyword not in part.family.censoring_columns]
-    return predictor_columns(part) + (family if part.units is None else [])
+    return part.predictor_columns + (part.likelihood.predictive_columns if part.observed.termwise else [])

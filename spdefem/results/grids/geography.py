@@ -7,8 +7,8 @@ from spdefem._types import Array
 from spdefem.fem import projector
 from spdefem.mesh import geometry_of
 from spdefem.mesh.inputs import as_region, crs_of
-from spdefem.model import Problem, spatial_terms
-from spdefem.model.events.patterns import PatternPart
+from spdefem.model import Problem
+from spdefem.model.events.patterns import PointPattern
 
 
 class Geography:
@@ -16,9 +16,10 @@ class Geography:
 
     def __init__(self, problem: Problem, key: str) -> None:
         self._part = part = problem.parts[key]
-        self._terms = [each for each in spatial_terms(problem, key) if geometry_of(each.mesh).is_map]
+        self._terms = [each for each in problem.layout.spatial_terms(key) if geometry_of(each.mesh).is_map]
         self.maps: list[Any] = [geometry_of(mesh) for mesh in dict.fromkeys(each.mesh for each in self._terms)]
-        survey = part.survey if isinstance(part, PatternPart) and part.survey.domain.is_map else None
+        self._pattern = part.observed if isinstance(part.observed, PointPattern) else None
+        survey = self._pattern.survey if self._pattern and self._pattern.survey.domain.is_map else None
         self._names = self._place_columns() if survey is None else survey.coordinates
         self._map: Any = self.maps[0] if survey is None else survey.domain
         #: The names of the grid's two axes.
@@ -37,8 +38,8 @@ class Geography:
 
     def region(self, given: Any) -> Any:
         """A polygon in the grid's coordinates, or None for the meshes' own region of interest."""
-        if given is None and isinstance(self._part, PatternPart):
-            given = list(self._part.windows.values())
+        if given is None and self._pattern is not None:
+            given = list(self._pattern.windows.values())
         return None if given is None else as_region(given, crs=self._crs(), lonlat=self._map.geographic)
 
     def columns(self, places: Array) -> dict[str, Any]:

@@ -9,14 +9,14 @@ from scipy.special import ndtr
 from spdefem._errors import InputError, warn
 from spdefem.inference import Posterior, laplace_curves
 from spdefem.inference.hyper import nearest
-from spdefem.model import Design
+from spdefem.model import Predictor
 from spdefem.results.marginals.marginal import SCORES, Marginal, smooth_quantiles
 from spdefem.results.marginals.smoothing import refined_mixture, thinned_draws
 from spdefem.results.marginals.tables import summary_table
 
 
 def coefficient_table(posterior: Posterior) -> pd.DataFrame:
-    names, design = posterior.problem.layout.coefficient_design()
+    names, design = posterior.problem.layout.coefficient_rows()
     table = summary_table(posterior, design, names, exact=True)
     for place in range(len(names) if posterior.strategy == "laplace" else 0):
         if (marginal := full_marginal(posterior, design.take([place]))) is not None:
@@ -31,7 +31,7 @@ def latent_marginal(posterior: Posterior, name: str, node: Any) -> Marginal:
     return Marginal(refined_mixture(posterior, row).quantiles(ndtr(SCORES), exact=True).ravel())
 
 
-def full_marginal(posterior: Posterior, row: Design) -> Marginal | None:
+def full_marginal(posterior: Posterior, row: Predictor) -> Marginal | None:
     """By the full Laplace approximation, if the strategy asks for it and it would make a difference.
 
     Each component of the simplified mixture takes the shape of the curve at the nearest θ.
@@ -55,10 +55,10 @@ def full_marginal(posterior: Posterior, row: Design) -> Marginal | None:
     return Marginal(np.interp(ndtr(SCORES), cdf, values))
 
 
-def latent_row(posterior: Posterior, name: str, node: Any) -> Design:
+def latent_row(posterior: Posterior, name: str, node: Any) -> Predictor:
     """The design of one coefficient, or of one effect at one label."""
     layout = posterior.problem.layout
-    names, design = layout.coefficient_design()
+    names, design = layout.coefficient_rows()
     if node is None and name in names:
         return design.take([names.index(name)])
     if name not in layout.effects:
@@ -69,7 +69,7 @@ def latent_row(posterior: Posterior, name: str, node: Any) -> Design:
         raise InputError(
             f"`node` must be a label in the index of fit.effects[{name!r}], such as {labels[0]!r}; got {node!r}."
         )
-    return layout.effect_design(name).take([place])
+    return layout.effect_rows(name).take([place])
 
 
 def hyper_marginals(posterior: Posterior) -> dict[str, Marginal]:

@@ -4,13 +4,13 @@ import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference import Moments, Posterior
-from spdefem.model import Design
+from spdefem.model import Predictor
 from spdefem.results.marginals.mixture import Mixture
 
 _COMPONENTS = 400
 
 
-def refined_mixture(posterior: Posterior, design: Design) -> Mixture:
+def refined_mixture(posterior: Posterior, design: Predictor) -> Mixture:
     """The best marginals that the fit can give, for a few rows.
 
     A coefficient's conditional sd can grow a hundredfold along a ridge of θ, which a dozen components render too

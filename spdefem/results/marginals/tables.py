@@ -9,7 +9,7 @@ import pandas as pd
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.inference import Posterior
-from spdefem.model import Design
+from spdefem.model import Predictor
 from spdefem.results.marginals.marginal import COLUMNS, LEVELS
 from spdefem.results.marginals.mixture import Mixture
 from spdefem.results.marginals.smoothing import refined_mixture
@@ -17,7 +17,7 @@ from spdefem.results.marginals.smoothing import refined_mixture
 _BLOCK = 4_000_000  # rows times integration points held at once
 
 
-def mixtures(posterior: Posterior, design: Design, exact: bool = False) -> Iterator[tuple[slice, Mixture]]:
+def mixtures(posterior: Posterior, design: Predictor, exact: bool = False) -> Iterator[tuple[slice, Mixture]]:
     """The marginals of a design's rows, in blocks of bounded size. `exact` spares no cost, so it is for a few rows."""
     size = _BLOCK // len(posterior.points)
     for first in range(0, len(design), size):
@@ -31,7 +31,7 @@ def summary(mixture: Mixture) -> Array:
     return np.column_stack([mixture.mean, mixture.sd, mixture.quantiles(LEVELS).T])
 
 
-def summary_table(posterior: Posterior, design: Design, index: Any, exact: bool = False) -> pd.DataFrame:
+def summary_table(posterior: Posterior, design: Predictor, index: Any, exact: bool = False) -> pd.DataFrame:
     blocks = [summary(mixture) for _, mixture in mixtures(posterior, design, exact)]
     return pd.DataFrame(np.vstack([np.empty((0, len(COLUMNS))), *blocks]), index=index, columns=COLUMNS)
 
@@ -52,7 +52,7 @@ class EffectTables(Mapping[str, pd.DataFrame]):
             raise _UnknownEffect(f"The model has no effect {name!r} with nodes of its own. {suggest(name, self)}")
         if name not in self._tables:
             labels = self._layout.effects[name]._labels()
-            self._tables[name] = summary_table(self._posterior, self._layout.effect_design(name), labels)
+            self._tables[name] = summary_table(self._posterior, self._layout.effect_rows(name), labels)
         return self._tables[name].copy()
 
     def __contains__(self, name: object) -> bool:

@@ -4,7 +4,7 @@ from spdefem.results.prediction.arviz_data import as_arviz
 from spdefem.results.prediction.draws import Draws, draw
 from spdefem.results.prediction.excursions import excursion
 from spdefem.results.prediction.observation import ObservationScale
-from spdefem.results.prediction.quadrature import Panel, panels, rows_of
+from spdefem.results.prediction.quadrature import Panel, panels
 from spdefem.results.prediction.summaries import chosen_scale, exceedance, predict, predict_on
 from spdefem.results.prediction.targets import Targets, choose_part, name_list
 
@@ -23,5 +23,4 @@ __all__ = [
     "panels",
     "predict",
     "predict_on",
-    "rows_of",
 ]

@@ -42,14 +42,14 @@ def draw(posterior: Posterior, count: int, seed: Seed, targets: Targets | None) 
     if targets is not None:
         posterior, designs["predictor", ""] = targets.whole()
     problem, layout = posterior.problem, posterior.problem.layout
-    names, designs["fixed", ""] = layout.coefficient_design()
-    designs |= {("effect", name): layout.effect_design(name) for name in layout.effects}
+    names, designs["fixed", ""] = layout.coefficient_rows()
+    designs |= {("effect", name): layout.effect_rows(name) for name in layout.effects}
     found = {key: np.empty((count, len(design))) for key, design in designs.items()}
     theta = np.empty((count, len(problem.free)))
-    for places, number, x in posterior.draws(count, rng):
-        theta[places] = posterior.theta_draws(number, len(places), rng)
+    for batch in posterior.draws(count, rng):
+        theta[batch.places] = posterior.theta_draws(batch, rng)
         for key, design in designs.items():
-            found[key][places] = (design.at(posterior.values[number]) @ x).T + design.offset
+            found[key][batch.places] = batch.of(design)
     # Beside the whole cloud, so that what is reported, and how, does not depend on the number of draws.
     reported = problem.reported(np.vstack([theta, posterior.integration.draws]))
     return Draws(

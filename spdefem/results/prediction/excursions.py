@@ -11,8 +11,6 @@ from spdefem._types import Array, Seed
 from spdefem.results.prediction.summaries import chosen_scale, exceedance, row_levels
 from spdefem.results.prediction.targets import Targets
 
-_VALUES_AT_ONCE = 4_000_000
-
 
 def excursion(
     targets: Targets, level: Any, probability: float, side: str, scale: str, count: int, seed: Seed
@@ -34,12 +32,8 @@ def excursion(
 
 def _draws(targets: Targets, scale: str, count: int, rng: np.random.Generator) -> Iterable[Array]:
     """Joint draws on a scale, one a row, in batches of bounded size."""
-    (kind, columns), (posterior, design) = chosen_scale(targets, scale), targets.whole()
-    batch = max(1, _VALUES_AT_ONCE // max(1, len(design)))
-    for _, number, x in posterior.draws(count, rng):
-        matrix = design.at(posterior.values[number])
-        given = posterior.problem.family_values(targets.key, posterior.values[number]) | columns
-        for first in range(0, x.shape[1], batch):
-            yield kind.of_draws(
-                (matrix @ x[:, first : first + batch]).T + design.offset, targets.part.family, given, rng
-            )
+    kind, likelihood = chosen_scale(targets, scale)
+    posterior, design = targets.whole()
+    likelihoods = posterior.likelihoods(targets.key, likelihood)
+    for batch in posterior.draws(count, rng, len(design)):
+        yield kind.of_draws(batch.of(design), likelihoods[batch.point], rng)

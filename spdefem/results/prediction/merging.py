@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from spdefem._types import Array
-from spdefem.families import Family
 from spdefem.inference import Moments
+from spdefem.model import Likelihood
 from spdefem.priors import Interval
 from spdefem.results.marginals import Mixture
 
@@ -27,11 +27,11 @@ class Merged:
     density: Mixture
 
 
-def merge(predictor: Mixture, family: Family, values: Sequence[Mapping[str, float]]) -> list[Merged]:
+def merge(predictor: Mixture, likelihoods: Sequence[Likelihood]) -> list[Merged]:
     """Join the θ at which the family's values and a row's variance are alike, keeping four moments of η."""
     merged = []
-    for members, common in _alike_families(predictor.weights, family, values):
-        aligned = [_aligned(predictor.means[k], predictor.variances[k], family, values[k], common) for k in members]
+    for members, common in _alike_families(predictor.weights, likelihoods):
+        aligned = [_aligned(predictor.means[k], predictor.variances[k], likelihoods[k], common) for k in members]
         (means, variances), weights = np.stack(aligned, axis=1), predictor.weights[members]
         bins = _bins(weights, 0.5 * np.log(variances + 1e-250), _WIDTH_SPREAD, _WIDTH_BIN).clip(-4, 3)
         pieces = []
@@ -45,13 +45,12 @@ def merge(predictor: Mixture, family: Family, values: Sequence[Mapping[str, floa
     return merged
 
 
-def _alike_families(
-    weights: Array, family: Family, values: Sequence[Mapping[str, float]]
-) -> Iterator[tuple[Array, dict[str, Any]]]:
+def _alike_families(weights: Array, likelihoods: Sequence[Likelihood]) -> Iterator[tuple[Array, dict[str, Any]]]:
     """Groups of θ, at most three along each of the family's hyperparameters, with a value for each group."""
+    values = [each.values for each in likelihoods]
     intervals = {
         name: Interval(each.lower, each.upper)
-        for name, each in family.hyperparameters().items()
+        for name, each in likelihoods[0].hyperparameters().items()
         if any(own[name] != values[0][name] for own in values)
     }
     table = np.array([[interval.free(own[name]) for name, interval in intervals.items()] + [0.0] for own in values])
@@ -67,22 +66,20 @@ def _alike_families(
         )
 
 
-def _aligned(
-    mean: Array, variance: Array, family: Family, own: Mapping[str, float], common: Mapping[str, float]
-) -> Array:
-    """The η that means under `common` values what this one means under its `own`.
+def _aligned(mean: Array, variance: Array, own: Likelihood, common: Mapping[str, float]) -> Array:
+    """The η that means under `common` values what this one means in its `own` likelihood.
 
     A hyperparameter such as Weibull's shape sets the unit of η, and the intercept moves with it. Those two moves
     cancel in a prediction, so one must not be averaged out without the other.
     """
 
     def line(eta: Any, values: Mapping[str, float]) -> tuple[Array, Array]:
-        low, high = (np.log(np.abs(family.mean(eta + step, **values))) for step in (-0.5, 0.5))
+        low, high = (np.log(np.abs(own.at(values).mean(eta + step))) for step in (-0.5, 0.5))
         return (low + high) / 2, high - low
 
-    if type(family).mean is Family.mean or np.isclose(line(1.0, own)[1], line(1.0, common)[1]):
+    if not own.has("mean") or np.isclose(line(1.0, own.values)[1], line(1.0, common)[1]):
         return np.array([mean, variance])
-    (height, slope), (common_height, common_slope) = line(mean, own), line(mean, common)
+    (height, slope), (common_height, common_slope) = line(mean, own.values), line(mean, common)
     moved = np.array([mean + (height - common_height) / common_slope, variance * (slope / common_slope) ** 2])
     return np.where(np.isfinite(moved).all(axis=0), moved, [mean, variance])
 

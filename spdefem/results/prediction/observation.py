@@ -1,20 +1,19 @@
 """The predictive distribution of a new observation."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
 
 from spdefem._types import Array
-from spdefem.families import Family
 from spdefem.inference import Moments
+from spdefem.model import Likelihood
 from spdefem.priors import Interval
 from spdefem.results.marginals import LEVELS, Mixture, summary
 from spdefem.results.prediction.inversion import Support, invert
 from spdefem.results.prediction.merging import Merged, merge
-from spdefem.results.prediction.quadrature import Panel, panels, rows_of
+from spdefem.results.prediction.quadrature import Panel, panels
 from spdefem.results.prediction.scales import LinkScale
 
 
@@ -26,37 +25,38 @@ class ObservationScale(LinkScale):
     def summary(self) -> Array:
         if self.convolved is not None:
             return summary(self.convolved)
-        mean, sd = self._mean_and_sd(self.family.moments)
+        mean, sd = self._mean_and_sd(Likelihood.moments)
         return np.column_stack([mean, sd, *(self._quantile(level) for level in LEVELS)])
 
     def exceedance(self, level: Array) -> Array:
-        return 1 - self.cdf(np.floor(level) if self.family.discrete else level)
+        return 1 - self.cdf(np.floor(level) if self.likelihoods[0].discrete else level)
 
     @staticmethod
-    def of_draws(eta: Array, family: Family, given: Mapping[str, Any], rng: np.random.Generator) -> Array:
-        return family.sample(eta, rng, **given)
+    def of_draws(eta: Array, likelihood: Likelihood, rng: np.random.Generator) -> Array:
+        return likelihood.sample(eta, rng)
 
     def cdf(self, y: Array, strict: bool = False) -> Array:
         """P(Y ≤ y) in each row, or P(Y < y)."""
         if self.convolved is not None:
             return self.convolved.cdf(y)
-        return self._probability(y, np.arange(len(y)), self.family.cdf_below if strict else self.family.cdf)
+        return self._probability(y, np.arange(len(y)), Likelihood.cdf_below if strict else Likelihood.cdf)
 
-    def log_density(self, y: Array, censoring: Mapping[str, Array]) -> Array:
-        """log p(y) in each row, where `censoring` holds the columns that say how y was recorded."""
+    def log_density(self, observed: Likelihood) -> Array:
+        """log p(y) in each row, for a response with the columns that say how it was recorded."""
+        y = observed.y
         if self.convolved is not None and not self.convolved.skewness.any():
             means, variances = self.convolved.means, self.convolved.variances
             logs = -0.5 * ((y - means) ** 2 / variances + np.log(2 * np.pi * variances))
             return logsumexp(logs, axis=0, b=self.predictor.weights[:, None])
         total = np.full(len(y), -np.inf)
-        for places, weights, panel in self._panels(y, np.arange(len(y)), {**self.columns, **censoring}, tails=True):
+        for places, weights, panel in self._panels(observed, np.arange(len(y)), tails=True):
             np.logaddexp.at(total, places, np.log(weights) + panel.tilted[0])
         return total
 
     @cached_property
     def convolved(self) -> Mixture | None:
         """The predictor plus the noise, if that is Gaussian."""
-        noises = [self.family.noise_variance(**values, **self.columns) for values in self.values]
+        noises = [each.noise_variance() for each in self.likelihoods]
         if noises[0] is None:
             return None
         own = self.predictor.variances
@@ -66,24 +66,22 @@ class ObservationScale(LinkScale):
 
     @cached_property
     def _merged(self) -> list[Merged]:
-        return merge(self.predictor, self.family, self.values)
+        return merge(self.predictor, self.likelihoods)
 
-    def _panels(
-        self, y: Array, rows: Array, columns: Mapping[str, Array], tails: bool
-    ) -> Iterator[tuple[Array, Array, Panel]]:
-        """The rules for the components of some rows, with their places among those rows and their weights."""
+    def _panels(self, observed: Likelihood, rows: Array, tails: bool) -> Iterator[tuple[Array, Array, Panel]]:
+        """The rules for the components of the `observed` rows, with their places among those rows and their weights."""
         places = np.full(len(self.predictor.mean), -1)
         places[rows] = np.arange(len(rows))
         for group in self._merged:
             wanted = np.flatnonzero(places[group.rows] >= 0)
             owners = group.rows[wanted]
-            given = group.values | rows_of(columns, owners)
-            for panel in panels(group.density.take(wanted), self.family, y[places[owners]], given, tails):
+            own = observed.take(places[owners]).at(group.values)
+            for panel in panels(group.density.take(wanted), own, tails):
                 yield places[owners[panel.rows]], group.weights[wanted[panel.rows]], panel
 
     def _probability(self, y: Array, rows: Array, cdf: Callable[..., Array]) -> Array:
         total = np.zeros(len(rows))
-        for places, weights, panel in self._panels(y, rows, self.columns, tails=False):
+        for places, weights, panel in self._panels(self.likelihoods[0].take(rows).observing(y), rows, tails=False):
             np.add.at(total, places, weights * panel.average(cdf))
         return np.clip(total, 0, 1)
 
@@ -92,7 +90,7 @@ class ObservationScale(LinkScale):
         rows, found = np.flatnonzero(self._mass_at_zero < level), np.zeros(len(centre))
 
         def cdf(y: Array, places: Array) -> Array:
-            return self._probability(y, rows[places], self.family.cdf)
+            return self._probability(y, rows[places], Likelihood.cdf)
 
         found[rows] = invert(cdf, level, centre[rows], spread[rows], self._support)
         return found
@@ -101,19 +99,18 @@ class ObservationScale(LinkScale):
     def _support(self) -> Support:
         """The line, the half-line or the unit interval, as the family's cdf shows."""
         eta = np.array([-20.0, 0.0, 20.0, self.predictor.mean.min(), self.predictor.mean.max()])
-        given = dict(self.values[0]) | rows_of(self.columns, np.zeros(len(eta), int))
-        if self.family.cdf_below(np.zeros(len(eta)), eta, **given).any():
-            return Support(Interval(), self.family.discrete)
-        if self.family.discrete:
+        first = self.likelihoods[0].take(np.zeros(len(eta), int))
+        if first.observing(np.zeros(len(eta))).cdf_below(eta).any():
+            return Support(Interval(), self.likelihoods[0].discrete)
+        if self.likelihoods[0].discrete:
             return Support(Interval(-0.5), True)
-        return Support(Interval(0.0, 1.0 if (self.family.cdf(np.ones(len(eta)), eta, **given) == 1).all() else np.inf))
+        return Support(Interval(0.0, 1.0 if (first.observing(np.ones(len(eta))).cdf(eta) == 1).all() else np.inf))
 
     @cached_property
     def _mass_at_zero(self) -> Array:
         """Of a continuous family on the half-line, whose logarithmic search could never reach 0."""
         zeros = np.zeros(len(self.predictor.mean))
-        given = dict(self.values[0]) | dict(self.columns)
-        if self._support.interval.lower != 0 or not self.family.cdf(zeros, self.predictor.mean, **given).any():
+        if self._support.interval.lower != 0 or not self.likelihoods[0].observing(zeros).cdf(self.predictor.mean).any():
             return zeros
         return self.cdf(zeros)
 
@@ -122,7 +119,7 @@ class ObservationScale(LinkScale):
         """The centre and the spread of y's unconstrained coordinate, from its moments at η's mean ± one sd."""
         interval = self._support.interval
         eta = self.predictor.mean + np.multiply.outer([-1, 1], self.predictor.sd)
-        means, variances = self.family.moments(eta, **self.values[0], **self.columns)
+        means, variances = self.likelihoods[0].moments(eta)
         if np.isinf(interval.lower):
             free, noise = means, variances
         else:

@@ -1,7 +1,7 @@
 """Integrals over η of a likelihood times a density, however narrow either is beside the other."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
@@ -9,30 +9,15 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.families import Family
 from spdefem.inference import Moments
+from spdefem.model import Likelihood
 from spdefem.results.marginals import Mixture
 
 _STEP, _KNEE, _REACH = 0.28, 2.5, 6.0
 _LINK_WIDTH = 0.7  # a link function bends over about this distance, wherever the integrand has its peak
 _NODES_AT_ONCE = 100_000
 _GAUSS_RULES = {3: 0.3, 4: 0.55, 6: 0.9}  # nodes, and the ratio of q's width to the noise's up to which they serve
-
-
-def rows_of(given: Mapping[str, Any], rows: Any) -> dict[str, Any]:
-    """A family's keywords for some of the rows. Hyperparameters are scalars, and stay as they are."""
-    return {name: value[rows] if np.ndim(value) else value for name, value in given.items()}
-
-
-def mean_is_predictor(family: Family, given: Mapping[str, Any]) -> bool:
-    """Whether the link is the identity, so that η has the unit of y."""
-    probe = np.array([-1.5, 0.25, 2.0])
-    try:
-        return np.array_equal(family.mean(probe, **{name: given[name] for name in family.hyperparameters()}), probe)
-    except InputError:
-        return False
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,23 +28,21 @@ class Panel:
     eta: Array
     lengths: Array
     density: Mixture
-    family: Family
-    y: Array
-    given: dict[str, Any]
+    likelihood: Likelihood
 
-    def average(self, function: Callable[..., Array]) -> Array:
-        """E function(y, η) under q."""
+    def average(self, function: Callable[[Likelihood, Array], Array]) -> Array:
+        """E function(likelihood, η) under q."""
         weights = self.lengths * sum(
             factor * np.exp(-0.5 * z * z) * (ndtr(shape * z) if shape.any() else 0.5)
             for factor, z, shape in self._components()
         )
         if (missed := np.flatnonzero(~weights.any(axis=0))).size:  # the peak is so far out that q lies between nodes
             weights[np.abs(self.eta - self.density.mean).argmin(axis=0)[missed], missed] = 1.0
-        return (weights * function(self.y, self.eta, **self.given)).sum(axis=0) / weights.sum(axis=0)
+        return (weights * function(self.likelihood, self.eta)).sum(axis=0) / weights.sum(axis=0)
 
     @cached_property
     def log_likelihood(self) -> Array:
-        return np.fmax(self.family.log_density(self.y, self.eta, **self.given), -1e150)
+        return np.fmax(self.likelihood.log_density(self.eta), -1e150)
 
     @cached_property
     def tilted(self) -> tuple[Array, Array]:
@@ -83,11 +66,11 @@ class Panel:
 class _GaussPanel(Panel):
     """A rule for averages alone, whose `lengths` are weights that include q."""
 
-    def average(self, function: Callable[..., Array]) -> Array:
-        return (self.lengths * function(self.y, self.eta, **self.given)).sum(axis=0)
+    def average(self, function: Callable[[Likelihood, Array], Array]) -> Array:
+        return (self.lengths * function(self.likelihood, self.eta)).sum(axis=0)
 
 
-def panels(density: Mixture, family: Family, y: Array, given: Mapping[str, Any], tails: bool = True) -> Iterator[Panel]:
+def panels(density: Mixture, likelihood: Likelihood, tails: bool = True) -> Iterator[Panel]:
     """The trapezoid rule in u, for η = c + a sinh u.
 
     The nodes are as dense as the peak of p(y | η) q(η) at c needs, and thin out to cover the rest of q. The error
@@ -98,14 +81,16 @@ def panels(density: Mixture, family: Family, y: Array, given: Mapping[str, Any],
     least = (1e-9 * density.mean) ** 2 + 1e-100  # a predictor that is known exactly must still span some floats
     density = Mixture(density.weights, Moments(density.means, np.maximum(density.variances, least), density.skewness))
     mean, sd = density.mean, density.sd
-    (centre, width), left = _peak(mean, sd, family, y, given), np.ones(len(y), bool)
-    ratio, width = np.sqrt(np.maximum((sd / width) ** 2 - 1, 0)), np.minimum(width, widest := _widest(family, given))
+    centre, width = _peak(mean, sd, likelihood)
+    left = np.ones(len(mean), bool)
+    widest = math.inf if likelihood.additive else _LINK_WIDTH
+    ratio, width = np.sqrt(np.maximum((sd / width) ** 2 - 1, 0)), np.minimum(width, widest)
     if not tails:
         for count, most in _GAUSS_RULES.items():
             rows = np.flatnonzero(left & (np.maximum(ratio, sd / widest) < most))
             if len(rows):
                 left[rows], own = False, density.take(rows)
-                yield _GaussPanel(rows, *_gauss_hermite(own, count), own, family, y[rows], rows_of(given, rows))
+                yield _GaussPanel(rows, *_gauss_hermite(own, count), own, likelihood.take(rows))
         centre, width = np.where(np.abs(centre - mean) > 7 * sd, [mean, sd], [centre, width])
     knee, lean = _KNEE * width, 2 * sd * density.skewness
     low = np.arcsinh(np.minimum(mean - _REACH * sd + np.minimum(lean, 0) - centre, -_REACH * width) / knee)
@@ -119,7 +104,7 @@ def panels(density: Mixture, family: Family, y: Array, given: Mapping[str, Any],
             grown = np.exp(low[rows] + spacing * np.arange(count)[:, None])
             eta = centre[rows] + knee[rows] / 2 * (grown - 1 / grown)
             lengths = knee[rows] * spacing / 2 * (grown + 1 / grown)
-            yield Panel(rows, eta, lengths, density.take(rows), family, y[rows], rows_of(given, rows))
+            yield Panel(rows, eta, lengths, density.take(rows), likelihood.take(rows))
 
 
 def _gauss_hermite(density: Mixture, count: int) -> tuple[Array, Array]:
@@ -131,18 +116,14 @@ def _gauss_hermite(density: Mixture, count: int) -> tuple[Array, Array]:
     return density.mean + density.sd * bent, weights / weights.sum()
 
 
-def _widest(family: Family, given: Mapping[str, Any]) -> float:
-    return math.inf if mean_is_predictor(family, given) else _LINK_WIDTH
-
-
-def _peak(mean: Array, sd: Array, family: Family, y: Array, given: Mapping[str, Any]) -> tuple[Array, Array]:
+def _peak(mean: Array, sd: Array, likelihood: Likelihood) -> tuple[Array, Array]:
     """Roughly the mode and the width of p(y | η) N(η; mean, sd²), by Newton's method in a trust region."""
 
     def height(eta: Array, rows: Any) -> Array:
-        value = family.log_density(y[rows], eta, **rows_of(given, rows)) - 0.5 * ((eta - mean[rows]) / sd[rows]) ** 2
+        value = likelihood.take(rows).log_density(eta) - 0.5 * ((eta - mean[rows]) / sd[rows]) ** 2
         return np.fmax(value, -np.inf)
 
-    additive = mean_is_predictor(family, given)
+    y, additive = likelihood.y, likelihood.additive
     centre, width, heights = mean.copy(), sd.copy(), height(mean, slice(None))
     if additive:  # heavy-tailed noise gives a second peak at η = y, which is the sharper one
         at_y = height(y, slice(None))
@@ -152,7 +133,7 @@ def _peak(mean: Array, sd: Array, family: Family, y: Array, given: Mapping[str, 
     for _ in range(100):
         if len(active) == 0:
             break
-        first, second, _ = family.derivatives(y[active], centre[active], **rows_of(given, active))
+        first, second, _ = likelihood.take(active).derivatives(centre[active])
         precision = sd[active] ** -2.0
         curvature = precision + np.fmax(-second, 0)
         step = np.nan_to_num((first - (centre - mean)[active] * precision) / curvature)

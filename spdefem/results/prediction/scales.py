@@ -1,17 +1,16 @@
 """From the marginals of the linear predictor to those of the mean response."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from spdefem._types import Array
-from spdefem.families import Family
+from spdefem.model import Likelihood
 from spdefem.priors import Interval
 from spdefem.results.marginals import LEVELS, Mixture, summary
 from spdefem.results.prediction.inversion import Support, invert
-from spdefem.results.prediction.quadrature import mean_is_predictor, rows_of
 
 _NODE_COUNTS = (6, 10, 20, 40, 80, 160)
 _AGREEMENT = 2e-3  # between two rules, in sds; the finer one is then far better
@@ -20,15 +19,14 @@ _AGREEMENT = 2e-3  # between two rules, in sds; the finer one is then far better
 class LinkScale:
     """The distribution of a prediction in each row.
 
-    `values` holds the family's hyperparameters at each θ, and `columns` the data that it reads.
+    `likelihoods` holds that of these rows at each θ.
     """
 
     needs_columns = False
 
-    def __init__(
-        self, predictor: Mixture, family: Family, values: Sequence[Mapping[str, Any]], columns: Mapping[str, Array]
-    ) -> None:
-        self.predictor, self.family, self.values, self.columns = predictor, family, values, columns
+    def __init__(self, predictor: Mixture, likelihoods: Sequence[Likelihood]) -> None:
+        self.predictor = predictor
+        self.likelihoods = likelihoods
 
     def summary(self) -> Array:
         """A row for each prediction, with the values of `COLUMNS`."""
@@ -39,19 +37,19 @@ class LinkScale:
         return 1 - self.predictor.cdf(level)
 
     @staticmethod
-    def of_draws(eta: Array, family: Family, given: Mapping[str, Any], rng: np.random.Generator) -> Array:
+    def of_draws(eta: Array, likelihood: Likelihood, rng: np.random.Generator) -> Array:
         """Draws on this scale, from draws of the predictor."""
         return eta
 
-    def _mean_and_sd(self, moments: Callable[..., tuple[Array, Any]]) -> tuple[Array, Array]:
+    def _mean_and_sd(self, moments: Callable[[Likelihood, Array], tuple[Array, Any]]) -> tuple[Array, Array]:
         """Of a quantity with these `moments` given η and θ, by Gauss–Hermite rules of more nodes until two agree."""
         rows = np.arange(len(self.predictor.mean))
-        anchor = moments(self.predictor.mean, **self.values[0], **self.columns)[0]  # keeps the variance's digits
+        anchor = moments(self.likelihoods[0], self.predictor.mean)[0]  # keeps the variance's digits
         mean, sd = np.full(len(rows), np.nan), np.full(len(rows), np.nan)
         for count in _NODE_COUNTS:
-            sums, columns = np.zeros((2, len(rows))), rows_of(self.columns, rows)
+            sums = np.zeros((2, len(rows)))
             for number, eta, weights in self.predictor.take(rows).nodes(count):
-                centre, variance = moments(eta, **self.values[number], **columns)
+                centre, variance = moments(self.likelihoods[number].take(rows), eta)
                 gap = centre - anchor[rows]
                 weighted = weights * gap
                 sums[0] += self.predictor.weights[number] * weighted.sum(axis=0)
@@ -71,23 +69,23 @@ class ResponseScale(LinkScale):
     def summary(self) -> Array:
         if self._is_link:
             return super().summary()
-        mean, sd = self._mean_and_sd(lambda eta, **values: (self.family.mean(eta, **values), 0.0))
+        mean, sd = self._mean_and_sd(lambda likelihood, eta: (likelihood.mean(eta), 0.0))
         if self._varies_with_theta:
             quantiles = np.stack([self._quantile(level) for level in LEVELS])
         else:
-            quantiles = np.sort(self.family.mean(self.predictor.quantiles(LEVELS), **self.values[0]), axis=0)
+            quantiles = np.sort(self.likelihoods[0].mean(self.predictor.quantiles(LEVELS)), axis=0)
         return np.column_stack([mean, sd, quantiles.T])
 
     def exceedance(self, level: Array) -> Array:
         return super().exceedance(level) if self._is_link else 1 - self._cdf(level, slice(None))
 
     @staticmethod
-    def of_draws(eta: Array, family: Family, given: Mapping[str, Any], rng: np.random.Generator) -> Array:
-        return family.mean(eta, **given)
+    def of_draws(eta: Array, likelihood: Likelihood, rng: np.random.Generator) -> Array:
+        return likelihood.mean(eta)
 
     @cached_property
     def _is_link(self) -> bool:
-        return all(mean_is_predictor(self.family, values) for values in self.values)
+        return all(each.additive for each in self.likelihoods)
 
     @cached_property
     def _tables(self) -> tuple[Array, Array]:
@@ -95,7 +93,7 @@ class ResponseScale(LinkScale):
         reach = 12 * np.sqrt(self.predictor.variances) + 1
         ends = np.arcsinh([(self.predictor.means - reach).min(), (self.predictor.means + reach).max()])
         eta = np.sinh(np.linspace(ends[0], ends[1], 20_001))
-        means = np.clip([self.family.mean(eta, **values) for values in self.values], -1e300, 1e300)
+        means = np.clip([each.mean(eta) for each in self.likelihoods], -1e300, 1e300)
         return (eta, means) if means[0, -1] >= means[0, 0] else (eta[::-1], means[:, ::-1])
 
     @cached_property
@@ -111,7 +109,7 @@ class ResponseScale(LinkScale):
     def _quantile(self, level: float) -> Array:
         interval = Interval(0.0) if self._tables[1].min() >= 0 else Interval()
         sides = self.predictor.means + np.multiply.outer([-1, 1], np.sqrt(self.predictor.variances))
-        means = np.stack([self.family.mean(sides[:, k], **values) for k, values in enumerate(self.values)])
+        means = np.stack([each.mean(sides[:, k]) for k, each in enumerate(self.likelihoods)])
         free = interval.free(np.clip(means, max(interval.lower, -1e300) + 1e-300, 1e300))
         centre = self.predictor.weights @ free.mean(axis=1)
         spread = np.sqrt(self.predictor.weights @ ((free - centre) ** 2).mean(axis=1))

@@ -11,49 +11,34 @@ from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.inference.parallel import spread
-from spdefem.model import family_columns
+from spdefem.model import Likelihood
 from spdefem.results.marginals import COLUMNS, mixtures
 from spdefem.results.prediction.observation import ObservationScale
-from spdefem.results.prediction.quadrature import rows_of
 from spdefem.results.prediction.scales import LinkScale, ResponseScale
 from spdefem.results.prediction.targets import Targets
 
 _SCALES = {"link": LinkScale, "response": ResponseScale, "observation": ObservationScale}
 
 
-def chosen_scale(targets: Targets, scale: str) -> tuple[type[LinkScale], dict[str, Array]]:
-    """The scale that `scale=` names, and the family's columns that it needs at the targets."""
-    kind, family = _SCALES[one_of(scale, "scale", _SCALES)], targets.part.family
+def chosen_scale(targets: Targets, scale: str) -> tuple[type[LinkScale], Likelihood]:
+    """The scale that `scale=` names, and the likelihood with the columns that it needs at the targets."""
+    kind = _SCALES[one_of(scale, "scale", _SCALES)]
     if not kind.needs_columns:
-        return kind, {}
-    if targets.part.units is not None:
+        return kind, targets.part.likelihood.without_rows()
+    if not targets.part.observed.termwise:
         raise InputError(
             "The rows of a point pattern or a Cox model are not single observations, so there is no "
             "scale='observation'. Use scale='response' for the intensity or the hazard."
         )
     if targets.terms is not None:
         raise InputError("An observation depends on the whole predictor: drop `terms`, or use another `scale`.")
-    columns = family_columns(family, targets.table, without=family.censoring_columns)
-    if columns and len(targets.table):
-        _check_columns(targets, columns)
-    return kind, columns
-
-
-def _check_columns(targets: Targets, columns: dict[str, Array]) -> None:
-    """A family checks its columns together with a response, so a response of 0 stands in if the family takes one."""
-    family, seen = targets.part.family, targets.part.observations
-    try:
-        family.check(np.zeros(len(seen.y)), seen.rows, **{keyword: seen.columns[keyword] for keyword in columns})
-    except (InputError, TypeError):
-        return
-    family.check(np.zeros(len(targets.table)), targets.table.index, **columns)
+    return kind, targets.part.likelihood.for_new_rows(targets.table)
 
 
 def predictions(targets: Targets, scale: str) -> Iterator[tuple[slice, LinkScale]]:
     """The distribution of the prediction on a scale, for one block of the targets' rows after another."""
-    kind, columns = chosen_scale(targets, scale)
+    kind, likelihood = chosen_scale(targets, scale)
     for outer, posterior, design in targets.blocks():
-        values = [posterior.problem.family_values(targets.key, each) for each in posterior.values]
         for inner, mixture in mixtures(posterior, design):
             # Quadrature multiplies the arrays by its number of nodes, so it takes fewer rows at once.
             size = inner.stop - inner.start if kind is LinkScale else 8192
@@ -61,7 +46,7 @@ def predictions(targets: Targets, scale: str) -> Iterator[tuple[slice, LinkScale
                 last = min(first + size, inner.stop)
                 rows = slice(outer.start + first, outer.start + last)
                 block = mixture.take(slice(first - inner.start, last - inner.start))
-                yield rows, kind(block, targets.part.family, values, rows_of(columns, rows))
+                yield rows, kind(block, posterior.likelihoods(targets.key, likelihood.take(rows)))
 
 
 def predict(targets: Targets, scale: str) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from spdefem._errors import InputError, suggest
 from spdefem.inference import ApproximationError, Posterior
-from spdefem.model import Design, is_text, warn_of_twin_labels
+from spdefem.model import Predictor, checked_projectors, is_text, warn_of_twin_labels
 
 _BLOCK = 500_000
 
@@ -26,20 +26,18 @@ class Targets:
     ) -> None:
         self.key = choose_part(posterior.problem.parts, part)
         self.part, self.posterior = posterior.problem.parts[self.key], posterior
-        self.table = self.part.prediction_table(data)
-        self.terms = self.part.default_terms if terms is None else name_list(terms, "terms")
-        self.part.check_terms(self.table, self.terms)
-        own = data is None and projectors is None
-        # A part that expands its rows predicts at the user's, so it needs the projectors as they were given.
-        expanded = self.table is not self.part.table
-        own_projectors = self.part.arguments.get("projectors") or {} if expanded else self.part.projectors
-        self._projectors = own_projectors if own else self.part.checked_projectors(projectors, len(self.table))
+        self.table = self.part.observed.prediction_table(data)
+        self.terms = self.part.observed.default_terms if terms is None else name_list(terms, "terms")
+        self.part.observed.check_terms(self.table, self.terms)
+        self._projectors = self.part.observed.projectors
+        if data is not None or projectors is not None:
+            self._projectors = checked_projectors(self.part.formula, projectors, len(self.table))
 
-    def whole(self) -> tuple[Posterior, Design]:
+    def whole(self) -> tuple[Posterior, Predictor]:
         """The design of all the rows, and the posterior with any nodes that it adds."""
         return self._resolve(self.table, self._projectors)
 
-    def blocks(self) -> Iterator[tuple[slice, Posterior, Design]]:
+    def blocks(self) -> Iterator[tuple[slice, Posterior, Predictor]]:
         """`whole`, for a bounded number of rows at a time."""
         for rows, table, projectors in self.tiles():
             yield rows, *self._resolve(table, projectors)
@@ -53,14 +51,18 @@ class Targets:
             rows = slice(first, min(first + _BLOCK, len(self.table)))
             yield rows, self.table.iloc[rows], {name: A[rows] for name, A in self._projectors.items()}
 
-    def _resolve(self, table: pd.DataFrame, projectors: Mapping[str, Any]) -> tuple[Posterior, Design]:
+    def _resolve(self, table: pd.DataFrame, projectors: Mapping[str, Any]) -> tuple[Posterior, Predictor]:
         posterior, problem = self.posterior, self.posterior.problem
         if table is self.part.table and self.terms is None and projectors is self.part.projectors:
-            return posterior, problem.table_designs[self.key]
+            return posterior, problem.table_predictors[self.key]
         layout = problem.layout.extended(self.key, table, self.terms)
-        design = layout.design(self.key, table, projectors, self.terms)
+        design = layout.predictor(self.key, table, projectors, self.terms)
         if layout is not problem.layout:
-            for name in (name for name in self.part.effect_columns if name in table and is_text(table[name])):
+            for name in (
+                name
+                for name in self.part.formula.effect_columns(self.part.table)
+                if name in table and is_text(table[name])
+            ):
                 warn_of_twin_labels(pd.Series([*self.part.table[name].unique(), *table[name].unique()]), name)
             try:
                 posterior = posterior.rebuilt(problem.with_layout(layout))

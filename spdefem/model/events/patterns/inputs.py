@@ -13,16 +13,18 @@ from spdefem.mesh import Mesh, mesh_1d, mesh_grid, mesh_sphere
 from spdefem.mesh.inputs import as_intervals, as_points, as_region, crs_name, crs_of, geometry_column, is_geographic
 from spdefem.model.events.patterns.survey import Survey, place_names, reads_geometry
 from spdefem.model.formula import Call
+from spdefem.model.spatial import SpatialTerm
 from spdefem.model.table import as_table, column, finite_numbers, require_present
 
 _USUAL_NAMES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 
 
-def spatial_fields(fields: Collection[tuple[Call, Mesh]], others: Collection[Any]) -> list[tuple[Call, Mesh]]:
+def spatial_fields(terms: Collection[SpatialTerm], others: Collection[Any]) -> list[tuple[Call, Mesh]]:
     """The fields over the domain, the finest first. Those over `others`, such as covariates and time, are not."""
-    found = [(call, mesh) for call, mesh in fields if not call.arguments or call.arguments[0].column not in others]
-    dimension = max((mesh.dimension for _, mesh in found), default=0)
-    return sorted((each for each in found if each[1].dimension == dimension), key=lambda each: each[1].typical_edge)
+    found = [each for each in terms if not each.call.arguments or each.call.arguments[0].column not in others]
+    dimension = max((each.mesh.dimension for each in found), default=0)
+    widest = [(each.call, each.mesh) for each in found if each.mesh.dimension == dimension]
+    return sorted(widest, key=lambda each: each[1].typical_edge)
 
 
 def names_from_field(call: Call, mesh: Mesh) -> tuple[tuple[str, ...] | None, str | None]:

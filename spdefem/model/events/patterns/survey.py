@@ -1,6 +1,6 @@
 """What turns a place and a time into a row of data: the domain, the names of the columns and the covariates."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,7 +13,7 @@ from spdefem._types import Array
 from spdefem.mesh import Geometry, Mesh, geometry_of
 from spdefem.mesh.inputs import geometry_column
 from spdefem.model.events.covariates import Covariate
-from spdefem.model.formula import Call, Formula
+from spdefem.model.formula import Call
 from spdefem.model.table import column, finite_numbers, require_present
 
 Result = TypeVar("Result")
@@ -122,22 +122,6 @@ def located(table: pd.DataFrame, coordinates: tuple[str, ...]) -> pd.DataFrame:
     if not set(coordinates) <= set(table.columns) and (geometry := geometry_column(table)) is not None:
         return table[[geometry.name]]
     return pd.concat([column(table, name) for name in coordinates], axis="columns")
-
-
-def components(effect: Any) -> Iterator[Any]:
-    """An effect and those within it, space before time."""
-    yield effect
-    for name in ("effect", "space", "time"):
-        if (inner := getattr(effect, name, None)) is not None:
-            yield from components(inner)
-
-
-def fields_of(formula: Formula, effects: Mapping[str, Any]) -> Iterator[tuple[Call, Mesh]]:
-    """The calls of effects whose first arguments are places on a mesh. `effects` has the originals of copies."""
-    for call in formula.calls:
-        meshes = (getattr(each, "mesh", None) for each in components(effects[call.name]))
-        if (mesh := next((each for each in meshes if isinstance(each, Mesh)), None)) is not None:
-            yield call, mesh
 
 
 def place_names(call: Call, mesh: Mesh, geometry: bool) -> tuple[str, ...]:

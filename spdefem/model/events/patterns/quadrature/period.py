@@ -1,6 +1,6 @@
 """The times at which a space-time pattern's integral is evaluated."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -9,9 +9,10 @@ import pandas as pd
 
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
-from spdefem.mesh import IntervalMesh, geometry_of, mesh_1d
+from spdefem.effects import Effect
+from spdefem.mesh import geometry_of, mesh_1d
 from spdefem.model.events.patterns.quadrature.terms import Terms, offset_of
-from spdefem.model.events.patterns.survey import Slice, Survey, components
+from spdefem.model.events.patterns.survey import Slice, Survey
 from spdefem.model.formula import Formula
 
 _MOST_INTERVALS = 256
@@ -32,7 +33,8 @@ def as_period(period: Any) -> Array:
 def time_breaks(formula: Formula, effects: Mapping[str, Any], time: str, period: Array) -> Array:
     """The period's breaks with the knots of the effects that are called on the time."""
     calls = [call for call in formula.calls if any(each.column == time for each in call.arguments or ())]
-    knots = [knots for call in calls for each in components(effects[call.name]) for knots in _knots(each, period)]
+    domains = [effects[call.name]._domain for call in calls if isinstance(effects[call.name], Effect)]
+    knots = [each.over(period[0], period[-1]) for domain in domains for each in domain.knots]
     breaks = np.unique(np.clip(np.concatenate([period, *knots]), period[0], period[-1]))
     return breaks[np.r_[True, np.diff(breaks) > 1e-9 * np.ptp(breaks)]]
 
@@ -92,16 +94,3 @@ def _error(survey: Survey, terms: Terms, probes: pd.DataFrame, *rules: tuple[Arr
     difference = np.einsum("t,ptc->pc", np.r_[coarse, -fine], integrands)
     total = np.einsum("t,ptc->", fine, effort[:, len(coarse) :]) / len(probes)
     return float(np.abs(difference.mean(axis=0)).max() / max(total, 1e-300))
-
-
-def _knots(effect: Any, period: Array) -> Iterator[Array]:
-    """Wherever a function of time that an effect describes may bend."""
-    mesh = getattr(effect, "mesh", None)
-    if isinstance(mesh, IntervalMesh):
-        yield geometry_of(mesh).pieces([period[None, [0, -1]]], "period")[0].ravel()
-    for name in ("knots", "times"):
-        knots = np.asarray(getattr(effect, name, None))
-        if knots.ndim == 1 and knots.dtype.kind in "iuf":
-            cycle = getattr(effect, "_cycle", None) if getattr(effect, "cyclic", False) else None
-            turns = [0] if cycle is None else cycle * np.arange(*((period[[0, -1]] - knots[0]) // cycle + [0, 1]))
-            yield np.add.outer(turns, knots).ravel()

@@ -1,0 +1,128 @@
+"""The part in which each row of a table is one observation."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spdefem._errors import InputError, name_rows
+from spdefem._types import Array
+from spdefem.effects import Copy, Effect
+from spdefem.families import Family, as_family
+from spdefem.model.coefficients import Coefficients
+from spdefem.model.doubts import warn_of_missing_codes, warn_of_twin_labels
+from spdefem.model.expression import Expression
+from spdefem.model.fixed import FixedEffects
+from spdefem.model.formula import Formula, parse_formula
+from spdefem.model.likelihood import Likelihood
+from spdefem.model.observed import Rows
+from spdefem.model.part import Part, as_dict, checked_effects, checked_projectors
+from spdefem.model.table import as_table, column, numbers
+
+
+def regression_part(
+    formula: str,
+    data: Any,
+    family: str | Family = "gaussian",
+    effects: Mapping[str, Effect | Copy] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    projectors: Mapping[str, Any] | None = None,
+) -> Part:
+    """`Model` describes the arguments."""
+    family = as_family(family)
+    effects = checked_effects(effects)
+    priors = as_dict(priors, "priors")
+    parsed = parse_formula(formula, effects)
+    table = as_table(data).copy()
+    if len(table) == 0:
+        raise InputError("`data` has no rows.")
+    projectors = checked_projectors(parsed, projectors, len(table))
+    refuse_unused(effects, parsed)
+    likelihood = _observe(formula, parsed, table, family)
+    fixed = FixedEffects(parsed.fixed, table)
+    check_table(parsed, table, fixed, likelihood.rows)
+    scale, coefficients = coefficient_prior(parsed, table, fixed, likelihood, priors)
+    arguments = {"formula": formula, "data": table, "family": family, "effects": effects, "priors": priors}
+    return Part(
+        text=formula,
+        formula=parsed,
+        effects=effects,
+        observed=Rows(table, projectors),
+        table=table,
+        projectors=projectors,
+        likelihood=likelihood,
+        fixed=fixed,
+        coefficients=coefficients,
+        scale=scale,
+        builder=regression_part,
+        arguments=arguments | {"projectors": projectors},
+    )
+
+
+def refuse_unused(effects: Collection[str], formula: Formula) -> None:
+    if unused := [name for name in effects if all(call.name != name for call in formula.calls)]:
+        raise InputError(f"The formula never uses the effect {unused[0]!r}. Add `+ {unused[0]}(…)`, or drop it.")
+
+
+def check_table(formula: Formula, table: pd.DataFrame, fixed: FixedEffects, rows: Array) -> None:
+    """Mistakes that would give a fit, though not the one that was meant. `rows` are those with a response."""
+    _refuse_row_dependence(formula, table, fixed)
+    response = formula.response
+    if response is not None and str(response) in map(str, fixed.expressions):
+        raise InputError(f"The response {response} is on both sides of the formula. Drop it from the right.")
+    for name in fixed.levels if len(rows) < len(table) else ():
+        values = table[name]
+        if (unseen := ~values.isin(values.iloc[rows].unique())).any() and name in fixed.terms:
+            raise InputError(
+                f"The level {values[unseen].tolist()[0]!r} of column {name!r} has no row with a response, so its "
+                f"coefficient cannot be estimated. Drop {name_rows(unseen, values.index)}, or use an IID effect."
+            )
+    for name in [*response.columns(table), *fixed.columns] if response is not None else ():
+        warn_of_missing_codes(table[name], name)
+    for name in dict.fromkeys([*fixed.levels, *formula.effect_columns(table)]):
+        warn_of_twin_labels(column(table, name), name)
+
+
+def coefficient_prior(
+    formula: Formula, table: pd.DataFrame, fixed: FixedEffects, likelihood: Likelihood, priors: Mapping[str, Any]
+) -> tuple[float, Coefficients]:
+    """The size of typical variation in the predictor, and the prior that is scaled to it."""
+    level, scale, spread = likelihood.prior_scales(formula.offset(table)[likelihood.rows])
+    return scale, Coefficients(fixed.names, fixed.matrix[likelihood.rows], priors, level, spread)
+
+
+def _observe(text: str, formula: Formula, table: pd.DataFrame, family: Family) -> Likelihood:
+    response = formula.response
+    if response is None:
+        raise InputError(f"The formula {text!r} has no response. Write it before the ~.")
+    y = numbers(response.evaluate(table), f"The response {str(response)!r}")
+    missing = np.zeros(len(y), bool)
+    for name in response.columns(table):
+        missing |= column(table, name).isna().to_numpy()
+    if (bad := ~np.isfinite(y) & ~missing).any():
+        raise InputError(
+            f"The response {response} is undefined or infinite in {name_rows(bad, table.index)}. "
+            "Change the transformation, or set those values to NaN to leave them out."
+        )
+    rows = np.flatnonzero(np.isfinite(y) & ~missing)
+    if len(rows) == 0:
+        raise InputError(f"The response {response} is missing in every row, so there is nothing to fit.")
+    return Likelihood.of_table(family, table, y[rows], rows)
+
+
+def _refuse_row_dependence(formula: Formula, table: pd.DataFrame, fixed: FixedEffects) -> None:
+    """A term such as x − x.mean() would quietly mean something else at prediction."""
+    head = table.iloc[: max(1, min(len(table) // 2, 50))]
+    others = [*formula.offsets, *(each for call in formula.calls for each in call.expressions)]
+    suspects: list[Expression] = [each for each in fixed.expressions if not each.elementwise]
+    if suspects and np.allclose(fixed.design(head).toarray(), fixed.matrix[: len(head)].toarray(), 1e-12, 0):
+        suspects = []
+    for each in others:
+        if not each.elementwise and not each.evaluate(head).equals(each.evaluate(table).iloc[: len(head)]):
+            suspects.append(each)
+    if suspects:
+        raise InputError(
+            f"The value of {' or '.join(map(str, suspects))} in one row depends on the other rows, so it would "
+            "change at prediction. Make it a column of the data, or use center(x) or scale(x)."
+        )
