@@ -92,8 +92,8 @@ def cross_validate(
     if not isinstance(model, Model | Fit):
         raise InputError(f"`model` must be a Model or a Fit, got {type(model).__name__}.")
     coverage = real_number(coverage, "coverage", 0, 1)
-    settings, start = Settings(), None
     problem = model._posterior.problem if isinstance(model, Fit) else model._problem
+    settings, start = Settings(problem.default_strategy), None
     if isinstance(model, Fit):
         settings, start = model._settings, model._posterior.points[0].theta
     settings = replace(

@@ -126,7 +126,7 @@ class Model:
 
     def fit(
         self,
-        strategy: str = "simplified",
+        strategy: str | None = None,
         integration: str = "auto",
         threads: int | None = None,
         executor: Any = None,
@@ -140,7 +140,8 @@ class Model:
         ----------
         strategy
             For the latent marginals: ``"gaussian"``, ``"simplified"`` (corrected for location and skewness),
-            ``"laplace"`` or ``"ep"``. All are exact for Gaussian data.
+            ``"laplace"`` or ``"ep"``. All are exact for Gaussian data. None means ``"simplified"``; for a loaded
+            model, the default of the release that saved it.
         integration
             Over the hyperparameters: ``"auto"`` (adaptive), ``"ccd"``, ``"grid"`` or ``"mode"`` (none).
         threads
@@ -152,7 +153,7 @@ class Model:
         solver
             ``"numba"`` (the default) or ``"cholmod"``.
         """
-        settings = Settings(strategy, integration, solver)
+        settings = Settings(self._problem.default_strategy if strategy is None else strategy, integration, solver)
         fit = Fit(self, settings, infer(self._problem, settings, threads, executor, progress))
         fit._warn()
         return fit
@@ -193,7 +194,7 @@ class Model:
         if draws < _SHORTEST_CHAIN * chains:
             raise InputError(f"`draws` counts all {chains} chains, so it must be at least {_SHORTEST_CHAIN * chains}.")
         rng, shape = generator(seed), (chains, math.ceil(draws / chains))
-        posterior = infer(self._problem, Settings(), executor=executor, progress=progress)
+        posterior = infer(self._problem, Settings(self._problem.default_strategy), executor=executor, progress=progress)
         run = sample(posterior, sampler, shape, warmup, thin, rng, executor, progress)
         samples = Samples(posterior, run, int(rng.integers(2**63)))
         samples._warn()

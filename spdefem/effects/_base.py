@@ -8,6 +8,7 @@ from scipy import sparse
 
 from spdefem._arguments import flag
 from spdefem._errors import InputError, suggest
+from spdefem._overrides import built_in_base, defining_class
 from spdefem._types import Array, Seed
 from spdefem.effects._domain import Domain, Knots
 from spdefem.effects._structure import MatrixStructure, Structure
@@ -32,6 +33,8 @@ class Effect:
             raise NotImplementedError(f"{type(self).__name__} must define `precision`.")
         if args:
             raise InputError(f"Give hyperparameters by name: {', '.join(self.hyperparameters())}.")
+        if self._departs:
+            return self._parent_precision(values)
         return self._structure.pattern.matrix(self._structure.entries(self._complete(values)))
 
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
@@ -76,7 +79,27 @@ class Effect:
 
     @cached_property
     def _structure(self) -> Structure:
-        return self._build_structure()
+        return Effect._build_structure(self) if self._departs else self._build_structure()
+
+    @property
+    def _departs(self) -> bool:
+        """Whether this is a subclass of a built-in effect that changes what the parent's fast structure assumes."""
+        parent = defining_class(type(self), "_build_structure")
+        defining = ("precision", "constraints", "null_space")
+        return parent is not Effect and any(getattr(type(self), name) is not getattr(parent, name) for name in defining)
+
+    @cached_property
+    def _parent(self) -> "Effect":
+        """The built-in effect with the same settings."""
+        parent: Effect = object.__new__(built_in_base(type(self)))
+        vars(parent).update(self.__getstate__())
+        return parent
+
+    def _parent_precision(self, values: Values) -> sparse.csc_array:
+        """What ``super().precision(…)`` gives such a subclass, which may pass its added hyperparameters along."""
+        own, theirs = self.hyperparameters(), self._parent.hyperparameters()
+        held = {name: each.given for name, each in own.items() if each.fixed}
+        return self._parent.precision(**{k: v for k, v in {**held, **values}.items() if k in theirs or k not in own})
 
     def _build_structure(self) -> Structure:
         """Q(θ) on its fixed pattern. Built-in effects define this in place of `precision`."""
@@ -125,4 +148,4 @@ class Effect:
             each.check(name)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_structure"}
+        return {name: value for name, value in vars(self).items() if name not in ("_structure", "_parent")}

@@ -5,12 +5,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from spdefem._errors import InputError, suggest
+from spdefem._overrides import outdated
 from spdefem._types import Array
 from spdefem.families._numerical import Stencil, best_constant
 from spdefem.families._support import require_rows
 from spdefem.priors import Hyperparameter
 
 _NAMED: dict[str, type["Family"]] = {}
+_FOLLOWING = [
+    ("derivatives", "log_density"),
+    ("quadratic", "log_density"),
+    ("sensitivity", "log_density"),
+    ("sensitivity", "noise_variance"),
+]
 
 
 class Family:
@@ -34,6 +41,10 @@ class Family:
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name is not None:
             _NAMED[name] = cls
+        # A parent's formulas hold for the parent's density. The generic ones hold for any.
+        for member, source in _FOLLOWING:
+            if outdated(cls, member, source, Family):
+                setattr(cls, member, getattr(Family, member))
 
     def __post_init__(self) -> None:
         """Refuse bad settings as soon as a dataclass family is made."""

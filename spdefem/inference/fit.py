@@ -25,7 +25,7 @@ _WORTH_THREADS = 1e7  # operations in one evaluation; below this the interpreter
 class Settings:
     """The arguments of `Model.fit` that decide the numbers."""
 
-    strategy: str = "simplified"
+    strategy: str
     integration: str = "auto"
     solver: str | None = None
 

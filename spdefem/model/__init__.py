@@ -1,5 +1,6 @@
 """From a formula, a table and a family to the numbers that define a latent Gaussian model."""
 
+from spdefem.model.defaults import CURRENT, Defaults
 from spdefem.model.doubts import warn_of_twin_labels
 from spdefem.model.expression import FUNCTIONS, Expression
 from spdefem.model.layout import qualified
@@ -12,6 +13,8 @@ from spdefem.model.spatial import SpatialTerm, spatial_terms
 from spdefem.model.table import as_table, column, is_text, numbers, require_present, with_geometry
 
 __all__ = [
+    "CURRENT",
+    "Defaults",
     "Expression",
     "FUNCTIONS",
     "Likelihood",

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from spdefem._errors import InputError, suggest
+from spdefem._overrides import built_in_base
 from spdefem._types import Array
 from spdefem.priors import Flat, Normal
 
@@ -23,6 +24,7 @@ class Coefficients:
         self, names: Sequence[str], matrix: sparse.csr_array, priors: Mapping[str, Any], level: float, spread: float
     ) -> None:
         self.names, count = list(names), len(names)
+        self.scales = (level, spread)
         self._intercept = self.names.index("Intercept") if "Intercept" in self.names else None
         self._centres = np.zeros(count)
         if self._intercept is not None:
@@ -79,6 +81,11 @@ class Coefficients:
 
 
 def _mean_and_sd(prior: Any, name: str) -> tuple[float, float]:
+    if isinstance(prior, Normal | Flat) and _departs(prior):
+        raise InputError(
+            f"The prior of the coefficient {name!r} is a {type(prior).__name__}, which overrides `log_density`, but "
+            "coefficients must be Gaussian or flat. Use priors.Normal(mean, sd) or priors.Flat() itself."
+        )
     if isinstance(prior, Normal):
         return prior.mean, prior.sd
     if isinstance(prior, Flat):
@@ -86,3 +93,13 @@ def _mean_and_sd(prior: Any, name: str) -> tuple[float, float]:
     if getattr(getattr(prior, "dist", None), "name", None) == "norm":
         return float(prior.mean()), float(prior.std())
     raise InputError(f"The prior of the coefficient {name!r} must be priors.Normal or priors.Flat, got {prior!r}.")
+
+
+def _departs(prior: Normal | Flat) -> bool:
+    """Whether a subclass has another density than its parent."""
+    parent: Any = built_in_base(type(prior))
+    if type(prior).log_density is parent.log_density:
+        return False
+    probes = getattr(prior, "mean", 0.0) + getattr(prior, "sd", 1.0) * np.sinh(np.linspace(-4, 4, 17))
+    with np.errstate(all="ignore"):
+        return not np.allclose(prior.log_density(probes), parent.log_density(prior, probes))

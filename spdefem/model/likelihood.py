@@ -8,7 +8,7 @@ import pandas as pd
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.families import Family
+from spdefem.families import Family, unsuited_methods
 from spdefem.model.table import column, numbers, require_present
 from spdefem.priors import Hyperparameter, Values
 
@@ -26,20 +26,21 @@ class Likelihood:
         y: Any = None,
         columns: Mapping[str, Array] | None = None,
         rows: Any = None,
-        values: Values | None = None,
+        unsuited: Collection[str] = (),
     ) -> None:
         self._family = family
         self.y = y
         self.columns = dict(columns or {})
         self.rows = rows
-        self.values = dict(values or {})
+        self.values: Values = {}
+        self._unsuited = unsuited
 
     @classmethod
     def of_table(cls, family: Family, table: pd.DataFrame, y: Array, rows: Array) -> "Likelihood":
         """Of a checked response at some rows of a table."""
         columns = _read_columns(family, table, rows)
         family.check(y, table.index[rows], **columns)
-        return cls(family, y, columns, rows)
+        return cls(family, y, columns, rows, unsuited_methods(family, y, columns))
 
     # The same likelihood for other rows or values
 
@@ -88,6 +89,11 @@ class Likelihood:
         return self._family.quadratic
 
     @property
+    def is_of_times(self) -> bool:
+        """Whether the response is a time to an event."""
+        return hasattr(self._family, "survival")
+
+    @property
     def additive(self) -> bool:
         """Whether the link is the identity, so that η has the unit of y."""
         probe = np.array([-1.5, 0.25, 2.0])
@@ -101,7 +107,9 @@ class Likelihood:
         ]
 
     def has(self, method: str) -> bool:
-        """Whether the family defines an optional method."""
+        """Whether the family defines an optional method that suits its density."""
+        if method in self._unsuited:
+            return False
         return getattr(type(self._family), method, None) is not getattr(Family, method, None)
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
@@ -158,6 +166,12 @@ class Likelihood:
         return self._method("survival")(time, eta, **self.values)
 
     def _method(self, name: str) -> Callable[..., Any]:
+        if name in self._unsuited:
+            others = ", ".join(f"`{each}`" for each in sorted(self._unsuited) if each not in (name, "cdf_below"))
+            raise InputError(
+                f"{self.name} overrides `log_density`, so the `{name}` that it inherits describes another "
+                f"distribution. Override `{name}` too{f', and for other results {others}' if others else ''}."
+            )
         return getattr(self._family, name)
 
     def _with(self, **changes: Any) -> "Likelihood":

@@ -11,6 +11,7 @@ from scipy import sparse
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem.effects import Copy, Effect
 from spdefem.model.coefficients import Coefficients
+from spdefem.model.defaults import Defaults
 from spdefem.model.fixed import FixedEffects
 from spdefem.model.formula import Formula
 from spdefem.model.likelihood import Likelihood
@@ -33,7 +34,8 @@ class Part:
     coefficients: Coefficients
     #: The size of typical variation in the predictor, to which default priors are scaled.
     scale: float
-    #: ``builder(**arguments)`` makes this part again.
+    defaults: Defaults
+    #: ``builder(**arguments, defaults=defaults)`` makes this part again.
     builder: Callable[..., "Part"]
     arguments: Mapping[str, Any]
 
@@ -55,7 +57,7 @@ class Part:
 
     def rebuilt(self, **changes: Any) -> "Part":
         """With some arguments changed."""
-        return self.builder(**{**self.arguments, **changes}) if changes else self
+        return self.builder(**{**self.arguments, "defaults": self.defaults, **changes}) if changes else self
 
 
 def checked_projectors(formula: Formula, projectors: Any, rows: int) -> dict[str, sparse.csr_array]:

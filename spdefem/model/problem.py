@@ -1,18 +1,20 @@
 """A latent Gaussian model in numbers: all that inference needs."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from spdefem._types import Array
+from spdefem.model.defaults import Defaults
 from spdefem.model.layout import Layout, qualified
 from spdefem.model.likelihood import Likelihood, StackedLikelihood
 from spdefem.model.part import Part
 from spdefem.model.predictor import Predictor
-from spdefem.priors import Hyperparameter, Values
+from spdefem.priors import Hyperparameter, Values, with_default
 
 
 class Problem:
@@ -52,6 +54,20 @@ class Problem:
     def quadratic(self) -> bool:
         """Whether the log-likelihood is quadratic in η, so that the latent field is Gaussian given θ."""
         return all(each.quadratic for each in self.likelihoods.values())
+
+    @property
+    def default_strategy(self) -> str:
+        """What an omitted strategy means: that of the newest part."""
+        return max((part.defaults for part in self.parts.values()), key=lambda each: each.edition).strategy
+
+    def resolved_defaults(self, key: str) -> Defaults:
+        """One part's defaults, with every prior that the user left open spelt out."""
+        part = self.parts[key]
+        parameters = {alone: self._owned[owner][name] for alone, name, owner in self._named_by(key, self._owned)}
+        hyperpriors = {
+            name: (each.default, float(each.start)) for name, each in parameters.items() if each.given is None
+        }
+        return replace(part.defaults, coefficient_scales=part.coefficients.scales, hyperpriors=hyperpriors)
 
     def with_layout(self, layout: Layout) -> "Problem":
         """The same model with more nodes."""
@@ -146,13 +162,24 @@ class Problem:
 
     def _collect_hyperparameters(self) -> dict[str, dict[str, Hyperparameter]]:
         owned = {
-            qualified(key, "family"): part.likelihood.hyperparameters(part.scale) for key, part in self.parts.items()
+            qualified(key, "family"): dict(part.likelihood.hyperparameters(part.scale))
+            for key, part in self.parts.items()
         }
         for name, effect in self.layout.effects.items():
-            owned[name] = effect.hyperparameters(self._effect_scale(name))
+            owned[name] = dict(effect.hyperparameters(self._effect_scale(name)))
         for name, each in self.layout.copies.items():
             owned[name] = each.hyperparameters(self._effect_scale(name) / self._effect_scale(each.name))
+        for key, part in reversed(list(self.parts.items())):  # of parts that share an effect, the first decides
+            for alone, name, owner in self._named_by(key, owned):
+                if alone in part.defaults.hyperpriors:
+                    owned[owner][name] = with_default(owned[owner][name], *part.defaults.hyperpriors[alone])
         return owned
+
+    def _named_by(self, key: str, owned: Mapping[str, Collection[str]]) -> Iterator[tuple[str, str, str]]:
+        """One part's hyperparameters: the name that each has in the part alone, its short name, and its owner."""
+        owners = {"family": qualified(key, "family")} | {name: name for name in self.parts[key].effects}
+        for alone, owner in owners.items():
+            yield from ((f"{alone}.{name}", name, owner) for name in owned[owner])
 
     def _effect_scale(self, name: str) -> float:
         """The size of an effect that would explain the variation in the first predictor that uses it."""

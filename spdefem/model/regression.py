@@ -11,6 +11,7 @@ from spdefem._types import Array
 from spdefem.effects import Copy, Effect
 from spdefem.families import Family, as_family
 from spdefem.model.coefficients import Coefficients
+from spdefem.model.defaults import CURRENT, Defaults
 from spdefem.model.doubts import warn_of_missing_codes, warn_of_twin_labels
 from spdefem.model.expression import Expression
 from spdefem.model.fixed import FixedEffects
@@ -28,6 +29,7 @@ def regression_part(
     effects: Mapping[str, Effect | Copy] | None = None,
     priors: Mapping[str, Any] | None = None,
     projectors: Mapping[str, Any] | None = None,
+    defaults: Defaults = CURRENT,
 ) -> Part:
     """`Model` describes the arguments."""
     family = as_family(family)
@@ -42,7 +44,7 @@ def regression_part(
     likelihood = _observe(formula, parsed, table, family)
     fixed = FixedEffects(parsed.fixed, table)
     check_table(parsed, table, fixed, likelihood.rows)
-    scale, coefficients = coefficient_prior(parsed, table, fixed, likelihood, priors)
+    scale, coefficients = coefficient_prior(parsed, table, fixed, likelihood, priors, defaults)
     arguments = {"formula": formula, "data": table, "family": family, "effects": effects, "priors": priors}
     return Part(
         text=formula,
@@ -55,6 +57,7 @@ def regression_part(
         fixed=fixed,
         coefficients=coefficients,
         scale=scale,
+        defaults=defaults,
         builder=regression_part,
         arguments=arguments | {"projectors": projectors},
     )
@@ -85,10 +88,16 @@ def check_table(formula: Formula, table: pd.DataFrame, fixed: FixedEffects, rows
 
 
 def coefficient_prior(
-    formula: Formula, table: pd.DataFrame, fixed: FixedEffects, likelihood: Likelihood, priors: Mapping[str, Any]
+    formula: Formula,
+    table: pd.DataFrame,
+    fixed: FixedEffects,
+    likelihood: Likelihood,
+    priors: Mapping[str, Any],
+    defaults: Defaults,
 ) -> tuple[float, Coefficients]:
     """The size of typical variation in the predictor, and the prior that is scaled to it."""
     level, scale, spread = likelihood.prior_scales(formula.offset(table)[likelihood.rows])
+    level, spread = defaults.coefficient_scales or (level, spread)
     return scale, Coefficients(fixed.names, fixed.matrix[likelihood.rows], priors, level, spread)
 
 

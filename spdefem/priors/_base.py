@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from spdefem._errors import InputError
+from spdefem._overrides import outdated
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,11 @@ class Prior:
     #: Where the density is positive.
     support = Interval()
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if outdated(cls, "mass", "log_density", Prior):
+            cls.mass = Prior.mass  # type: ignore[method-assign]
+
     def log_density(self, value: Any) -> Any:
         """The log of the density with respect to the parameter itself, at a number or an array."""
         raise NotImplementedError
@@ -74,6 +80,10 @@ class Prior:
     def _start(self, default: float) -> float:
         """Where to begin the search for the mode."""
         return default
+
+    def _in_place_of(self, other: "Prior") -> "Prior":
+        """This prior, with whatever an effect has supplied to the one that it replaces."""
+        return self
 
     def _require(self, argument: str, lower: float = -math.inf, upper: float = math.inf) -> None:
         value, interval = getattr(self, argument), Interval(lower, upper)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -125,6 +125,11 @@ class Hyperparameter:
             return 0.0
         mass = self.prior.mass(self.interval, self.initial)
         return math.log(mass) if mass > 0 else -math.inf
+
+
+def with_default(parameter: Hyperparameter, prior: Prior, start: float) -> Hyperparameter:
+    """The same hyperparameter with another default prior and start."""
+    return replace(parameter, default=prior._in_place_of(parameter.default), start=start)
 
 
 def _is_frozen_distribution(candidate: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -37,6 +37,9 @@ class PCPhi(Prior):
     def adapted(self, interval: Interval, dimension: int) -> Prior:
         self._require_distance()
         return self
+
+    def _in_place_of(self, other: Prior) -> Prior:
+        return replace(self, distance=other.distance) if isinstance(other, PCPhi) else self
 
     def _require_distance(self) -> Callable[[Any], tuple[Any, Any]]:
         if self.distance is None:

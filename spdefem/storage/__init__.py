@@ -1,4 +1,4 @@
-"""Saved fits. The format is a promise: docs/saving.md states it, and tests/storage/format_1 holds files in it."""
+"""Saved fits. The format is a promise: docs/saving.md states it, and tests/storage holds files of each version."""
 
 from spdefem.storage.fits import read_fit, write_fit
 

@@ -17,8 +17,9 @@ import numpy as np
 
 from spdefem._errors import InputError
 from spdefem._types import Array
+from spdefem.storage.migrations import VERSION, migrated
 
-FORMAT, VERSION = "spdefem fit", 1
+FORMAT = "spdefem fit"
 FilePath = str | os.PathLike[str]
 
 _HEADER, _CONTENT = "format.json", "fit.json"
@@ -60,7 +61,7 @@ class Writer:
 
 
 class Reader:
-    """An open file of a version that this release reads."""
+    """An open file of a version that this release reads. Its `content` is in the current format."""
 
     def __init__(self, archive: zipfile.ZipFile, label: str) -> None:
         self._archive, self.label = archive, label
@@ -73,7 +74,7 @@ class Reader:
             raise ValueError(f"its format version is {version!r}")
         if version > VERSION:
             raise self.too_new(f"is in format {version}, while this release reads formats up to {VERSION}")
-        self.content = json.loads(archive.read(_CONTENT))
+        self.content = migrated(json.loads(archive.read(_CONTENT)), version)
 
     def array(self, name: str) -> Array:
         with self._archive.open(name) as stream:

@@ -1,8 +1,8 @@
 """Values to JSON and arrays, and back."""
 
-import dataclasses
 import inspect
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from spdefem.model.events.covariates import Function
 from spdefem.storage import frames, times, values
 from spdefem.storage.archive import Reader, Refusal, Writer
 from spdefem.storage.kind import Node, Unsavable
-from spdefem.storage.schema import classes, tags
+from spdefem.storage.schema import RECORDS, TAGS, Record
 
 #: The first that matches a value writes it.
 _KINDS = {kind.name: kind for kind in (*values.KINDS, *times.KINDS, *frames.KINDS)}
@@ -33,6 +33,9 @@ class Encoder:
             error.where = step + error.where
             raise
 
+    def fields(self, record: Record, value: Any) -> Node:
+        return {key: self(getattr(value, name), f".{name}") for key, name in record.keys.items()}
+
     def _encode(self, value: Any) -> Any:
         if isinstance(value, np.generic) and value.dtype.kind in "biufU":
             value = value.item()
@@ -40,7 +43,7 @@ class Encoder:
             return value
         if isinstance(value, list):
             return [self(item) for item in value]
-        if type(value) in tags():
+        if type(value) in TAGS:
             return {"type": "object", "number": self._number(value)}
         for kind in _KINDS.values():
             if kind.matches(value):
@@ -51,9 +54,10 @@ class Encoder:
 
     def _number(self, value: Any) -> int:
         if id(value) not in self._numbers:
-            fields = {name: self(getattr(value, name), f".{name}") for name in _field_names(value)}
+            tag = TAGS[type(value)]
+            fields = self.fields(RECORDS[tag], value)
             self._numbers[id(value)] = len(self.objects), value  # held, so that no other value gets its id
-            self.objects.append({"class": tags()[type(value)], "fields": fields})
+            self.objects.append({"class": tag, "fields": fields})
         return self._numbers[id(value)][0]
 
 
@@ -61,10 +65,13 @@ class Decoder:
     """Call it on JSON for the value. It builds nothing but the kinds and classes that the format lists."""
 
     def __init__(self, reader: Reader) -> None:
-        self._reader, self.array = reader, reader.array
+        self._reader = reader
+        self.array = reader.array
+        self.too_new = reader.too_new
         self._objects: list[Any] = []
         for node in reader.content["objects"]:  # each refers only to those before it
-            self._objects.append(self.build(classes(), node["class"], self.keywords(node["fields"])))
+            record = self.record(RECORDS, node["class"])
+            self._objects.append(record.build(**self.keywords(record, node["fields"], node["class"])))
 
     def __call__(self, node: Any) -> Any:
         if isinstance(node, list):
@@ -74,29 +81,19 @@ class Decoder:
         if node["type"] == "object":
             return self._objects[node["number"]]
         if node["type"] not in _KINDS:
-            raise self._reader.too_new(f"holds a value of the unknown type {node['type']!r}")
+            raise self.too_new(f"holds a value of the unknown type {node['type']!r}")
         return _KINDS[node["type"]].read(node, self)
 
-    def keywords(self, nodes: dict[str, Any]) -> dict[str, Any]:
-        return {name: self(node) for name, node in nodes.items()}
-
-    def build(self, known: dict[str, Any], tag: str, keywords: dict[str, Any]) -> Any:
-        """An instance of the class that has this tag among the `known`."""
+    def record(self, known: Mapping[str, Record], tag: str) -> Record:
         if tag not in known:
-            raise self._reader.too_new(f"holds the unknown class {tag!r}")
-        accepted = inspect.signature(known[tag]).parameters
-        if unknown := [name for name in keywords if name not in accepted]:
-            raise self._reader.too_new(f"gives {tag} the unknown argument {unknown[0]!r}")
-        return known[tag](**keywords)
+            raise self.too_new(f"holds the unknown class {tag!r}")
+        return known[tag]
+
+    def keywords(self, record: Record, nodes: Node, tag: str) -> dict[str, Any]:
+        """The arguments of the record's `build`."""
+        if unknown := [key for key in nodes if key not in record.keys]:
+            raise self.too_new(f"gives {tag} the unknown argument {unknown[0]!r}")
+        return {name: self(nodes[key]) for key, name in record.keys.items()}
 
     def refusal(self, reason: str) -> Refusal:
         return Refusal(f"{self._reader.label} {reason}.")
-
-
-def _field_names(value: Any) -> list[str]:
-    """Those that the constructor takes. A private one at its default is left out, so that it may still change."""
-    return [
-        field.name
-        for field in dataclasses.fields(value)
-        if field.init and not (field.name.startswith("_") and getattr(value, field.name) is field.default)
-    ]

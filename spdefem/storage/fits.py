@@ -3,6 +3,7 @@
 import importlib.util
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,13 @@ import pandas as pd
 
 from spdefem._errors import InputError, SpdefemWarning
 from spdefem.inference import Posterior, Settings
-from spdefem.model import Part, Problem
+from spdefem.model import CURRENT, Part, Problem
 from spdefem.storage.archive import FilePath, Writer, reading
 from spdefem.storage.codec import Decoder, Encoder
 from spdefem.storage.formulas import objection
 from spdefem.storage.kind import Node, Unsavable
 from spdefem.storage.posteriors import read_posterior, write_posterior
-from spdefem.storage.schema import PARTS
+from spdefem.storage.schema import DEFAULTS, PARTS, TAGS
 
 _WATCHED_ROWS = 200
 
@@ -25,7 +26,7 @@ def write_fit(path: FilePath, settings: Settings, posterior: Posterior) -> None:
     writer = Writer()
     out = Encoder(writer)
     content = {
-        "parts": [_write_part(key, part, out) for key, part in posterior.problem.parts.items()],
+        "parts": [_write_part(posterior.problem, key, out) for key in posterior.problem.parts],
         "settings": {"strategy": settings.strategy, "integration": settings.integration, "solver": settings.solver},
         "signature": out(structure(posterior.problem) | predictor(posterior)),
         "posterior": write_posterior(posterior, out),
@@ -40,10 +41,7 @@ def read_fit(
     with reading(path) as reader, warnings.catch_warnings():
         warnings.simplefilter("ignore", SpdefemWarning)  # they were given when the model was first built
         content, source = reader.content, Decoder(reader)
-        arguments = [source.keywords(node["arguments"]) for node in content["parts"]]
-        for each in () if trusted else arguments:
-            _refuse_code(each, source)
-        model = assemble({n["name"]: source.build(PARTS, n["kind"], a) for n, a in zip(content["parts"], arguments)})
+        model = assemble(_read_parts(content["parts"], source, trusted))
         settings, signature = _read_settings(content["settings"]), source(content["signature"])
 
         def require_same(rebuilt: Node) -> None:
@@ -59,16 +57,34 @@ def read_fit(
     return model, settings, posterior
 
 
-def _write_part(key: str, part: Part, out: Encoder) -> Node:
+def _write_part(problem: Problem, key: str, out: Encoder) -> Node:
+    part = problem.parts[key]
+    kind, given = TAGS[part.builder], _without_odd_columns(part)
     try:
-        arguments = {name: out(value, name) for name, value in _without_odd_columns(part).items()}
+        arguments = {stored: out(given[name], name) for stored, name in PARTS[kind].keys.items()}
     except Unsavable as error:
         owner = f" of the part {key!r}" if key else ""
         raise InputError(
             f"Cannot save the fit: {error.where}{owner} holds {error}, and a saved fit holds only data and what is "
             "built into spdefem. Use pickle.dump(fit, file) instead."
         ) from None
-    return {"name": key, "kind": {each: tag for tag, each in PARTS.items()}[part.builder], "arguments": arguments}
+    defaults = out.fields(DEFAULTS, problem.resolved_defaults(key))
+    return {"name": key, "kind": kind, "arguments": arguments, "defaults": defaults}
+
+
+def _read_parts(nodes: list[Node], source: Decoder, trusted: bool) -> dict[str, Part]:
+    """No formula is parsed until all have been checked."""
+    builders = {}
+    for node in nodes:
+        record = source.record(PARTS, node["kind"])
+        arguments = source.keywords(record, node["arguments"], node["kind"])
+        if not trusted:
+            _refuse_code(arguments, source)
+        defaults = DEFAULTS.build(**source.keywords(DEFAULTS, node["defaults"], "the defaults"))
+        if defaults.edition > CURRENT.edition:
+            raise source.too_new(f"has defaults of edition {defaults.edition}")
+        builders[node["name"]] = partial(record.build, **arguments, defaults=defaults)
+    return {name: build() for name, build in builders.items()}
 
 
 def _without_odd_columns(part: Part) -> dict[str, Any]:

@@ -1,44 +1,111 @@
-"""The classes that a file may name. A tag is only ever looked up here, never imported."""
+"""The records of the current format. A tag is only ever looked up here, never imported.
 
-import dataclasses
-from collections.abc import Callable, Iterator
-from functools import cache
-from types import ModuleType
+Tags and keys belong to the format, and stay as they are whatever the classes and their fields come to be called.
+A record has exactly its keys, so a new key needs a new version and a migration that fills it in.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 from spdefem import effects, families, graph, mesh, priors
-from spdefem.model import Part, regression_part
+from spdefem.model import Defaults, regression_part
 from spdefem.model.events import cox_part
 from spdefem.model.events.covariates import ByPattern, Constant, Gridded, Raster, Zones
 from spdefem.model.events.patterns import pattern_part
+from spdefem.priors import AnyDirection
 
-#: The kinds of likelihood that a model is made of.
-PARTS: dict[str, Callable[..., Part]] = {"regression": regression_part, "cox": cox_part, "pattern": pattern_part}
-#: Classes outside the packages that `classes` reads. Their tags must stay as they are if they are renamed.
-_OTHERS: dict[str, type] = {
-    "covariate/ByPattern": ByPattern,
-    "covariate/Constant": Constant,
-    "covariate/Gridded": Gridded,
-    "covariate/Raster": Raster,
-    "covariate/Zones": Zones,
-    "prior/Interval": priors.Interval,
+
+class Record(NamedTuple):
+    """What builds a value, and for each key in the file the attribute that is saved and the keyword that gets it."""
+
+    build: Callable[..., Any]
+    keys: Mapping[str, str]
+
+
+def _record(build: Callable[..., Any], alike: str, **renamed: str) -> Record:
+    """`alike` lists the keys that are at present also the keywords."""
+    return Record(build, {key: key for key in alike.split()} | renamed)
+
+
+RECORDS: dict[str, Record] = {
+    "effect/AR": _record(effects.AR, "times step order sigma pacf", added_times="_added"),
+    "effect/AR1": _record(effects.AR1, "times step sigma rho", added_times="_added"),
+    "effect/AnisotropicMatern": _record(effects.AnisotropicMatern, "mesh alpha range sigma ratio angle"),
+    "effect/BYM2": _record(effects.BYM2, "graph sigma phi"),
+    "effect/BarrierMatern": _record(effects.BarrierMatern, "mesh barrier range sigma fraction"),
+    "effect/Besag": _record(effects.Besag, "graph scale constrain sigma"),
+    "effect/CAR": _record(effects.CAR, "graph kind sigma phi sizes"),
+    "effect/Copy": _record(effects.Copy, "name scale"),
+    "effect/Diffusion": _record(
+        effects.Diffusion, "mesh alpha noise_alpha range sigma time_range advection times step", added_times="_added"
+    ),
+    "effect/FractionalMatern": _record(effects.FractionalMatern, "mesh nu range sigma order max_nu"),
+    "effect/Generic": _record(effects.Generic, "sigma labels scale", matrices="_matrices"),
+    "effect/IID": _record(effects.IID, "sigma levels"),
+    "effect/IntrinsicMatern": _record(effects.IntrinsicMatern, "mesh alpha sigma scale constrain"),
+    "effect/Lattice": _record(effects.Lattice, "shape order scale constrain sigma"),
+    "effect/Matern": _record(effects.Matern, "mesh alpha range sigma"),
+    "effect/MultivariateMatern": _record(effects.MultivariateMatern, "mesh variables range sigma rho"),
+    "effect/NonstationaryMatern": _record(
+        effects.NonstationaryMatern,
+        "mesh range_covariates sigma_covariates range sigma slopes diffusion drift drift_scale",
+    ),
+    "effect/OscillatingMatern": _record(effects.OscillatingMatern, "mesh range sigma oscillation"),
+    "effect/RW1": _record(effects.RW1, "knots cyclic scale constrain sigma period", reach="_reach"),
+    "effect/RW2": _record(effects.RW2, "knots cyclic scale constrain sigma period", reach="_reach"),
+    "effect/Seasonal": _record(effects.Seasonal, "times step period sigma", added_times="_added"),
+    "effect/Separable": _record(effects.Separable, "space time"),
+    "family/Bernoulli": _record(families.Bernoulli, "link"),
+    "family/Beta": _record(families.Beta, "precision"),
+    "family/Binomial": _record(families.Binomial, "trials link"),
+    "family/CoxPH": _record(families.CoxPH, "event intervals sigma entry"),
+    "family/Exponential": _record(families.Exponential, "event lower"),
+    "family/Gamma": _record(families.Gamma, "shape"),
+    "family/Gaussian": _record(families.Gaussian, "sigma variance"),
+    "family/LogNormal": _record(families.LogNormal, "sigma"),
+    "family/NegativeBinomial": _record(families.NegativeBinomial, "size"),
+    "family/Poisson": _record(families.Poisson, ""),
+    "family/StudentT": _record(families.StudentT, "sigma df"),
+    "family/Tweedie": _record(families.Tweedie, "dispersion power"),
+    "family/Volatility": _record(families.Volatility, "df"),
+    "family/Weibull": _record(families.Weibull, "event shape lower"),
+    "family/ZeroInflatedNegativeBinomial": _record(families.ZeroInflatedNegativeBinomial, "inflation size"),
+    "family/ZeroInflatedPoisson": _record(families.ZeroInflatedPoisson, "inflation"),
+    "graph/Graph": _record(graph.Graph, "adjacency labels"),
+    "mesh/IntervalMesh": _record(mesh.IntervalMesh, "knots boundary degree"),
+    "mesh/PlanarMesh": _record(mesh.PlanarMesh, "vertices triangles crs inner outer_width"),
+    "mesh/SphereMesh": _record(mesh.SphereMesh, "vertices triangles crs inner outer_width radius"),
+    "mesh/SurfaceMesh": _record(mesh.SurfaceMesh, "vertices triangles crs inner outer_width"),
+    "prior/AnyDirection": _record(AnyDirection, ""),
+    "prior/Flat": _record(priors.Flat, "support"),
+    "prior/GammaPrecision": _record(priors.GammaPrecision, "shape rate"),
+    "prior/Interval": _record(priors.Interval, "lower upper"),
+    "prior/LogNormal": _record(priors.LogNormal, "mean sd"),
+    "prior/LogitNormal": _record(priors.LogitNormal, "mean sd support"),
+    "prior/Normal": _record(priors.Normal, "mean sd"),
+    "prior/PCPhi": _record(priors.PCPhi, "u p"),
+    "prior/PCRange": _record(priors.PCRange, "r p dimension"),
+    "prior/PCRho": _record(priors.PCRho, "u p"),
+    "prior/PCRhoOne": _record(priors.PCRhoOne, "u p"),
+    "prior/PCSigma": _record(priors.PCSigma, "u p"),
+    "covariate/ByPattern": _record(ByPattern, "name levels each"),
+    "covariate/Constant": _record(Constant, "value"),
+    "covariate/Gridded": _record(Gridded, "raster geographic"),
+    "covariate/Raster": _record(Raster, "x y values categorical"),
+    "covariate/Zones": _record(Zones, "shapes values geographic"),
 }
 
+#: The kinds of likelihood that a model is made of.
+PARTS: dict[str, Record] = {
+    "regression": _record(regression_part, "formula data family effects priors projectors"),
+    "cox": _record(cox_part, "formula data family effects priors projectors baseline"),
+    "pattern": _record(
+        pattern_part,
+        "formula points window covariates effects priors coordinates replicate time period radius refine originals "
+        "nodes weights crs",
+    ),
+}
 
-@cache
-def classes() -> dict[str, type]:
-    """By tag. Public names never change, so they serve as tags, and exporting a new effect makes it savable."""
-    homes = {"effect": effects, "family": families, "graph": graph, "mesh": mesh, "prior": priors}
-    found = {f"{kind}/{name}": each for kind, home in homes.items() for name, each in _dataclasses(home)}
-    del found["prior/Hyperparameter"]  # effects and families make these, and hold none
-    return found | _OTHERS
+DEFAULTS = _record(Defaults, "edition strategy coefficient_scales hyperpriors")
 
-
-@cache
-def tags() -> dict[type, str]:
-    return {each: tag for tag, each in classes().items()}
-
-
-def _dataclasses(home: ModuleType) -> Iterator[tuple[str, type]]:
-    for name in home.__all__:
-        if isinstance(each := getattr(home, name), type) and dataclasses.is_dataclass(each):
-            yield name, each
+TAGS = {record.build: tag for known in (RECORDS, PARTS) for tag, record in known.items()}

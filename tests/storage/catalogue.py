@@ -98,6 +98,7 @@ EFFECTS = {
     "generic": ("u(node)", lambda: spde.Generic(sparse.eye_array(6), constraints=np.ones((1, 6)))),
     "separable": ("u(x, y, t)", lambda: spde.Separable(spde.Matern(square(), range=0.8), spde.AR1(rho=0.5))),
     "anisotropic": ("u(x, y)", lambda: spde.AnisotropicMatern(square(), range=0.8, sigma=1.0)),
+    "any_direction": ("u(x, y)", lambda: spde.AnisotropicMatern(square(), range=0.8, sigma=1.0, ratio=2.0)),
     "barrier": ("u(x, y)", lambda: spde.BarrierMatern(square(), shapely.box(1 / 3, 0, 2 / 3, 1 / 3), 0.8)),
     "diffusion": ("u(x, y, t)", lambda: spde.Diffusion(square(), range=0.8, time_range=3.0)),
     "fractional": ("u(x, y)", lambda: spde.FractionalMatern(square(), 0.6, 0.8)),

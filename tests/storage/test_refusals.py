@@ -10,6 +10,7 @@ import pytest
 
 import spdefem as spde
 from spdefem.storage.formulas import objection
+from spdefem.storage.migrations import VERSION
 
 
 def test_a_truncated_file_is_called_so(saved, path):
@@ -48,11 +49,11 @@ def test_other_files_are_not_taken_for_fits(saved, path, data):
 
 def test_the_version_is_checked_before_all_else(saved, path, edit):
     def newer(members):
-        members["format.json"] |= {"version": 2, "release": "9.1"}
+        members["format.json"] |= {"version": VERSION + 1, "release": "9.1"}
         del members["fit.json"]
 
     edit(newer)
-    with pytest.raises(spde.InputError, match="format 2.*release 9.1.*--upgrade"):
+    with pytest.raises(spde.InputError, match=f"format {VERSION + 1}.*release 9.1.*--upgrade"):
         spde.load(path)
 
 
@@ -85,6 +86,8 @@ FORMULA = "parts", 0, "arguments", "formula"
         (put("objects", 1, "fields", "sigma", 2.0), r"hyperparameters changed from \['u.sigma'\] to \[\]"),
         (put(*FORMULA, "y ~ a + b + u(g)"), "latent size changed from 5 to 6"),
         (put(*FORMULA, "y ~ b + u(g)"), "predictor changed"),
+        (put("parts", 0, "defaults", "edition", 99), "edition 99.*newer"),
+        (lambda members: members["fit.json"]["objects"][0]["fields"].pop("variance"), "damaged.*variance"),
         (put("posterior", "points", []), "damaged"),
         (put_covariance(np.ones(3)), r"damaged.*shape \(3,\)"),
         (put_covariance(np.array([1.0, None], object)), "damaged"),

@@ -1,5 +1,6 @@
-"""Every built-in model survives a file and a pickle, and the files of format 1 stay readable."""
+"""Every built-in model survives a file and a pickle, and the files of every format stay readable."""
 
+import inspect
 import json
 import pickle
 import runpy
@@ -18,13 +19,14 @@ from scipy import stats
 import spdefem as spde
 from spdefem import effects, families, mesh, priors
 from spdefem.inference import Workspace
-from spdefem.model import Part
-from spdefem.storage.schema import PARTS, classes
+from spdefem.storage.migrations import VERSION
+from spdefem.storage.schema import PARTS, RECORDS
 
 HERE = Path(__file__).parent
 CATALOGUE = runpy.run_path(str(HERE / "catalogue.py"))
 MODELS, fitted, numbers = (CATALOGUE[name] for name in ("MODELS", "fitted", "numbers"))
-EXPECTED = json.loads((HERE / "format_1" / "expected.json").read_text())
+EXPECTED = {k: json.loads((HERE / f"format_{k}" / "expected.json").read_text()) for k in range(1, VERSION + 1)}
+FILES = [(version, name) for version, names in EXPECTED.items() for name in names]
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -37,10 +39,10 @@ def test_a_loaded_or_unpickled_fit_gives_the_very_same_numbers(name, path):
         pd.testing.assert_frame_equal(twin.sample(2, 0).fixed, fit.sample(2, 0).fixed, check_exact=True)
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_files_of_format_1_give_the_numbers_that_they_gave(name):
+@pytest.mark.parametrize("version, name", FILES)
+def test_files_of_each_format_give_the_numbers_that_they_gave(version, name):
     """A later release may summarise the same posterior a little better, so tables may move by a fiftieth of an sd."""
-    found, expected = numbers(spde.load(HERE / "format_1" / f"{name}.spde")), dict(EXPECTED[name])
+    found, expected = numbers(spde.load(HERE / f"format_{version}" / f"{name}.spde")), dict(EXPECTED[version][name])
     assert found.keys() == expected.keys()
     assert found["evidence"].tolist() == expected.pop("evidence")
     for key, rows in expected.items():
@@ -49,19 +51,28 @@ def test_files_of_format_1_give_the_numbers_that_they_gave(name):
 
 
 def test_no_export_is_left_out():
-    """If this fails, add a model to catalogue.py and run make_format_1.py."""
-    assert set(MODELS) <= set(EXPECTED)
+    """If this fails, add a model to catalogue.py and run make_fixtures.py."""
+    assert set(MODELS) <= set(EXPECTED[VERSION])
     tags, kinds = set(), set()
     for name in MODELS:
-        with zipfile.ZipFile(HERE / "format_1" / f"{name}.spde") as archive:
+        with zipfile.ZipFile(HERE / f"format_{VERSION}" / f"{name}.spde") as archive:
             content = json.loads(archive.read("fit.json"))
         tags |= {node["class"] for node in content["objects"]}
         kinds |= {node["kind"] for node in content["parts"]}
     exports = {getattr(home, name) for home in (effects, families, mesh, priors) for name in home.__all__}
     bases = {effects.Effect, families.Family, priors.Prior, priors.Hyperparameter}
-    assert {each for each in exports if isinstance(each, type)} - bases <= {classes()[tag] for tag in tags}
-    assert tags == set(classes())
-    assert {PARTS[kind] for kind in kinds} == {Part, *Part.__subclasses__()}
+    assert {each for each in exports if isinstance(each, type)} - bases <= {RECORDS[tag].build for tag in tags}
+    assert tags == set(RECORDS)
+    assert kinds == set(PARTS)
+
+
+@pytest.mark.parametrize("tag", [*RECORDS, *PARTS])
+def test_the_schema_has_a_key_for_every_argument(tag):
+    """If this fails, add the key, raise the version, and give older files a value for it in a migration."""
+    record = (RECORDS | PARTS)[tag]
+    supplied = {"defaults"} if tag in PARTS else {"distance"} if tag == "prior/PCPhi" else set()
+    given = {"precision", "constraints", "null_space"} if tag == "effect/Generic" else set()  # kept as `matrices`
+    assert set(record.keys.values()) == set(inspect.signature(record.build).parameters) - supplied - given
 
 
 def test_a_new_process_forecasts_the_same_numbers(path):

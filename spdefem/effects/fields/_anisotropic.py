@@ -17,7 +17,7 @@ from spdefem.effects.fields._coordinates import Reparametrised
 from spdefem.effects.fields._elliptic import EllipticStructure
 from spdefem.fem import mass_matrix, stiffness_matrix
 from spdefem.mesh import PlanarMesh
-from spdefem.priors import Hyperparameter, Interval, LogNormal, Normal, Prior, Setting, Values
+from spdefem.priors import AnyDirection, Hyperparameter, LogNormal, Normal, Setting, Values
 
 _SPREAD = 0.75  # the prior sd of each coordinate: the ratio has median 2.4, and is over 10 with probability 0.01
 _COORDINATES = ("stretch_axes", "stretch_diagonals")
@@ -70,7 +70,7 @@ class AnisotropicMatern(MeshEffect, Reparametrised):
         least = 0.0 if isinstance(self.angle, Real) or isinstance(self.ratio, Real) else 1.0
         return shared | {
             "ratio": Hyperparameter(self.ratio, LogNormal(0, _SPREAD), 1.0 + least, least),
-            "angle": Hyperparameter(self.angle, _AnyDirection(), 0.0, -180.0, 180.0, closed=True),
+            "angle": Hyperparameter(self.angle, AnyDirection(), 0.0, -180.0, 180.0, closed=True),
         }
 
     @property
@@ -114,16 +114,6 @@ class _AnisotropicStructure(EllipticStructure):
         length = math.hypot(a, b)
         even, odd = math.cosh(length), math.sinh(length) / length if length else 1.0
         return even + odd * a, even - odd * a, odd * b
-
-
-@dataclass(frozen=True)
-class _AnyDirection(Prior):
-    """Uniform over directions. Each occurs twice, so that none is at an end; a fit finds one of the two."""
-
-    support = Interval(-180, 180)
-
-    def log_density(self, value: Any) -> Any:
-        return np.full(np.shape(value), -math.log(180))
 
 
 def _stretch(values: Values) -> tuple[Any, Any]:

@@ -1,5 +1,6 @@
 """The product of an effect in space and one in time."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -62,14 +63,14 @@ class Separable(Reparametrised):
 
     def bind(self, columns: pd.DataFrame) -> Effect:
         places, times = split_last(columns, "time")
-        bound = Separable(self.space.bind(places), self.time.bind(times))
+        bound = self._of(self.space.bind(places), self.time.bind(times))
         bound._require_proper_posterior(places)
         return bound
 
     def extend(self, columns: pd.DataFrame) -> Effect:
         places, times = split_last(columns, "time")
         space, time = self.space.extend(places), self.time.extend(times)
-        return self if space is self.space and time is self.time else Separable(space, time)
+        return self if space is self.space and time is self.time else self._of(space, time)
 
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
         places, times = split_last(columns, "time")
@@ -128,6 +129,13 @@ class Separable(Reparametrised):
         unit = HeldStructure(time, sigma=1.0) if "sigma" in time.hyperparameters else time
         renamed = _RenamedStructure(unit, self._time_names)
         return KroneckerStructure(renamed, self.space._structure, self.constraints(), self.null_space())
+
+    def _of(self, space: Effect, time: Effect) -> "Separable":
+        """With other parts. It is a copy, so that a subclass stays one whatever its constructor takes."""
+        twin = copy.copy(self)
+        vars(twin).update(space=space, time=time)
+        vars(twin).pop("_time_names", None)
+        return twin
 
     @cached_property
     def _time_names(self) -> dict[str, str]:

@@ -12,6 +12,7 @@ from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.effects import RW1, Copy, Effect
 from spdefem.families import CoxPH, Intensity
+from spdefem.model.defaults import CURRENT, Defaults
 from spdefem.model.expression import Expression
 from spdefem.model.formula import Call
 from spdefem.model.likelihood import Likelihood
@@ -94,9 +95,15 @@ def cox_part(
     priors: Mapping[str, Any] | None = None,
     projectors: Mapping[str, Any] | None = None,
     baseline: str = "baseline",
+    defaults: Defaults = CURRENT,
 ) -> Part:
     """Subjects under `CoxPH`. Input is checked and coded with one row a subject, and only then expanded."""
-    plain = regression_part(formula, data, family, effects, priors, projectors)
+    if type(family).log_density is not CoxPH.log_density:
+        raise InputError(
+            f"{type(family).__name__} overrides `log_density`, but CoxPH is fitted through its hazard and has none. "
+            "Subclass Family or Weibull for a density of your own."
+        )
+    plain = regression_part(formula, data, family, effects, priors, projectors, defaults)
     if baseline in plain.effects:
         raise InputError(f"CoxPH calls its baseline hazard {baseline!r}. Give your effect another name.")
     times, response = plain.likelihood, plain.formula.response

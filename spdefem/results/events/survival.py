@@ -9,7 +9,6 @@ import pandas as pd
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.families import capped_exp
 from spdefem.inference import Posterior
 from spdefem.model import Part, Predictor
 from spdefem.model.events import Subjects
@@ -18,6 +17,7 @@ from spdefem.results.marginals import COLUMNS
 from spdefem.results.prediction import Targets
 
 _BLOCK = 4_000_000  # rows times draws held at once
+_MOST_HAZARD = 1e130  # so that the product of two stays finite
 
 #: From a time to the draws of S(t), with a row for each draw and a column for each subject.
 Curves = Callable[[float], Array]
@@ -53,7 +53,7 @@ def _last_time(part: Part) -> float:
     """The end of the follow-up."""
     if isinstance(part.observed, Subjects):
         return float(part.observed.times.y.max())
-    if not part.likelihood.has("survival"):
+    if not part.likelihood.is_of_times:
         raise InputError("Survival curves need a survival family: Exponential, Weibull or CoxPH.")
     return float(part.likelihood.y.max())
 
@@ -86,10 +86,14 @@ def _cox_curves(
     subjects: Subjects, posterior: Posterior, design: Predictor, count: int, rng: np.random.Generator
 ) -> Curves:
     nodes, edges = posterior.problem.layout.nodes[subjects.baseline], subjects.edges
+
+    def hazard(eta: Array) -> Array:
+        return np.minimum(subjects.times.mean(eta), _MOST_HAZARD)
+
     ratios, baseline = np.empty((count, len(design))), np.empty((count, len(edges) - 1))
     for batch in posterior.draws(count, rng):
-        ratios[batch.places] = capped_exp(batch.of(design))
-        baseline[batch.places] = capped_exp(batch.latent[nodes].T)
+        ratios[batch.places] = hazard(batch.of(design))
+        baseline[batch.places] = hazard(batch.latent[nodes].T)
 
     def curves(time: float) -> Array:
         if time > edges[-1]:

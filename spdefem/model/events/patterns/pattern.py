@@ -15,6 +15,7 @@ from spdefem._types import Array
 from spdefem.effects import Copy, Effect
 from spdefem.families import Intensity
 from spdefem.mesh import geometry_of
+from spdefem.model.defaults import CURRENT, Defaults
 from spdefem.model.events.covariates import as_covariate
 from spdefem.model.events.patterns.inputs import (
     checked_points,
@@ -104,6 +105,7 @@ def pattern_part(
     nodes: pd.DataFrame | None = None,
     weights: Array | None = None,
     crs: str | None = None,
+    defaults: Defaults = CURRENT,
 ) -> Part:
     """The log-likelihood Σ η(sᵢ) − Σ wⱼ exp η(uⱼ). `Model.point_process` describes the arguments.
 
@@ -141,7 +143,7 @@ def pattern_part(
         **{"nodes": nodes, "weights": weights, "crs": mesh.crs},
         "window": windows if is_by_pattern(window) else next(iter(windows.values())),
     }
-    return _assembled(pattern, parsed, arguments)
+    return _assembled(pattern, parsed, arguments, defaults)
 
 
 def _nodes(
@@ -165,7 +167,7 @@ def _nodes(
     return nodes, weights
 
 
-def _assembled(pattern: PointPattern, formula: Formula, arguments: dict[str, Any]) -> Part:
+def _assembled(pattern: PointPattern, formula: Formula, arguments: dict[str, Any], defaults: Defaults) -> Part:
     survey, count = pattern.survey, len(pattern.data)
     table, weights = _rows(pattern, formula, arguments["nodes"], arguments["weights"])
     rows = np.arange(len(table))
@@ -182,7 +184,7 @@ def _assembled(pattern: PointPattern, formula: Formula, arguments: dict[str, Any
         # scale(x), poly(x, 2) and the like learn from the window, and not from how the nodes fell.
         fixed = FixedEffects(formula.fixed, _typical_rows(pattern, table, fixed.columns))
         fixed = fixed.with_matrix(fixed.design(table))
-    scale, coefficients = coefficient_prior(formula, table, fixed, likelihood, arguments["priors"])
+    scale, coefficients = coefficient_prior(formula, table, fixed, likelihood, arguments["priors"], defaults)
     _refuse_unintegrated_effects(pattern, formula, table)
     return Part(
         text=arguments["formula"],
@@ -195,6 +197,7 @@ def _assembled(pattern: PointPattern, formula: Formula, arguments: dict[str, Any
         fixed=fixed,
         coefficients=coefficients,
         scale=scale,
+        defaults=defaults,
         builder=pattern_part,
         arguments=arguments,
     )

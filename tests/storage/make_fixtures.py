@@ -1,6 +1,6 @@
-"""Add the catalogue's models that format_1/ lacks, as saved fits with the numbers that they give.
+"""Add the catalogue's models that the current format's folder lacks, as saved fits with the numbers that they give.
 
-    python tests/storage/make_format_1.py
+    python tests/storage/make_fixtures.py
 
 Files that are there stay as they are: they stand for the files that users have. Once a release is out, a test that
 fails on one of them is mended in the reader.
@@ -13,8 +13,9 @@ from pathlib import Path
 import catalogue
 
 import spdefem as spde
+from spdefem.storage.migrations import VERSION
 
-FOLDER = Path(__file__).parent / "format_1"
+FOLDER = Path(__file__).parent / f"format_{VERSION}"
 DRAWS = 64
 
 
