@@ -1,4 +1,7 @@
-"""The public names and signatures are a promise. To add to them, run this file as a script and commit the result."""
+"""Today's public names, so that none is added by accident. To add one, run this file as a script and commit the result.
+
+What has been released is guarded in `released/`.
+"""
 
 import importlib
 import inspect

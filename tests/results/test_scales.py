@@ -98,7 +98,9 @@ def test_observation(name):
         np.testing.assert_allclose(scale.exceedance(y), 1 - upper, atol=5e-3)
         assert not family.discrete or (y == np.round(y)).all()
     density = dense(scale, lambda eta, **given: np.exp(family.log_density(table[:, 3], eta, **given)), count)
-    np.testing.assert_allclose(scale.log_density(scale.likelihoods[0].observing(table[:, 3])), np.log(density), atol=0.04)
+    np.testing.assert_allclose(
+        scale.log_density(scale.likelihoods[0].observing(table[:, 3])), np.log(density), atol=0.04
+    )
 
 
 def test_counts_in_the_billions_follow_the_predictor():
