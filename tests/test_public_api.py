@@ -81,6 +81,11 @@ def test_heavy_and_optional_packages_load_on_use():
         "sksparse",
     }
 
+def test_meshes_and_effects_load_nothing_of_models_or_polygons():
+    script = "import sys, spdefem as spde; spde.mesh_2d, spde.Graph, spde.Matern; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert not {*loaded} & {"shapely", "meshpy", "formulaic", "spdefem.model"}
+
 
 def test_a_missing_extra_names_its_install_command():
     with pytest.raises(ImportError, match=re.escape('pip install "spdefem[geo]"')):

@@ -13,6 +13,7 @@ from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.graph._adjacency import checked_adjacency, checked_labels, chosen_labels, unpack
 from spdefem.graph._labels import by_label, find_labels
+from spdefem.graph._polygons import contiguous, labelled_polygons
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,8 +55,6 @@ class Graph:
         tolerance
             Gaps up to this width, in the unit of the coordinates, count as contact.
         """
-        from spdefem.graph._polygons import contiguous, labelled_polygons
-
         shapes = labelled_polygons(polygons, labels)
         return cls(contiguous(shapes.to_numpy(), contiguity, tolerance), shapes.index)
 

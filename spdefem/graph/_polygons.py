@@ -1,11 +1,10 @@
-"""Which polygons are contiguous."""
+"""Which polygons are contiguous. shapely is imported on use."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 from scipy import sparse
 
 from spdefem._arguments import one_of, real_number
@@ -18,6 +17,8 @@ _CORNER = 10  # near a shared corner, up to this many tolerances of border lie w
 
 def labelled_polygons(polygons: Any, labels: Any = None) -> pd.Series:
     """Shapely polygons by label. `labels` may name a column of `polygons`."""
+    import shapely
+
     if isinstance(polygons, pd.DataFrame):
         if isinstance(labels, str):
             if labels not in polygons:
@@ -44,6 +45,8 @@ def labelled_polygons(polygons: Any, labels: Any = None) -> pd.Series:
 
 def contiguous(polygons: Array, contiguity: str, tolerance: float) -> sparse.csr_array:
     """The binary adjacency matrix of polygons."""
+    import shapely
+
     one_of(contiguity, "contiguity", ("queen", "rook"))
     tolerance = real_number(tolerance, "tolerance", 0, ends="[)")
     polygons = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
@@ -63,6 +66,8 @@ def _aligned(labels: Any, rows: pd.Index) -> Any:
 
 
 def _share_a_border(polygons: Array, i: Array, j: Array, tolerance: float) -> Array:
+    import shapely
+
     if not tolerance:
         return ~shapely.relate_pattern(polygons[i], polygons[j], "F***0****")  # the borders meet in points alone
     borders, grown = shapely.boundary(polygons), shapely.buffer(polygons, tolerance)
@@ -71,6 +76,8 @@ def _share_a_border(polygons: Array, i: Array, j: Array, tolerance: float) -> Ar
 
 
 def _as_shape(candidate: Any) -> Any:
+    import shapely
+
     if isinstance(candidate, shapely.Geometry):
         return candidate
     is_geojson = hasattr(candidate, "__geo_interface__") or isinstance(candidate, Mapping)
