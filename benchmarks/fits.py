@@ -135,8 +135,8 @@ def compare(job, names, contenders, limit):
         problem = simulate(DESIGNS[name])
         for contender, earlier in results.items():
             allowed = None if contender is ours else limit
-            skipped = too_slow(problem.predictor, earlier, allowed)
-            warm_up = warm_up_design(contender, problem.predictor)
+            skipped = too_slow(problem.design, earlier, allowed)
+            warm_up = warm_up_design(contender, problem.design)
             earlier[name] = skipped or measure(getattr(contender, job), problem, warm_up, allowed)
             our_seconds = results[ours][name].get("seconds", math.nan)
             print_row(name, contender.NAME, *cells(earlier[name], our_seconds, columns))

@@ -20,7 +20,7 @@ RESPONSES = {
 
 
 @dataclass(frozen=True)
-class Predictor:
+class Design:
     """The kind and size of a problem. The mesh has `side` squared vertices."""
 
     family: str
@@ -33,20 +33,20 @@ class Predictor:
 class Problem:
     """`data` has the place x, y, the time t (from 0), the covariate w, the response z and the true predictor eta."""
 
-    design: Predictor
+    design: Design
     vertices: np.ndarray
     triangles: np.ndarray
     data: pd.DataFrame
 
 
 DESIGNS = {
-    "gaussian_2k": Predictor("gaussian", 50, 5_000),
-    "gaussian_10k": Predictor("gaussian", 100, 20_000),
-    "poisson_10k": Predictor("poisson", 100, 20_000),
-    "bernoulli_10k": Predictor("bernoulli", 100, 20_000),
-    "spacetime_6k": Predictor("gaussian", 25, 10_000, steps=10),
-    "gaussian_100k": Predictor("gaussian", 316, 200_000),
-    "gaussian_1m": Predictor("gaussian", 1000, 2_000_000),
+    "gaussian_2k": Design("gaussian", 50, 5_000),
+    "gaussian_10k": Design("gaussian", 100, 20_000),
+    "poisson_10k": Design("poisson", 100, 20_000),
+    "bernoulli_10k": Design("bernoulli", 100, 20_000),
+    "spacetime_6k": Design("gaussian", 25, 10_000, steps=10),
+    "gaussian_100k": Design("gaussian", 316, 200_000),
+    "gaussian_1m": Design("gaussian", 1000, 2_000_000),
 }
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from fits import print_header, print_row
 from peers import ours
-from problems import Predictor, simulate
+from problems import Design, simulate
 
 FIGURE = Path(__file__).resolve().parent.parent / "docs" / "figures" / "scaling.png"
 STYLES = {"gaussian": ("Gaussian", "#0072B2", "o"), "poisson": ("Poisson", "#D55E00", "s")}
@@ -125,10 +125,10 @@ def main():
     sides = np.geomspace(max(30, vertices**0.5 / 10), vertices**0.5, SIZES).round().astype(int).tolist()
     counts = np.geomspace(max(2_000, observations / 16), observations, SIZES).round(-2).astype(int).tolist()
     for family in STYLES:
-        ours.fit(simulate(Predictor(family, side, 2_000)))
+        ours.fit(simulate(Design(family, side, 2_000)))
     panels = curves(
-        series("Cost against vertices", [Predictor("gaussian", each, 2 * each**2) for each in sides]),
-        series("Cost against observations", [Predictor(family, side, count) for family in STYLES for count in counts]),
+        series("Cost against vertices", [Design("gaussian", each, 2 * each**2) for each in sides]),
+        series("Cost against observations", [Design(family, side, count) for family in STYLES for count in counts]),
     )
     print_exponents(panels)
     if options.plot:

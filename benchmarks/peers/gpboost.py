@@ -20,9 +20,9 @@ def version():
 def fit(problem):
     from gpboost import GPModel
 
-    data, in_time = problem.data, problem.predictor.steps > 1
+    data, in_time = problem.data, problem.design.steps > 1
     model = GPModel(
-        likelihood=LIKELIHOODS[problem.predictor.family],
+        likelihood=LIKELIHOODS[problem.design.family],
         gp_coords=data[["t", "x", "y"] if in_time else ["x", "y"]].to_numpy(float),
         cov_function="matern_space_time" if in_time else "matern",
         gp_approx="vecchia",

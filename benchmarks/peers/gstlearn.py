@@ -26,7 +26,7 @@ def krige(problem):
     targets = table.clone()
     table.setLocator("z", gl.ELoc.Z)
 
-    side, low, high = problem.predictor.side, problem.vertices.min(axis=0), problem.vertices.max(axis=0)
+    side, low, high = problem.design.side, problem.vertices.min(axis=0), problem.vertices.max(axis=0)
     mesh = gl.MeshETurbo.create(nx=[side, side], dx=(high - low) / (side - 1), x0=low)
     model = gl.Model.createFromParam(gl.ECov.MATERN, range=RANGE / 8**0.5, sill=SIGMA**2, param=1, flagRange=False)
     model.addCovFromParam(gl.ECov.NUGGET, sill=NOISE**2)

@@ -41,9 +41,9 @@ def posterior(problem, solver=None):
 def _model(problem, field_range, sigma, noise):
     import spdefem as spde
 
-    family, formula = problem.predictor.family, "z ~ w + field(x, y)"
+    family, formula = problem.design.family, "z ~ w + field(x, y)"
     field = spde.Matern(spde.PlanarMesh(problem.vertices, problem.triangles), range=field_range, sigma=sigma)
-    if problem.predictor.steps > 1:
+    if problem.design.steps > 1:
         field, formula = spde.Separable(field, spde.AR1(rho=spde.priors.LogitNormal(0, 2))), "z ~ w + field(x, y, t)"
     if family == "gaussian":
         family = spde.families.Gaussian(sigma=noise)

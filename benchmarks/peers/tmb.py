@@ -25,7 +25,7 @@ def version():
 
 
 def fit(problem):
-    design = problem.predictor
+    design = problem.design
     with tempfile.TemporaryDirectory() as folder:
         _export(problem, Path(folder))
         _run_script(_compiled(), folder, design.family, len(problem.vertices), design.steps)
