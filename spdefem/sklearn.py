@@ -8,10 +8,10 @@ import pandas as pd
 from spdefem._arguments import real_number
 from spdefem._errors import InputError, require, suggest
 from spdefem._types import Array
-from spdefem.api import Model, covering_mesh
+from spdefem.api import Model
 from spdefem.effects import Effect, FractionalMatern, Matern
 from spdefem.families import Family
-from spdefem.mesh import Mesh, check_mesh, geometry_of
+from spdefem.mesh import Mesh, geometry_of
 from spdefem.priors import Setting
 
 require("sklearn", "sklearn")
@@ -28,8 +28,8 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
     Parameters
     ----------
     mesh
-        On a line, a plane, a sphere or a surface. By default one is built around the training points. Prediction
-        outside the mesh is refused, so for spatial cross-validation pass one that covers all the data.
+        On a line, a plane, a sphere or a surface. By default the fit chooses one, and predicts anywhere. Outside
+        a given mesh prediction is refused.
     coordinates
         The positions or names of the columns of X that hold the place. By default the first two, or as many as the
         mesh takes.
@@ -70,10 +70,10 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=3)
         places = self._coordinate_positions()
         slopes = _independent(X, [k for k in range(X.shape[1]) if k not in places])
-        mesh = covering_mesh(X[:, places], X[:, places]) if self.mesh is None else self.mesh
         formula = " + ".join([f"y ~ field({', '.join(_names(places))})", *_names(slopes)])
-        model = Model(formula, _table(X).assign(y=y), self.family, {"field": self._field(mesh)})
-        self.fit_, self.mesh_ = model.fit(integration=self.integration, progress=False), mesh
+        model = Model(formula, _table(X).assign(y=y), self.family, {"field": self._field(len(places))})
+        self.fit_ = model.fit(integration=self.integration, progress=False)
+        self.mesh_ = self.fit_.meshes["field"]
         means = self.fit_.fixed["mean"]
         self.intercept_ = float(means["Intercept"])
         self.coef_ = means.reindex(_names(range(X.shape[1])), fill_value=0.0).to_numpy(copy=True)
@@ -90,9 +90,10 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
         mean, sd = (found[name].to_numpy(copy=True) for name in ("mean", "sd"))
         return (mean, sd) if return_std else mean
 
-    def _field(self, mesh: Mesh) -> Effect:
-        check_mesh(mesh)
-        alpha = 2 if self.nu is None else real_number(self.nu, "nu", 0) + mesh.dimension / 2
+    def _field(self, coordinates: int) -> Effect:
+        mesh: Any = self.mesh
+        dimension = coordinates if mesh is None else geometry_of(mesh).dimension
+        alpha = 2 if self.nu is None else real_number(self.nu, "nu", 0) + dimension / 2
         if alpha % 1:
             return FractionalMatern(mesh, self.nu, self.range, self.sigma)
         return Matern(mesh, int(alpha), self.range, self.sigma)

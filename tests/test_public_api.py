@@ -81,6 +81,7 @@ def test_heavy_and_optional_packages_load_on_use():
         "sksparse",
     }
 
+
 def test_meshes_and_effects_load_nothing_of_models_or_polygons():
     script = "import sys, spdefem as spde; spde.mesh_2d, spde.Graph, spde.Matern; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()

@@ -167,3 +167,40 @@ def test_a_changed_prior_of_a_coefficient_is_refused(data):
         spde.Model("y ~ x", data, priors={"x": Laplace(0, 1)})
     same, plain = (spde.Model("y ~ x", data, priors={"x": kind(0, 0.1)}).fit().fixed for kind in (Same, priors.Normal))
     assert same.equals(plain)
+
+
+def test_a_density_that_differs_only_beyond_the_data_is_not_predicted_as_its_parent(data):
+    class Capped(families.Poisson):
+        def log_density(self, y, eta):
+            return np.where(y > 50, -np.inf, super().log_density(y, eta))
+
+    with pytest.raises(spde.InputError, match="Override `moments`"):
+        spde.Model("count ~ x", data, Capped()).fit().predict({"x": 9.0}, "observation")
+
+
+def test_a_column_that_an_inherited_method_lacks_is_named(data):
+    class Weighted(families.Poisson):
+        def columns(self):
+            return {"w": "x"}
+
+        def log_density(self, y, eta, w):
+            return w * super().log_density(y, eta)
+
+    with pytest.raises(spde.InputError, match="`check` does not"):
+        spde.Model("count ~ 1", data, Weighted())
+
+
+def test_a_null_space_that_no_longer_holds_is_refused(data):
+    class Ridged(spde.RW2):
+        def precision(self, sigma):
+            return super().precision(sigma=sigma) + sparse.eye_array(self.size)
+
+    with pytest.raises(spde.InputError, match="Override `null_space` too"):
+        spde.Model("y ~ u(g)", data, effects={"u": Ridged()}).fit()
+
+
+@pytest.mark.parametrize("call", ["u(g)", "u(g, replicate=x > 0.5)"])
+def test_new_levels_never_move_the_old_ones_of_a_changed_effect(data, call):
+    fit = spde.Model(f"y ~ {call}", data, effects={"u": Centred(1.0)}).fit()
+    with pytest.raises(spde.InputError, match="Centred changes .* override `extend`"):
+        fit.predict({"g": [4, 9], "x": 0.1})

@@ -1,7 +1,6 @@
 """The front door: models, fits, and the functions that take them."""
 
 from spdefem.api.comparison import compare
-from spdefem.api.covering import covering_mesh as covering_mesh
 from spdefem.api.cross_validation import CrossValidation, cross_validate
 from spdefem.api.fit import Fit
 from spdefem.api.kriging import krige

@@ -8,12 +8,12 @@ import pandas as pd
 
 from spdefem._arguments import generator, real_number
 from spdefem._errors import InputError
-from spdefem._types import Seed
+from spdefem._types import Array, Seed
 from spdefem.api.fit import Fit
 from spdefem.api.folds import assign_folds
 from spdefem.api.model import Model
 from spdefem.inference import Settings
-from spdefem.model import with_geometry
+from spdefem.model import Problem, with_geometry
 from spdefem.results.assessment import Refits, data_rows
 from spdefem.results.marginals import COLUMNS
 from spdefem.results.prediction import choose_part
@@ -92,13 +92,9 @@ def cross_validate(
     if not isinstance(model, Model | Fit):
         raise InputError(f"`model` must be a Model or a Fit, got {type(model).__name__}.")
     coverage = real_number(coverage, "coverage", 0, 1)
-    problem = model._posterior.problem if isinstance(model, Fit) else model._problem
-    settings, start = Settings(problem.default_strategy), None
-    if isinstance(model, Fit):
-        settings, start = model._settings, model._posterior.points[0].theta
-    settings = replace(
-        settings, strategy=strategy or settings.strategy, integration=integration or settings.integration
-    )
+    given = model._settings if isinstance(model, Fit) else Settings(model._problem.default_strategy)
+    settings = replace(given, strategy=strategy or given.strategy, integration=integration or given.integration)
+    problem, start = _problem_and_start(model, settings, threads)
     rng = generator(seed)
     key = choose_part(problem.parts, part)
     problem.parts[key].observed.require_independent("Cross-validation")
@@ -110,6 +106,14 @@ def cross_validate(
     columns = ["fold", "observed", *COLUMNS, "pit", *_SCORES]
     table = table.reindex(index=range(len(data)), columns=columns).set_axis(data.index)
     return CrossValidation(with_geometry(table, data))
+
+
+def _problem_and_start(model: Model | Fit, settings: Settings, threads: int | None) -> tuple[Problem, Array | None]:
+    """A mesh is chosen once, from all the rows, and serves every fold."""
+    if isinstance(model, Model) and model._choice is None:
+        return model._problem, None
+    posterior = model._posterior if isinstance(model, Fit) else model._infer(settings, threads, None, False)
+    return posterior.problem, posterior.points[0].theta
 
 
 def _means(rows: pd.DataFrame) -> pd.Series:

@@ -5,7 +5,9 @@ from html import escape
 
 import pandas as pd
 
-from spdefem.effects import Effect
+from spdefem.effects import Domain, Effect
+from spdefem.mesh import geometry_of
+from spdefem.mesh.inputs import EARTH_RADIUS
 from spdefem.model import Part
 
 
@@ -16,9 +18,20 @@ def describe(parts: Mapping[str, Part]) -> list[str]:
         lines += [f"{key}: {part.text}" if key else part.text, f"  {part.description}"]
     effects = {name: each for part in parts.values() for name, each in part.effects.items()}
     for name, effect in effects.items():
-        mesh = effect._domain.mesh if isinstance(effect, Effect) else None
-        lines.append(f"  {name}: {type(effect).__name__}" + ("" if mesh is None else f" on {mesh.size:,} nodes"))
+        lines.append(
+            f"  {name}: {type(effect).__name__}{_mesh_phrase(effect._domain) if isinstance(effect, Effect) else ''}"
+        )
     return lines
+
+
+def _mesh_phrase(domain: Domain) -> str:
+    if domain.mesh is None:
+        return ", on a mesh that the fit will choose" if domain.awaits_mesh else ""
+    if not domain.chosen:
+        return f" on {domain.mesh.size:,} nodes" + ", with subgrid variance" * domain.continuous
+    unit = " km" if geometry_of(domain.mesh).radius == EARTH_RADIUS else ""
+    edges = f"edges of about {domain.field._chosen.edge:.3g}{unit} at the data"
+    return f" on a chosen mesh of {domain.mesh.size:,} nodes, with {edges}"
 
 
 def as_text(heading: Sequence[str], tables: Mapping[str, pd.DataFrame], footing: Sequence[str] = ()) -> str:

@@ -13,6 +13,7 @@ from spdefem._errors import InputError, suggest, warn
 from spdefem._types import Seed
 from spdefem.api.display import as_html, as_text, describe
 from spdefem.inference import Posterior, Settings
+from spdefem.mesh import Mesh
 from spdefem.model import with_geometry
 from spdefem.results.assessment import (
     Finding,
@@ -22,6 +23,7 @@ from spdefem.results.assessment import (
     computing_findings,
     divergence,
     effect_findings,
+    mesh_findings,
     prior_findings,
     warn_unreliable,
 )
@@ -78,6 +80,12 @@ class Fit(Generic[ModelType]):
         return EffectTables(self._posterior)
 
     @property
+    def meshes(self) -> dict[str, Mesh]:
+        """For each field by name, the mesh that the fit chose or was given. Its vertices are the rows of `effects`."""
+        meshes = {name: each._domain.mesh for name, each in self._posterior.problem.layout.effects.items()}
+        return {name: mesh for name, mesh in meshes.items() if mesh is not None}
+
+    @property
     def log_marginal_likelihood(self) -> float:
         """log p(y), with the hyperparameters integrated out. A flat prior counts as density 1."""
         return float(self._posterior.integration.log_marginal_likelihood)
@@ -127,7 +135,9 @@ class Fit(Generic[ModelType]):
             A `concurrent.futures` executor or a Dask client, over which to spread tiles of 500,000 rows.
         """
         targets = Targets(self._posterior, data, terms, part, projectors)
-        return with_geometry(predict_on(executor, targets, scale), targets.table)
+        found = predict_on(executor, targets, scale)
+        targets.warn_if_far()
+        return with_geometry(found, targets.table)
 
     def sample(
         self,
@@ -153,11 +163,11 @@ class Fit(Generic[ModelType]):
     def check(self) -> tuple[Finding, ...]:
         """Reasons to doubt the fit, each with its remedy; empty if there are none.
 
-        It looks at convergence, curvature, the integration, the Laplace approximation, each range against its mesh,
+        It looks at convergence, curvature, the integration, the Laplace approximation, the error of each mesh,
         and each posterior against its prior.
         """
         computing = computing_findings(self._posterior, self._settings, thorough=True)
-        return Findings([*computing, *self._modelling_findings()])
+        return Findings([*computing, *self._mesh_findings, *self._modelling_findings()])
 
     @property
     def dic(self) -> float:
@@ -218,6 +228,7 @@ class Fit(Generic[ModelType]):
         _require_level(level)
         targets = Targets(self._posterior, data, terms, part, projectors)
         found = exceedance(targets, level, scale)
+        targets.warn_if_far()
         table = with_geometry(found.to_frame(), targets.table)
         return table if table.shape[1] > 1 else found
 
@@ -399,7 +410,11 @@ class Fit(Generic[ModelType]):
 
     @cached_property
     def _quick_findings(self) -> list[Finding]:
-        return computing_findings(self._posterior, self._settings)
+        return [*computing_findings(self._posterior, self._settings), *self._mesh_findings]
+
+    @cached_property
+    def _mesh_findings(self) -> list[Finding]:
+        return list(mesh_findings(self._posterior))
 
     def _modelling_findings(self) -> list[Finding]:
         return [*effect_findings(self._posterior), *prior_findings(self._posterior, self._hyper)]

@@ -6,14 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError, require
+from spdefem._errors import InputError, require, warn
 from spdefem._types import Array
-from spdefem.api.covering import covering_mesh
 from spdefem.api.model import Model
 from spdefem.effects import Matern
-from spdefem.fem import projector
-from spdefem.mesh import Mesh, geometry_of
-from spdefem.mesh.inputs import geometry_column
+from spdefem.mesh import Mesh, geometry_of, to_xyz
+from spdefem.mesh.inputs import (
+    EARTH_RADIUS,
+    as_points,
+    check_lonlat,
+    crs_name,
+    crs_of,
+    geometry_column,
+    is_geographic,
+    lonlat_crs,
+    row_labels,
+    warn_if_degrees,
+)
 from spdefem.model import as_table, with_geometry
 from spdefem.priors import Setting
 
@@ -27,6 +36,7 @@ def krige(
     range: Setting = None,
     sigma: Setting = None,
     scale: str = "link",
+    radius: float | None = None,
 ) -> pd.DataFrame:
     """Predict at `targets` from `values` at `points`, by an intercept, a Matérn field and Gaussian noise.
 
@@ -38,30 +48,98 @@ def krige(
     values
         One number for each point. Missing ones are left out.
     mesh
-        By default one is built around the points and the targets. Pass one from `mesh_sphere` to krige on the sphere.
+        By default the fit chooses one, and the answer is that of the continuous Matérn field.
     range, sigma
         Of the field: numbers, priors, or None for the defaults.
     scale
         ``"link"`` for the surface, ``"observation"`` for a new measurement with its noise.
+    radius
+        The two columns are longitude and latitude on a sphere of this radius, and `range` is in its unit. Points with
+        a geographic CRS are on the Earth, in kilometres, unless `range` is given without `radius`.
 
     Returns
     -------
-    What `Fit.predict` returns, on the index of `targets`.
+    What `Fit.predict` returns, on the index of `targets`. Its ``attrs`` hold the posterior medians of the field's
+    ``range`` and ``sigma``, and of the standard deviation of the ``noise``.
     """
     points = _labelled(points, "points")
     targets = _like(_labelled(targets, "targets"), points)
-    mesh = covering_mesh(points, targets) if mesh is None else mesh
-    geometry = geometry_of(mesh)
-    known, wanted = geometry.points(points), geometry.points(targets, "targets")
-    data = pd.DataFrame({"values": _one_for_each(values, points, known)})
-    at_targets = projector(mesh, wanted)
-    field = Matern(mesh, range=range, sigma=sigma)
-    model = Model("values ~ field", data, effects={"field": field}, projectors={"field": projector(mesh, known)})
+    if mesh is None:
+        known, wanted, radius = _places(points, targets, radius, planar=range is not None and radius is None)
+    else:
+        geometry = geometry_of(mesh)
+        known, wanted = geometry.points(points), geometry.points(targets, "targets")
+        if known.shape[1] != wanted.shape[1]:  # on a sphere, one may be in degrees and the other in space
+            known, wanted = geometry.positions(known), geometry.positions(wanted)
+    values = _one_for_each(values, points, known)
+    data = _frame(known).set_axis(values.index).assign(values=values.array)
+    field = Matern(mesh, range=range, sigma=sigma, radius=radius)  # type: ignore[arg-type]
+    fit = Model(f"values ~ field({', '.join(data.columns[:-1])})", data, effects={"field": field}).fit()
     index = targets.index if isinstance(targets, pd.DataFrame | pd.Series) else pd.RangeIndex(len(wanted))
-    result = model.fit().predict(pd.DataFrame(index=index), scale, projectors={"field": at_targets})
-    return with_geometry(
+    result = fit.predict(_frame(wanted).set_axis(index), scale)
+    result = with_geometry(
         result, targets.to_frame(targets.name or "geometry") if isinstance(targets, pd.Series) else targets
     )
+    fitted = fit.hyper["q0.5"]
+    result.attrs = {
+        "range": float(fitted.get("field.range", range)),
+        "sigma": float(fitted.get("field.sigma", sigma)),
+        "noise": float(fitted["family.sigma"]),
+    }
+    return result
+
+
+def _places(points: Any, targets: Any, radius: float | None, planar: bool) -> tuple[Array, Array, float | None]:
+    """The points and the targets in one system, and the radius if that is a sphere's."""
+    crs = crs_name(crs_of(points))
+    if crs is not None and is_geographic(crs) and planar:
+        warn(
+            f"The coordinates are longitude and latitude ({crs:.40}), so distances on a planar mesh are distorted. "
+            "Give `radius=6371` with `range` in kilometres, or project them first."
+        )
+    elif crs is not None and (radius is not None or is_geographic(crs)):
+        crs, radius = lonlat_crs(crs_of(points)), EARTH_RADIUS if radius is None else radius
+    known, wanted = as_points(points, crs=crs), as_points(targets, "targets", crs)
+    if len(known) < 2 or not np.ptp(known, axis=0).any():
+        raise InputError("`points` must hold at least two different places.")
+    if known.shape[1] == 2 and wanted.shape == (2, 1):
+        wanted = wanted.T
+    if known.shape[1] != wanted.shape[1] or known.shape[1] not in ((1, 2) if radius is None else (2,)):
+        counts = "one coordinate or both have two" if radius is None else "two coordinates"
+        raise InputError(
+            f"`points` and `targets` must both have {counts}, "
+            f"but their shapes are {known.shape} and {wanted.shape}. Pass only the coordinate columns."
+        )
+    if radius is not None:
+        for name, given, places in ("points", points, known), ("targets", targets, wanted):
+            check_lonlat(places, name, row_labels(given), _column_names(given))
+    elif crs is None:
+        warn_if_degrees("`points`", _column_names(points), known)
+    _refuse_far_targets(known, wanted, radius is not None)
+    return known, wanted, radius
+
+
+def _refuse_far_targets(known: Array, wanted: Array, on_sphere: bool) -> None:
+    both = np.vstack([known, wanted])
+    both = to_xyz(both) if on_sphere else both
+    if np.ptp(both, axis=0).max() > 10 * np.ptp(both[: len(known)], axis=0).max():
+        raise InputError(
+            f"`targets` lie far outside the data: they span {_box(wanted)} and `points` span {_box(known)}. "
+            "Check their units and the order of their columns. To predict there all the same, use Model with Matern()."
+        )
+
+
+def _box(points: Array) -> str:
+    return " × ".join(f"[{low:g}, {high:g}]" for low, high in zip(points.min(axis=0), points.max(axis=0)))
+
+
+def _column_names(given: Any) -> list[str]:
+    names = [str(name) for name in getattr(given, "columns", [])]
+    return names if len(names) == 2 and geometry_column(given) is None else []
+
+
+def _frame(places: Array) -> pd.DataFrame:
+    return pd.DataFrame(places, columns=["x", "y", "z"][: places.shape[1]])
 
 
 def _labelled(given: Any, argument: str) -> Any:

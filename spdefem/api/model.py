@@ -8,12 +8,13 @@ from typing import Any, Self
 from spdefem._arguments import generator, one_of, whole_number
 from spdefem._errors import InputError
 from spdefem._types import Seed
+from spdefem.adaptive import MeshChoice
 from spdefem.api.display import as_html, as_text, describe
 from spdefem.api.fit import Fit
 from spdefem.api.samples import Samples
 from spdefem.effects import Copy, Effect
 from spdefem.families import Family
-from spdefem.inference import Settings, infer
+from spdefem.inference import Posterior, Settings, infer
 from spdefem.inference.mcmc import SAMPLERS, sample
 from spdefem.model import Part, Problem
 from spdefem.model.events import joined_parts, single_part
@@ -154,7 +155,7 @@ class Model:
             ``"numba"`` (the default) or ``"cholmod"``.
         """
         settings = Settings(self._problem.default_strategy if strategy is None else strategy, integration, solver)
-        fit = Fit(self, settings, infer(self._problem, settings, threads, executor, progress))
+        fit = Fit(self, settings, self._infer(settings, threads, executor, progress))
         fit._warn()
         return fit
 
@@ -194,7 +195,7 @@ class Model:
         if draws < _SHORTEST_CHAIN * chains:
             raise InputError(f"`draws` counts all {chains} chains, so it must be at least {_SHORTEST_CHAIN * chains}.")
         rng, shape = generator(seed), (chains, math.ceil(draws / chains))
-        posterior = infer(self._problem, Settings(self._problem.default_strategy), executor=executor, progress=progress)
+        posterior = self._infer(Settings(self._problem.default_strategy), None, executor, progress)
         run = sample(posterior, sampler, shape, warmup, thin, rng, executor, progress)
         samples = Samples(posterior, run, int(rng.integers(2**63)))
         samples._warn()
@@ -215,7 +216,18 @@ class Model:
 
     @cached_property
     def _problem(self) -> Problem:
-        return Problem(self._parts)
+        """With the pilot's meshes and rows, if a field has no mesh."""
+        return Problem(self._parts) if self._choice is None else self._choice.problem
+
+    @cached_property
+    def _choice(self) -> MeshChoice | None:
+        effects = [each for part in self._parts.values() for each in part.effects.values() if isinstance(each, Effect)]
+        return MeshChoice(self._parts) if any(each._domain.awaits_mesh for each in effects) else None
+
+    def _infer(self, settings: Settings, threads: int | None, executor: Any, progress: bool | str) -> Posterior:
+        if self._choice is None:
+            return infer(self._problem, settings, threads, executor, progress)
+        return self._choice.posterior(settings, threads, executor, progress)
 
     def __repr__(self) -> str:
         return as_text(describe(self._parts), {})

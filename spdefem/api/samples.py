@@ -28,7 +28,10 @@ class Samples:
         self._posterior, self._problem, self._run, self._seed = posterior, posterior.problem, run, seed
         self._thetas = np.concatenate(run.thetas)
         latent = run.latents.reshape(len(self._thetas), -1).T
-        self._joint = JointDraws(np.arange(len(self._thetas)), latent, self._problem.values(self._thetas))
+        points = posterior.nearest_points(self._thetas)
+        strata = [(posterior.values[number], np.flatnonzero(points == number)) for number in np.unique(points)]
+        values = self._problem.values(self._thetas)
+        self._joint = JointDraws(np.arange(len(self._thetas)), latent, values, seed=seed // 2, strata=strata)
         #: The sampler that was used.
         self.sampler = run.sampler
         #: The acceptance rate of each kind of move.

@@ -2,10 +2,15 @@
 
 from spdefem.effects._base import Effect
 from spdefem.effects._copy import Copy
+from spdefem.effects._covariance import Covariance as Covariance
+from spdefem.effects._domain import Domain as Domain
 from spdefem.effects._iid import IID
 from spdefem.effects._levels import distinct_levels as distinct_levels
 from spdefem.effects._matern import Matern
 from spdefem.effects._replicated import Replicated as Replicated
+from spdefem.effects._site_nodes import WithSiteNodes as WithSiteNodes
+from spdefem.effects._stationary import Chosen as Chosen
+from spdefem.effects._subgrid import Subgrid as Subgrid
 from spdefem.effects.discrete import AR, AR1, BYM2, CAR, RW1, RW2, Besag, Generic, Lattice, Seasonal
 from spdefem.effects.fields import (
     AnisotropicMatern,

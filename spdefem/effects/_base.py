@@ -1,5 +1,6 @@
 """What an effect is: a Gaussian Markov field with hyperparameters, and a map from data columns to its nodes."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from spdefem._overrides import built_in_base, defining_class
 from spdefem._types import Array, Seed
 from spdefem.effects._domain import Domain, Knots
 from spdefem.effects._structure import MatrixStructure, Structure
+from spdefem.effects._subgrid import Subgrid
 from spdefem.gmrf import GMRF
 from spdefem.mesh import Mesh
 from spdefem.priors import Hyperparameter, Values
@@ -79,7 +81,34 @@ class Effect:
 
     @cached_property
     def _structure(self) -> Structure:
-        return Effect._build_structure(self) if self._departs else self._build_structure()
+        if not self._departs:
+            return self._build_structure()
+        structure = Effect._build_structure(self)
+        self._check_null_space(structure)
+        return structure
+
+    def _check_null_space(self, structure: Structure) -> None:
+        """An inherited one may not suit the new precision, and would then go unpenalised."""
+        if structure.null_space is None:
+            return
+        start = {name: each.initial for name, each in structure.hyperparameters.items()}
+        precision, basis = structure.pattern.matrix(structure.entries(start)), sparse.csr_array(structure.null_space)
+        if abs(precision @ basis).max() > 1e-9 * (abs(precision) @ abs(basis)).max():
+            raise InputError(
+                f"The `null_space` of {type(self).__name__} is not that of its `precision`. Override `null_space` too; "
+                "for a precision that is not singular it returns None."
+            )
+
+    def _extended(self, columns: pd.DataFrame) -> "Effect":
+        """`extend`, unless it is a parent's. That keeps the old nodes' distribution only for the parent's own model."""
+        grown = self.extend(columns)
+        if grown is not self and self._departs and type(self).extend is type(self._parent).extend:
+            raise InputError(
+                f"{type(self).__name__} changes its parent's precision or constraints, so its parent's `extend` "
+                "cannot predict new levels or times. Add those rows to the data with a missing response, or override "
+                "`extend` so that the old nodes keep their distribution."
+            )
+        return grown
 
     @property
     def _departs(self) -> bool:
@@ -110,6 +139,22 @@ class Effect:
         """Where the effect lives. A user's own effect says so with an attribute `mesh` or `knots`."""
         mesh = getattr(self, "mesh", None)
         return Domain.on(mesh) if isinstance(mesh, Mesh) else Domain(knots=(Knots(getattr(self, "knots", None)),))
+
+    def _with_field(self, field: "Effect") -> "Effect":
+        """This effect with another field in place of its domain's."""
+        raise NotImplementedError
+
+    def _subgrid(self, columns: pd.DataFrame) -> Subgrid | None:
+        """The variation at these rows that no node stands for, if the effect has any."""
+        return self._domain.field._adjusted(self._shortfall(columns)) if self._domain.continuous else None
+
+    def _shortfall(self, columns: pd.DataFrame) -> Subgrid:
+        """What its field's mesh misses at these rows, whether or not the field makes up for it."""
+        raise NotImplementedError
+
+    def _with_nodes_for(self, columns: pd.DataFrame, wrap: Callable[["Effect", pd.DataFrame], "Effect"]) -> "Effect":
+        """With `wrap` around whichever of its parts should hold the nodes of these sites."""
+        return wrap(self, columns)
 
     def _readout(self) -> sparse.csr_array | None:
         """The map from nodes to the values that users see, if those are not the nodes themselves."""

@@ -1,6 +1,6 @@
 """Where an effect lives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,17 +39,34 @@ class Domain:
         The number of arguments after the place, such as a time, a variable and a replicate.
     knots
         Of every function of one number that it holds.
+    field
+        The stationary field that reads the place, if one does. Until a fit chooses its mesh, it may have none.
     """
 
     mesh: Mesh | None = None
     layers: int = 0
     knots: tuple[Knots, ...] = ()
+    field: Any = None
 
     @classmethod
     def on(cls, mesh: Mesh) -> "Domain":
         knots = geometry_of(mesh).knots
         return cls(mesh, knots=() if knots is None else (Knots(*knots),))
 
+    @property
+    def awaits_mesh(self) -> bool:
+        return self.field is not None and self.mesh is None
+
+    @property
+    def chosen(self) -> bool:
+        """Whether a fit chose its mesh."""
+        return self.field is not None and self.field._chosen is not None
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the effect has variation that its mesh does not hold."""
+        return self.chosen or (self.field is not None and bool(self.field.subgrid))
+
     def layered(self, layer: "Domain | None" = None) -> "Domain":
         """With one more argument, which has the domain `layer`."""
-        return Domain(self.mesh, self.layers + 1, self.knots + (() if layer is None else layer.knots))
+        return replace(self, layers=self.layers + 1, knots=self.knots + (() if layer is None else layer.knots))

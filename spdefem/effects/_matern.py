@@ -8,8 +8,9 @@ import numpy as np
 
 from spdefem._arguments import whole_number
 from spdefem._types import Array
-from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._covariance import Covariance
 from spdefem.effects._operator import Operator
+from spdefem.effects._stationary import StationaryField
 from spdefem.effects._structure import LinearStructure, Structure
 from spdefem.fem import matern_scales
 from spdefem.mesh import Mesh
@@ -17,13 +18,14 @@ from spdefem.priors import Hyperparameter, Setting, Values
 
 
 @dataclass(frozen=True, eq=False)
-class Matern(MeshEffect):
+class Matern(StationaryField):
     """The solution of (κ² − Δ)^{α/2} (τ x) = white noise: a Matérn field of smoothness ν = α − d/2.
 
     Parameters
     ----------
     mesh
-        On a line, a plane, a sphere or a surface.
+        None, for the fit to build and refine one until the answer is that of the continuous field. Or a mesh on a
+        line, a plane, a sphere or a surface, for the finite-element model on it.
     alpha
         A positive integer. With α = 1 in two dimensions ν is 0 and the variance grows without limit as the mesh
         is refined; `range` and `sigma` are then nominal, and give the κ and τ of a field with ν = 1/2.
@@ -31,9 +33,14 @@ class Matern(MeshEffect):
         √(8ν) / κ, the distance at which the correlation has fallen to about 0.13. A number, a prior, or None.
     sigma
         The marginal standard deviation. A number, a prior, or None.
+    subgrid
+        Whether to add the variance that lies between the vertices. By default it is added only if no mesh is given.
+    radius
+        With no mesh: the two columns are longitude and latitude on a sphere of this radius, and the range is in its
+        unit. Points with a geographic CRS are on the Earth, in kilometres, without it.
     """
 
-    mesh: Mesh
+    mesh: Mesh = None  # type: ignore[assignment]
     alpha: int = 2
     range: Setting = None
     sigma: Setting = None
@@ -45,6 +52,9 @@ class Matern(MeshEffect):
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         return {"range": self._range_parameter(self.range), "sigma": Hyperparameter.sigma(self.sigma, scale)}
+
+    def _covariances(self, values: Values) -> list[Covariance]:
+        return [Covariance(values["range"], values["sigma"], self.alpha - self.mesh.dimension / 2)]
 
     def _build_structure(self) -> Structure:
         return _MaternStructure(self)

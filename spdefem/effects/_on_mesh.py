@@ -42,4 +42,7 @@ class MeshEffect(Effect):
         return Hyperparameter(given, PCRange(median, 0.5), start=median, dimension=self.mesh.dimension)
 
     def _doubts(self, values: Values) -> list[str]:
-        return range_doubts(self.mesh, values["range"], alpha=self._alpha) if "range" in values else []
+        return self._mesh_doubts(values["range"]) if "range" in values else []
+
+    def _mesh_doubts(self, shortest: float, longest: float | None = None) -> list[str]:
+        return range_doubts(self.mesh, shortest, longest, self._alpha)

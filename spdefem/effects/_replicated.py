@@ -1,5 +1,6 @@
 """Independent copies of an effect that share their hyperparameters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from spdefem.effects._iid import IID
 from spdefem.effects._kronecker import HeldStructure, KroneckerStructure
 from spdefem.effects._levels import row_kronecker
 from spdefem.effects._structure import Structure
+from spdefem.effects._subgrid import Subgrid
 from spdefem.priors import Hyperparameter, Values
 
 
@@ -32,7 +34,7 @@ class Replicated(Effect):
         )
 
     def extend(self, columns: pd.DataFrame) -> Effect:
-        effect, copies = self.effect.extend(columns.iloc[:, :-1]), self.copies.extend(columns.iloc[:, -1:])
+        effect, copies = self.effect._extended(columns.iloc[:, :-1]), self.copies.extend(columns.iloc[:, -1:])
         return self if effect is self.effect and copies is self.copies else Replicated(effect, copies)
 
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
@@ -48,6 +50,15 @@ class Replicated(Effect):
     @property
     def _domain(self) -> Domain:
         return self.effect._domain.layered()
+
+    def _shortfall(self, columns: pd.DataFrame) -> Subgrid:
+        return self._layered(self.effect._shortfall, columns)
+
+    def _subgrid(self, columns: pd.DataFrame) -> Subgrid | None:
+        return self._layered(self.effect._subgrid, columns) if self._domain.continuous else None
+
+    def _layered(self, inner: Callable[[pd.DataFrame], Any], columns: pd.DataFrame) -> Subgrid:
+        return inner(columns.iloc[:, :-1]).in_layers(columns.iloc[:, -1:])
 
     def _readout(self) -> sparse.csr_array | None:
         return self._for_each_copy(self.effect._readout())

@@ -9,6 +9,7 @@ from spdefem.families._cox import CoxPH
 from spdefem.families._exponential import Exponential
 from spdefem.families._gamma import Gamma
 from spdefem.families._gaussian import Gaussian
+from spdefem.families._inherited import require_own_columns as require_own_columns
 from spdefem.families._inherited import unsuited_methods as unsuited_methods
 from spdefem.families._intensity import Intensity as Intensity
 from spdefem.families._log_normal import LogNormal

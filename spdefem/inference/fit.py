@@ -10,7 +10,7 @@ from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.inference.conditional import Conditional
 from spdefem.inference.engines import STRATEGIES, engine_for
-from spdefem.inference.hyper import INTEGRATIONS, integrate
+from spdefem.inference.hyper import INTEGRATIONS, integrate, roughly
 from spdefem.inference.memory import affordable_evaluations
 from spdefem.inference.objective import Evaluations
 from spdefem.inference.parallel import Workers, single_blas_thread, thread_count
@@ -42,8 +42,9 @@ def infer(
     executor: Any = None,
     progress: bool | str = False,
     start: Array | None = None,
+    rough: bool = False,
 ) -> Posterior:
-    """Find θ's mode, from `start` if given, and integrate around it."""
+    """Find θ's mode, from `start` if given, and integrate around it; or if `rough`, only come near it."""
     threads = thread_count(threads)
     with single_blas_thread(), progress_bar(progress) as bar:
         workspace = Workspace(problem, settings.solver, threads=threads)
@@ -55,9 +56,11 @@ def infer(
         with nullcontext() if executor is None else Workers(engine, executor) as workers:
             objective = Evaluations(engine, threads, at_once, bar, workers)
             first = _first_point(objective, problem.initial_theta() if start is None else start)
-            integration = integrate(
-                objective, first, settings.integration, _tolerance(work, len(problem.free)), int(min(2500, 6e10 / work))
-            )
+            tolerance, spare = _tolerance(work, len(problem.free)), int(min(2500, 6e10 / work))
+            if rough:
+                integration = roughly(objective, first)
+            else:
+                integration = integrate(objective, first, settings.integration, tolerance, spare)
     return Posterior(engine, integration, settings.strategy, threads, objective.count, tuple(objective.failures))
 
 
@@ -72,7 +75,8 @@ def _first_point(objective: Evaluations, theta: Array) -> Conditional:
             return point
     raise InputError(
         f"The model cannot be fitted: {objective.failures[0]}. Check that the data determine every coefficient with "
-        "a flat prior and every unconstrained intrinsic effect, and that fixed hyperparameters suit the mesh and data."
+        "a flat prior and every unconstrained intrinsic effect, and that fixed hyperparameters suit the mesh and data. "
+        "An effect of your own with a singular precision needs a `null_space`."
     )
 
 

@@ -1,5 +1,6 @@
 """The joint posterior: a mixture over θ of approximations to the latent field."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -84,6 +85,10 @@ class Posterior:
         with single_blas_thread():
             means = self.means(design)
             variances = np.maximum(self._variances(design), 0)
+            for remainder, (number, values) in itertools.product(design.remainders, enumerate(self.values)):
+                mean, variance = remainder.moments(values)
+                means[number] += mean
+                variances[number] += variance
             skewness = np.zeros(len(design))
             if self.corrected:
                 third = self.skewness.third_cumulants(
@@ -91,6 +96,11 @@ class Posterior:
                 )
                 skewness = third / np.maximum(variances[0], 1e-100) ** 1.5
         return Moments(means, variances, skewness)
+
+    def known_variances(self, design: Predictor) -> Array:
+        """At θ's mode, from the selected inverse alone: NaN for a row that would need a solve."""
+        pairs = RowPairs(design.matrix, self.engine.workspace.pattern)
+        return pairs.covariances(self.points[0].covariance, design.matrix_at(self.values[0]).data)
 
     def rebuilt(self, problem: Problem, extra: Sequence[Predictor] = ()) -> "Posterior":
         """The posterior at the same θ, for the model with more nodes or on a pattern that also covers `extra`."""
@@ -103,6 +113,7 @@ class Posterior:
     def draws(self, count: int, rng: np.random.Generator, rows: int = 1) -> Iterator[JointDraws]:
         """Joint draws, in batches that take bounded memory in a predictor with so many `rows`."""
         chosen = rng.choice(len(self.points), count, p=self.weights)
+        seed = int(rng.integers(2**62)) if self.problem.has_remainders else 0
         for number in np.unique(chosen):
             places, point = np.flatnonzero(chosen == number), self.points[number]
             with single_blas_thread():
@@ -110,9 +121,8 @@ class Posterior:
             for batch in np.array_split(places, min(len(places), 1 + len(places) * len(point.mean) // 4_000_000)):
                 with single_blas_thread():
                     noise = factor.colour(rng.standard_normal((factor.noise_size, len(batch))))
-                yield from JointDraws(
-                    batch, self.mean(point)[:, None] + noise, self.values[number], int(number)
-                ).in_batches(rows)
+                latent = self.mean(point)[:, None] + noise
+                yield from JointDraws(batch, latent, self.values[number], int(number), seed).in_batches(rows)
 
     def theta_draws(self, draws: JointDraws, rng: np.random.Generator) -> Array:
         """Draws of θ from the part of its posterior that the batch's point stands for."""
@@ -122,10 +132,14 @@ class Posterior:
             return np.tile(self.points[number].theta, (count, 1))
         return self.integration.draws[rng.choice(len(weights), count, p=weights / weights.sum())]
 
+    def nearest_points(self, thetas: Array) -> Array:
+        """For each θ, the number of the integration point that stands for it."""
+        standardised = self.integration.mode.standardised
+        return nearest(standardised(thetas), standardised(np.array([point.theta for point in self.points])))
+
     @cached_property
     def _cells(self) -> Array:
-        standardised = self.integration.mode.standardised
-        return nearest(standardised(self.integration.draws), standardised(np.array([p.theta for p in self.points])))
+        return self.nearest_points(self.integration.draws)
 
     @cached_property
     def skewness(self) -> Skewness:

@@ -107,7 +107,7 @@ class Workspace:
     def _union(self, entries: list[tuple[Array, Array]], extra: Sequence[Predictor]) -> Pattern:
         layout = self.problem.layout
         readouts = [
-            layout.effect_rows(name) for name, effect in layout.effects.items() if effect._readout() is not None
+            layout.effect_rows(name) for name, effect in layout.effects.items() if _mixes_nodes(effect._readout())
         ]
         designs = [*self.problem.table_predictors.values(), *readouts, layout.coefficient_rows()[1], *extra]
         entries += [pair_entries(design.matrix) for design in designs]
@@ -144,3 +144,7 @@ def _rows_and_columns(vectors: sparse.csr_array) -> tuple[Any, Any]:
     """A matrix and its transpose, in the form that multiplies a vector fastest."""
     rows = vectors.toarray() if vectors.shape[0] <= 4 else vectors
     return rows, rows.T
+
+
+def _mixes_nodes(readout: sparse.csr_array | None) -> bool:
+    return readout is not None and bool((np.diff(sparse.csr_array(readout).indptr) > 1).any())

@@ -22,6 +22,7 @@ from spdefem.mesh._vectors import normals as normals
 from spdefem.mesh._vectors import opposite_edges as opposite_edges
 from spdefem.mesh._vectors import signed_areas as signed_areas
 from spdefem.mesh._vectors import to_lonlat as to_lonlat
+from spdefem.mesh._vectors import to_xyz as to_xyz
 from spdefem.mesh._vectors import unit as unit
 from spdefem.mesh._vectors import wrapped_longitudes as wrapped_longitudes
 from spdefem.mesh.generate import mesh_2d, mesh_sphere

@@ -118,6 +118,10 @@ class Geometry(ABC):
     def basis(self, places: Array) -> tuple[csr_array, Array]:
         """The basis functions at checked places, and which places lie outside (their rows are zero)."""
 
+    @abstractmethod
+    def neighbourhoods(self, places: Array) -> tuple[Array, Array, Array]:
+        """For each place: its cell's basis functions, their values (0 outside), and the vectors to their vertices."""
+
     # Distance
 
     @property

@@ -64,6 +64,15 @@ class IntervalGeometry(Geometry):
         values[outside] = 0
         return basis_rows(columns, values, self.mesh.size), outside
 
+    def neighbourhoods(self, places: Array) -> tuple[Array, Array, Array]:
+        cell, share, outside = self._cell_and_share(places, "right")
+        nodes, weights = self.splines(cell, share)
+        weights[outside] = 0
+        offsets = self.mesh.vertices[nodes] - places
+        if not self.mesh.has_boundary:
+            offsets -= self.mesh.extent * np.rint(offsets / self.mesh.extent)
+        return nodes, weights, offsets[:, :, None]
+
     def splines(self, cell: Array, t: Array, derivative: bool = False) -> tuple[Array, Array]:
         """Indices and values of the basis functions that live on each cell, at the fraction `t` along it."""
         steps, cyclic = np.diff(self.mesh.knots), self.mesh.boundary == "cyclic"

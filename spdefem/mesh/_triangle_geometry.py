@@ -41,6 +41,14 @@ class TriangleGeometry(Geometry):
         weights[found < 0] = 0
         return basis_rows(self.mesh.triangles.take(found, axis=0), weights, self.mesh.size), found < 0
 
+    def neighbourhoods(self, places: Array) -> tuple[Array, Array, Array]:
+        found, weights = self.locate(places)
+        weights[found < 0] = 0
+        nodes = self.mesh.triangles.take(found, axis=0)
+        corners = self.mesh.vertices.take(nodes, axis=0)
+        corners -= corners[:, :1].copy()  # keeps the digits of large coordinates
+        return nodes, weights, corners - np.einsum("nk,nkd->nd", weights, corners)[:, None]
+
     def inner_bounds(self) -> Array:
         """The least and the greatest coordinates of the places in the region of interest, as two rows."""
         corners = self.cells[self.inner_cells]

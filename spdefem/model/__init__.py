@@ -3,7 +3,8 @@
 from spdefem.model.defaults import CURRENT, Defaults
 from spdefem.model.doubts import warn_of_twin_labels
 from spdefem.model.expression import FUNCTIONS, Expression
-from spdefem.model.layout import qualified
+from spdefem.model.formula import Call
+from spdefem.model.layout import declared_effects, qualified, require_places
 from spdefem.model.likelihood import Likelihood
 from spdefem.model.part import Part, as_dict, checked_projectors
 from spdefem.model.predictor import Predictor
@@ -14,6 +15,7 @@ from spdefem.model.table import as_table, column, is_text, numbers, require_pres
 
 __all__ = [
     "CURRENT",
+    "Call",
     "Defaults",
     "Expression",
     "FUNCTIONS",
@@ -26,10 +28,12 @@ __all__ = [
     "as_table",
     "checked_projectors",
     "column",
+    "declared_effects",
     "is_text",
     "numbers",
     "qualified",
     "regression_part",
+    "require_places",
     "require_present",
     "spatial_terms",
     "warn_of_twin_labels",

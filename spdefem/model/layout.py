@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import pandas as pd
 from scipy import sparse
 
 from spdefem._errors import InputError, suggest
-from spdefem.effects import Copy, Effect, Replicated
+from spdefem.effects import Copy, Effect, Replicated, WithSiteNodes
+from spdefem.mesh import geometry_of
 from spdefem.model.formula import Call
 from spdefem.model.part import Part
 from spdefem.model.predictor import Predictor
+from spdefem.model.remainder import Remainder
 from spdefem.model.spatial import SpatialTerm, spatial_terms
 
 
@@ -21,7 +24,7 @@ class Layout:
 
     def __init__(self, parts: Mapping[str, Part], effects: Mapping[str, Effect] | None = None) -> None:
         self.parts = parts
-        declared = _declared(parts)
+        declared = declared_effects(parts)
         self.copies = {name: each for name, each in declared.items() if isinstance(each, Copy)}
         originals = {name: each for name, each in declared.items() if isinstance(each, Effect)}
         for name, copy in self.copies.items():
@@ -63,7 +66,7 @@ class Layout:
         effects = dict(self.effects)
         for call in self._chosen_calls(part, terms):
             if call.arguments is not None:
-                effects[self.source(call.name)] = effects[self.source(call.name)].extend(call.columns(table))
+                effects[self.source(call.name)] = effects[self.source(call.name)]._extended(call.columns(table))
         return (
             self if all(effects[name] is each for name, each in self.effects.items()) else Layout(self.parts, effects)
         )
@@ -78,16 +81,22 @@ class Layout:
         }
         for call in self._chosen_calls(part, terms):
             key = f"{call.name}.scale" if call.name in self.copies else None
-            rows = self.placed(self._effect_rows(call, table, projectors), self.nodes[self.source(call.name)])
+            rows = self.placed(self._effect_rows(own, call, table, projectors), self.nodes[self.source(call.name)])
             pieces[key] = pieces[key] + rows if key in pieces else rows
-        return Predictor.of(pieces, own.formula.offset(table) if terms is None or "offset" in terms else None)
+        found = Predictor.of(pieces, own.formula.offset(table) if terms is None or "offset" in terms else None)
+        return replace(found, remainders=self._remainders(own, self._chosen_calls(part, terms), table))
 
     def effect_rows(self, name: str) -> Predictor:
         """The rows of an effect's table."""
         effect = self.effects[name]
         readout = effect._readout()
         rows = sparse.eye_array(effect.size, format="csr") if readout is None else readout
-        return Predictor.of({None: self.placed(rows, self.nodes[name])})
+        if not effect._domain.chosen:
+            return Predictor.of({None: self.placed(rows, self.nodes[name])})
+        columns = _vertex_columns(effect)
+        tapered = sparse.diags_array(np.resize(effect._domain.field._chosen.taper, len(columns))) @ rows
+        remainder = Remainder(name, effect, columns, {None: np.ones(len(columns))})
+        return replace(Predictor.of({None: self.placed(tapered, self.nodes[name])}), remainders=(remainder,))
 
     def coefficient_rows(self) -> tuple[list[str], Predictor]:
         """The names and the rows of the table of fixed effects."""
@@ -107,6 +116,19 @@ class Layout:
             raise InputError(f"`terms` names {unknown[0]!r}, which is not in the formula. {suggest(unknown[0], known)}")
         return [call for call in own.formula.calls if terms is None or call.name in terms]
 
+    def _remainders(self, part: Part, calls: list[Call], table: pd.DataFrame) -> tuple[Remainder, ...]:
+        """Calls of one effect on the same arguments share one."""
+        found: dict[tuple[str, ...], Remainder] = {}
+        for call in calls:
+            source = self.source(call.name)
+            if self.effects[source]._domain.continuous:
+                new = Remainder(source, self.effects[source], call.columns(table), {}, not part.observed.independent)
+                old = found.setdefault(key := (source, *new.columns.columns), new)
+                scale, weights = f"{call.name}.scale" if call.name in self.copies else None, call.weights(table)
+                total = old.weights.get(scale, 0.0) + (np.ones(len(table)) if weights is None else weights)
+                found[key] = replace(old, weights={**old.weights, scale: total})
+        return tuple(found.values())
+
     def _fixed_rows(self, part: Part, table: pd.DataFrame, terms: Collection[str] | None) -> sparse.csr_array:
         keep = np.array([terms is None or "fixed" in terms or name in terms for name in part.fixed.names], bool)
         for name in terms or ():
@@ -118,7 +140,9 @@ class Layout:
         matrix = part.fixed.matrix if table is part.table else part.fixed.design(table)
         return part.coefficients.centred(matrix if keep.all() else matrix @ sparse.diags_array(1.0 * keep))
 
-    def _effect_rows(self, call: Call, table: pd.DataFrame, projectors: Mapping[str, Any]) -> sparse.csr_array:
+    def _effect_rows(
+        self, part: Part, call: Call, table: pd.DataFrame, projectors: Mapping[str, Any]
+    ) -> sparse.csr_array:
         effect = self.effects[self.source(call.name)]
         rows = _given(call, projectors) if call.arguments is None else effect.projector(call.columns(table))
         if rows.shape != (len(table), effect.size):
@@ -126,6 +150,8 @@ class Layout:
                 f"The projector of {call.name!r} has shape {rows.shape}, but there are {len(table)} rows of data "
                 f"and the effect has {effect.size} nodes."
             )
+        if not part.observed.independent and effect._domain.continuous and (readout := effect._readout()) is not None:
+            rows = rows @ sparse.diags_array(1.0 * (abs(readout).sum(axis=0) > 0))  # a pattern has no site nodes
         weights = call.weights(table)
         return rows if weights is None else sparse.diags_array(weights) @ sparse.csr_array(rows)
 
@@ -137,13 +163,12 @@ class Layout:
             raise InputError(
                 f"Every use of {name!r} must have the same number of arguments, and `replicate=` in all or none."
             )
+        if effect._domain.continuous:
+            require_places(name, [call for _, call in uses])
         if uses[0][1].replicate is not None:
             effect = Replicated(effect)
         if frames:
-            names = frames[0].columns
-            return effect.bind(
-                pd.concat([f.set_axis(names, axis="columns") for f in frames]) if frames[1:] else frames[0]
-            )
+            return _with_site_nodes(effect.bind(_stacked(frames)), uses, frames)
         width = _given(uses[0][1], uses[0][0].projectors).shape[1]
         try:
             _ = effect.size
@@ -157,6 +182,35 @@ def qualified(part: str, name: str) -> str:
     return f"{part}.{name}" if part else name
 
 
+def require_places(name: str, calls: Collection[Call]) -> None:
+    if any(call.arguments is None for call in calls):
+        raise InputError(
+            f"{name!r} has no mesh or has `subgrid`, so it must know where the rows lie. Call it on columns, as in "
+            f"{name}(x, y), in place of giving a projector."
+        )
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([each.set_axis(frames[0].columns, axis="columns") for each in frames]) if frames[1:] else frames[0]
+
+
+def _with_site_nodes(effect: Effect, uses: list[tuple[Part, Call]], frames: list[pd.DataFrame]) -> Effect:
+    """A pattern's likelihood averages the subgrid variation out, so its rows need none."""
+    if not effect._domain.continuous:
+        return effect
+    seen = [frame.iloc[part.likelihood.rows] for (part, _), frame in zip(uses, frames) if part.observed.independent]
+    return effect._with_nodes_for(_stacked(seen), WithSiteNodes.at) if seen else effect
+
+
+def _vertex_columns(effect: Effect) -> pd.DataFrame:
+    """The arguments with which a call would give each row of a field's table."""
+    labels, mesh = effect._labels(), effect._domain.mesh
+    assert mesh is not None
+    places = geometry_of(mesh).vertex_places[np.arange(len(labels)) % mesh.size]
+    layers = [labels.get_level_values(k) for k in reversed(range(labels.nlevels - 1))]
+    return pd.DataFrame(dict(enumerate([*places.T, *layers])))
+
+
 def _given(call: Call, projectors: Mapping[str, Any]) -> sparse.csr_array:
     if call.name not in projectors:
         raise InputError(
@@ -167,7 +221,7 @@ def _given(call: Call, projectors: Mapping[str, Any]) -> sparse.csr_array:
     return projectors[call.name]
 
 
-def _declared(parts: Mapping[str, Part]) -> dict[str, Effect | Copy]:
+def declared_effects(parts: Mapping[str, Part]) -> dict[str, Effect | Copy]:
     declared: dict[str, Effect | Copy] = {}
     for part in parts.values():
         for name, effect in part.effects.items():

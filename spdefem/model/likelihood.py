@@ -8,7 +8,7 @@ import pandas as pd
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.families import Family, unsuited_methods
+from spdefem.families import Family, require_own_columns, unsuited_methods
 from spdefem.model.table import column, numbers, require_present
 from spdefem.priors import Hyperparameter, Values
 
@@ -39,6 +39,7 @@ class Likelihood:
     def of_table(cls, family: Family, table: pd.DataFrame, y: Array, rows: Array) -> "Likelihood":
         """Of a checked response at some rows of a table."""
         columns = _read_columns(family, table, rows)
+        require_own_columns(family)
         family.check(y, table.index[rows], **columns)
         return cls(family, y, columns, rows, unsuited_methods(family, y, columns))
 

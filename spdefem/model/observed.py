@@ -11,6 +11,7 @@ from scipy import sparse
 
 from spdefem._errors import InputError
 from spdefem._types import Array
+from spdefem.effects import Effect
 from spdefem.model.likelihood import Likelihood
 from spdefem.model.table import as_table
 
@@ -54,6 +55,10 @@ class Observed(ABC):
     def changes_when_joined(self, key: str, effects: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments that the part needs under the name `key` in a joint model with these effects."""
         return {}
+
+    def changes_with(self, effects: Mapping[str, Effect], arguments: Mapping[str, Any]) -> dict[str, Any] | None:
+        """The arguments that build the part again with these effects; None if its rows do not depend on them."""
+        return None
 
     def require_independent(self, what: str) -> None:
         if not self.independent:

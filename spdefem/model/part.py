@@ -1,7 +1,7 @@
 """One formula with its data and likelihood: a whole model, or one part of a joint model."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,17 @@ class Part:
     def rebuilt(self, **changes: Any) -> "Part":
         """With some arguments changed."""
         return self.builder(**{**self.arguments, "defaults": self.defaults, **changes}) if changes else self
+
+    def with_effects(self, effects: Mapping[str, Effect]) -> "Part":
+        """With these in place of any effects of the same names that it has or copies."""
+        if not effects.keys() & {each.name if isinstance(each, Copy) else name for name, each in self.effects.items()}:
+            return self
+        if (changes := self.observed.changes_with(effects, self.arguments)) is not None:
+            return self.rebuilt(**changes)
+        given, own = (
+            {k: effects.get(k, v) for k, v in each.items()} for each in (self.arguments["effects"], self.effects)
+        )
+        return replace(self, effects=own, arguments={**self.arguments, "effects": given})
 
 
 def checked_projectors(formula: Formula, projectors: Any, rows: int) -> dict[str, sparse.csr_array]:

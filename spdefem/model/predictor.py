@@ -1,13 +1,14 @@
 """The map from the latent vector to the linear predictor."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from spdefem._types import Array
+from spdefem.model.remainder import Remainder
 from spdefem.priors import Values
 
 
@@ -16,11 +17,13 @@ class Predictor:
     """η = A(θ) x + offset, with A(θ) = A₀ + Σⱼ βⱼ Aⱼ for the scales βⱼ of copied effects.
 
     `matrix` is A₀ with sorted rows, on the union of all the patterns; `scaled` holds each Aⱼ's entries on it.
+    `remainders` hold what a field adds between its vertices and far from the data.
     """
 
     matrix: sparse.csr_array
     offset: Array
     scaled: Mapping[str, Array] = field(default_factory=dict)
+    remainders: tuple[Remainder, ...] = ()
 
     @classmethod
     def of(cls, pieces: Mapping[str | None, Any], offset: Array | None = None) -> "Predictor":
@@ -42,9 +45,9 @@ class Predictor:
 
     @classmethod
     def stacked(cls, designs: Sequence["Predictor"]) -> "Predictor":
-        """The rows of several designs, one after another."""
+        """The rows of several designs, one after another, without their remainders."""
         if len(designs) == 1:
-            return designs[0]
+            return replace(designs[0], remainders=())
         names = dict.fromkeys([None, *(name for design in designs for name in design.scaled)])
         pieces = {name: sparse.vstack([design.piece(name) for design in designs], format="csr") for name in names}
         return cls.of(pieces, np.concatenate([design.offset for design in designs]))
@@ -53,7 +56,7 @@ class Predictor:
         return self.matrix.shape[0]
 
     def __call__(self, values: Values, latent: Array) -> Array:
-        """η at one latent vector; or with a row for each column of `latent`, when a scale may have a value for each."""
+        """A x + offset; with a row for each column of `latent` if it has several, when a scale may vary by column."""
         if not any(np.ndim(values[name]) for name in self.scaled):
             return _applied(self.matrix_at(values), latent) + self.offset
         shares = (np.reshape(values[name], (-1, 1)) * _applied(self.piece(name), latent) for name in self.scaled)
@@ -71,7 +74,8 @@ class Predictor:
 
     def take(self, rows: Any) -> "Predictor":
         """Some of the rows."""
-        return Predictor.of({name: self.piece(name)[rows] for name in (None, *self.scaled)}, self.offset[rows])
+        taken = Predictor.of({name: self.piece(name)[rows] for name in (None, *self.scaled)}, self.offset[rows])
+        return replace(taken, remainders=tuple(each.take(rows) for each in self.remainders))
 
     def _with(self, entries: Array) -> sparse.csr_array:
         return sparse.csr_array((entries, self.matrix.indices, self.matrix.indptr), shape=self.matrix.shape)

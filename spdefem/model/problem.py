@@ -56,6 +56,10 @@ class Problem:
         return all(each.quadratic for each in self.likelihoods.values())
 
     @property
+    def has_remainders(self) -> bool:
+        return any(each.remainders for each in self.table_predictors.values())
+
+    @property
     def default_strategy(self) -> str:
         """What an omitted strategy means: that of the newest part."""
         return max((part.defaults for part in self.parts.values()), key=lambda each: each.edition).strategy

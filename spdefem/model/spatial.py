@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from spdefem.effects import Effect
+from spdefem.effects import Domain, Effect
 from spdefem.mesh import Mesh
 from spdefem.model.expression import Expression
 from spdefem.model.formula import Call, Formula
@@ -30,3 +30,9 @@ def spatial_terms(formula: Formula, effects: Mapping[str, Any]) -> list[SpatialT
             count = len(arguments) - effect._domain.layers
             found.append(SpatialTerm(call, effect._domain.mesh, arguments[:count], arguments[count:]))
     return found
+
+
+def waiting_terms(formula: Formula, effects: Mapping[str, Any]) -> list[tuple[Call, Domain]]:
+    """The calls of fields whose mesh is still to be chosen."""
+    calls = [(call, effects[call.name]) for call in formula.calls]
+    return [(call, each._domain) for call, each in calls if isinstance(each, Effect) and each._domain.awaits_mesh]

@@ -6,6 +6,11 @@ takes no default from the code, so it stays right however the package changes.
 
 from spdefem.storage.kind import Node
 
+_STATIONARY_IN_FORMAT_1 = (
+    *("AnisotropicMatern", "BarrierMatern", "Diffusion", "FractionalMatern"),
+    *("Matern", "MultivariateMatern", "OscillatingMatern"),
+)
+
 
 def migrated(content: Node, version: int) -> Node:
     for step in _STEPS[version - 1 :]:
@@ -30,8 +35,10 @@ def _from_format_1(content: Node) -> Node:
 
 
 def _fields_from_format_1(tag: str, fields: Node) -> Node:
-    """It left out a private field that was at its default."""
+    """It left out a private field that was at its default, and every field was the finite-element model on its mesh."""
     fields = dict(fields)
+    if tag.removeprefix("effect/") in _STATIONARY_IN_FORMAT_1:
+        fields |= {"subgrid": False, "radius": None, "chosen": None}
     if tag in ("effect/AR", "effect/AR1", "effect/Seasonal", "effect/Diffusion"):
         fields["added_times"] = fields.pop("_added", None)
     elif tag in ("effect/RW1", "effect/RW2"):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from spdefem import effects, families, graph, mesh, priors
+from spdefem.effects import Chosen
 from spdefem.model import Defaults, regression_part
 from spdefem.model.events import cox_part
 from spdefem.model.events.covariates import ByPattern, Constant, Gridded, Raster, Zones
@@ -30,27 +31,41 @@ def _record(build: Callable[..., Any], alike: str, **renamed: str) -> Record:
 RECORDS: dict[str, Record] = {
     "effect/AR": _record(effects.AR, "times step order sigma pacf", added_times="_added"),
     "effect/AR1": _record(effects.AR1, "times step sigma rho", added_times="_added"),
-    "effect/AnisotropicMatern": _record(effects.AnisotropicMatern, "mesh alpha range sigma ratio angle"),
+    "effect/AnisotropicMatern": _record(
+        effects.AnisotropicMatern, "mesh alpha range sigma ratio angle subgrid radius", chosen="_chosen"
+    ),
     "effect/BYM2": _record(effects.BYM2, "graph sigma phi"),
-    "effect/BarrierMatern": _record(effects.BarrierMatern, "mesh barrier range sigma fraction"),
+    "effect/BarrierMatern": _record(
+        effects.BarrierMatern, "mesh barrier range sigma fraction subgrid radius", chosen="_chosen"
+    ),
     "effect/Besag": _record(effects.Besag, "graph scale constrain sigma"),
     "effect/CAR": _record(effects.CAR, "graph kind sigma phi sizes"),
+    "effect/Chosen": _record(Chosen, "usual_range range edge taper"),
     "effect/Copy": _record(effects.Copy, "name scale"),
     "effect/Diffusion": _record(
-        effects.Diffusion, "mesh alpha noise_alpha range sigma time_range advection times step", added_times="_added"
+        effects.Diffusion,
+        "mesh alpha noise_alpha range sigma time_range advection times step subgrid radius",
+        chosen="_chosen",
+        added_times="_added",
     ),
-    "effect/FractionalMatern": _record(effects.FractionalMatern, "mesh nu range sigma order max_nu"),
+    "effect/FractionalMatern": _record(
+        effects.FractionalMatern, "mesh nu range sigma order max_nu subgrid radius", chosen="_chosen"
+    ),
     "effect/Generic": _record(effects.Generic, "sigma labels scale", matrices="_matrices"),
     "effect/IID": _record(effects.IID, "sigma levels"),
     "effect/IntrinsicMatern": _record(effects.IntrinsicMatern, "mesh alpha sigma scale constrain"),
     "effect/Lattice": _record(effects.Lattice, "shape order scale constrain sigma"),
-    "effect/Matern": _record(effects.Matern, "mesh alpha range sigma"),
-    "effect/MultivariateMatern": _record(effects.MultivariateMatern, "mesh variables range sigma rho"),
+    "effect/Matern": _record(effects.Matern, "mesh alpha range sigma subgrid radius", chosen="_chosen"),
+    "effect/MultivariateMatern": _record(
+        effects.MultivariateMatern, "mesh variables range sigma rho subgrid radius", chosen="_chosen"
+    ),
     "effect/NonstationaryMatern": _record(
         effects.NonstationaryMatern,
         "mesh range_covariates sigma_covariates range sigma slopes diffusion drift drift_scale",
     ),
-    "effect/OscillatingMatern": _record(effects.OscillatingMatern, "mesh range sigma oscillation"),
+    "effect/OscillatingMatern": _record(
+        effects.OscillatingMatern, "mesh range sigma oscillation subgrid radius", chosen="_chosen"
+    ),
     "effect/RW1": _record(effects.RW1, "knots cyclic scale constrain sigma period", reach="_reach"),
     "effect/RW2": _record(effects.RW2, "knots cyclic scale constrain sigma period", reach="_reach"),
     "effect/Seasonal": _record(effects.Seasonal, "times step period sigma", added_times="_added"),

@@ -82,6 +82,8 @@ def globe():
 
 EFFECTS = {
     "matern": ("u(x, y)", lambda: spde.Matern(square(), 2, priors.PCRange(0.5, 0.5), priors.PCSigma(1, 0.1))),
+    "chosen": ("u(x)", lambda: spde.Matern(range=2.0)),
+    "subgrid": ("u(x, y)", lambda: spde.Matern(square(), range=0.8, subgrid=True)),
     "line": ("u(x, by=y)", lambda: spde.Matern(spde.mesh_1d(np.linspace(0, 1, 6), degree=2), range=0.5)),
     "sphere": ("u(300 * x, 80 * y)", lambda: spde.Matern(globe(), range=2.0)),
     "surface": ("u(x, y, 0 * z)", lambda: spde.Matern(surface(), range=priors.LogNormal(0, 0.5), sigma=1.0)),

@@ -10,8 +10,8 @@ import numpy as np
 
 from spdefem._arguments import whole_number
 from spdefem._errors import InputError
-from spdefem.effects._on_mesh import MeshEffect
-from spdefem.effects._resolution import range_doubts
+from spdefem.effects._covariance import Covariance
+from spdefem.effects._stationary import StationaryField
 from spdefem.effects._structure import Structure
 from spdefem.effects.fields._coordinates import Reparametrised
 from spdefem.effects.fields._elliptic import EllipticStructure
@@ -24,7 +24,7 @@ _COORDINATES = ("stretch_axes", "stretch_diagonals")
 
 
 @dataclass(frozen=True, eq=False)
-class AnisotropicMatern(MeshEffect, Reparametrised):
+class AnisotropicMatern(StationaryField, Reparametrised):
     """The solution of (κ² − ∇·H∇)^{α/2} (τ x) = white noise in the plane, for a constant tensor H with |H| = 1.
 
     If `ratio` and `angle` are both None, what is estimated is (a, b) = log(ratio) (cos 2·angle, sin 2·angle), where
@@ -33,7 +33,7 @@ class AnisotropicMatern(MeshEffect, Reparametrised):
     Parameters
     ----------
     mesh
-        In the plane.
+        In the plane; or None, for the fit to choose one.
     alpha, sigma
         As for `Matern`.
     range
@@ -42,9 +42,11 @@ class AnisotropicMatern(MeshEffect, Reparametrised):
         The range in the direction `angle` over the range across it. A number, a prior, or None.
     angle
         In degrees, anticlockwise from the x axis. A number, a prior, or None.
+    subgrid
+        As for `Matern`.
     """
 
-    mesh: PlanarMesh
+    mesh: PlanarMesh = None  # type: ignore[assignment]
     alpha: int = 2
     range: Setting = None
     sigma: Setting = None
@@ -52,9 +54,9 @@ class AnisotropicMatern(MeshEffect, Reparametrised):
     angle: Setting = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.mesh, PlanarMesh):
+        if not isinstance(self.mesh, PlanarMesh | None) or self.radius is not None:
             raise InputError(
-                f"`mesh` must be a planar mesh, got {type(self.mesh).__name__}. "
+                f"`mesh` must be a planar mesh, got {'a sphere' if self.radius else type(self.mesh).__name__}. "
                 "On a sphere or a surface give NonstationaryMatern a `diffusion` tensor."
             )
         object.__setattr__(self, "alpha", whole_number(self.alpha, "alpha"))
@@ -72,6 +74,9 @@ class AnisotropicMatern(MeshEffect, Reparametrised):
             "ratio": Hyperparameter(self.ratio, LogNormal(0, _SPREAD), 1.0 + least, least),
             "angle": Hyperparameter(self.angle, AnyDirection(), 0.0, -180.0, 180.0, closed=True),
         }
+
+    def _covariances(self, values: Values) -> list[Covariance]:
+        return [Covariance(values["range"], values["sigma"], self.alpha - 1, _stretch(values))]
 
     @property
     def _regular(self) -> bool:
@@ -96,8 +101,7 @@ class AnisotropicMatern(MeshEffect, Reparametrised):
         return rest | dict(zip(_COORDINATES, _stretch(values)))
 
     def _doubts(self, values: Values) -> list[str]:
-        root = math.exp(math.hypot(*_stretch(values)) / 2)
-        return range_doubts(self.mesh, values["range"] / root, values["range"] * root, self.alpha)
+        return self._mesh_doubts(*self._covariances(values)[0].ranges)
 
     def _build_structure(self) -> Structure:
         mass = mass_matrix(self.mesh)

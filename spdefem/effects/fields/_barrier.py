@@ -9,12 +9,13 @@ import numpy as np
 from spdefem._arguments import real_number
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
-from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._covariance import Covariance
+from spdefem.effects._stationary import StationaryField
 from spdefem.effects._structure import Structure
 from spdefem.effects.fields._elliptic import EllipticStructure
 from spdefem.fem import lumped, mass_matrix, require_triangles, stiffness_matrix
-from spdefem.mesh import TriangleMesh, geometry_of
-from spdefem.priors import Hyperparameter, Setting
+from spdefem.mesh import Geometry, Mesh, TriangleMesh, geometry_of
+from spdefem.priors import Hyperparameter, Setting, Values
 
 #: Barycentric places at which a triangle is looked up: its centre, then towards each corner and each edge.
 _PROBES = np.vstack([np.full(3, 1 / 3), 0.15 + 0.55 * np.eye(3), 0.425 - 0.275 * np.eye(3)])
@@ -22,7 +23,7 @@ _MOST_MISPLACED = 0.1  # of the barrier's area
 
 
 @dataclass(frozen=True, eq=False)
-class BarrierMatern(MeshEffect):
+class BarrierMatern(StationaryField):
     """The solution of x − ∇·(r(s)²/8)∇x = r(s) σ √(π/2) · white noise, with a much shorter range r in a barrier.
 
     Far from the barrier it is `Matern` with α = 2. A coast reflects, which up to doubles the variance there, and
@@ -31,30 +32,46 @@ class BarrierMatern(MeshEffect):
     Parameters
     ----------
     mesh
-        It must cover the barrier too, and should follow its outline: ``mesh_2d(..., lines=barrier)``.
+        None, for the fit to choose one. A given one must cover the barrier too,
+        and should follow its outline: ``mesh_2d(..., lines=barrier)``.
     barrier
         Polygons, such as land. A triangle belongs to them if its centre does.
     range, sigma
         In open water. Each a number, a prior, or None.
     fraction
         The range in the barrier, as a fraction of `range`.
+    subgrid, radius
+        As for `Matern`.
     """
 
-    mesh: TriangleMesh
-    barrier: Any
+    mesh: TriangleMesh = None  # type: ignore[assignment]
+    barrier: Any = None
     range: Setting = None
     sigma: Setting = None
     fraction: float = 0.1
 
     def __post_init__(self) -> None:
+        if self.barrier is None and not isinstance(self.mesh, Mesh):  # BarrierMatern(land)
+            vars(self).update(mesh=None, barrier=self.mesh)
+        if self.barrier is None:
+            raise InputError("BarrierMatern needs a `barrier`: polygons, such as land.")
         self._check_settings()
-        require_triangles(self.mesh, "`mesh` must be a mesh of triangles: on a line there is no way around a barrier.")
         real_number(self.fraction, "fraction", 0, 1, ends="(]")
+        if self.mesh is None:
+            return
+        require_triangles(self.mesh, "`mesh` must be a mesh of triangles: on a line there is no way around a barrier.")
         object.__setattr__(self, "barrier", geometry_of(self.mesh).region(self.barrier, "barrier"))
         self._check_outline()
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         return {"range": self._range_parameter(self.range), "sigma": Hyperparameter.sigma(self.sigma, scale)}
+
+    def _covariances(self, values: Values) -> list[Covariance]:
+        return [Covariance(values["range"], values["sigma"], 1.0)]
+
+    def _followed(self, geometry: Geometry) -> Any:
+        require_triangles(geometry.mesh, "BarrierMatern needs places on a map: on a line there is no way around.")
+        return geometry.region(self.barrier, "barrier")
 
     def _build_structure(self) -> Structure:
         squared = np.where(self._covered[:, 0], self.fraction**2, 1.0)
@@ -73,6 +90,12 @@ class BarrierMatern(MeshEffect):
 
     def _check_outline(self) -> None:
         inside, remedy = self._covered[:, 0], "Build the mesh over the barrier too, with mesh_2d(..., lines=barrier)."
+        if self._chosen is not None:  # its mesh follows the outline, and may end before the barrier starts
+            if inside[geometry_of(self.mesh).inner_cells].all():
+                raise InputError(
+                    "`barrier` covers all the sites. It is the obstacle (land), not the region of the data."
+                )
+            return
         if not inside.any():
             raise InputError(f"No triangle of the mesh lies in `barrier`. Check its units and its CRS. {remedy}")
         if inside.all():

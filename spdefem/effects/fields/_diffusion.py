@@ -1,5 +1,6 @@
 """The space-time field that spreads and fades like heat."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -12,11 +13,13 @@ from spdefem._arguments import whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.effects._base import Effect
+from spdefem.effects._covariance import Covariance
 from spdefem.effects._domain import Domain
 from spdefem.effects._levels import row_kronecker
-from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._replicated import product_labels
+from spdefem.effects._stationary import StationaryField
 from spdefem.effects._structure import Structure
+from spdefem.effects._subgrid import Subgrid
 from spdefem.effects.discrete import Series
 from spdefem.effects.fields._arguments import signed_parameter, split_last
 from spdefem.effects.fields._evolution import EvolutionStructure
@@ -25,7 +28,7 @@ from spdefem.priors import Hyperparameter, PCRange, Setting, Values
 
 
 @dataclass(frozen=True, eq=False)
-class Diffusion(MeshEffect):
+class Diffusion(StationaryField):
     """The stationary solution of ∂x/∂t + v·∇x + γ (κ² − Δ)^{α/2} x = noise that is white in time.
 
     Fine detail fades sooner than broad patterns, so it is not separable. It has a node at every vertex and every step
@@ -34,7 +37,7 @@ class Diffusion(MeshEffect):
     Parameters
     ----------
     mesh
-        On a line, a plane, a sphere or a surface.
+        On a line, a plane, a sphere or a surface; or None, for the fit to choose one.
     alpha
         2 for ordinary diffusion, or 4.
     noise_alpha
@@ -50,9 +53,11 @@ class Diffusion(MeshEffect):
     times, step
         The times, or their number, and the length of a step. By default they are read from the data. Dates count in
         days, or in months if all fall on one day of the month.
+    subgrid, radius
+        As for `Matern`.
     """
 
-    mesh: Mesh
+    mesh: Mesh = None  # type: ignore[assignment]
     alpha: int = 2
     noise_alpha: int = 1
     range: Setting = None
@@ -85,9 +90,22 @@ class Diffusion(MeshEffect):
             "sigma": Hyperparameter.sigma(self.sigma, scale),
             "time_range": Hyperparameter(self.time_range, PCRange(median, 0.5), median, dimension=1),
         }
-        for axis, given in zip("xy", self.advection or ()):
-            found[f"velocity_{axis}"] = signed_parameter(given, self.mesh.extent / (5 * gap))
+        for axis, given in zip("xy", self.advection or () if self.mesh is not None else ()):
+            found[f"velocity_{axis}"] = signed_parameter(given, self._extent / (5 * gap))
         return found
+
+    def _covariances(self, values: Values) -> list[Covariance]:
+        return [
+            Covariance(values["range"], values["sigma"], self.alpha / 2 + self.noise_alpha - self.mesh.dimension / 2)
+        ]
+
+    def _first_guess(self, like: Mesh, usual_range: float) -> Sequence[Covariance]:
+        return StationaryField._first_guess(replace(self, advection=False), like, usual_range)
+
+    def _shortfall(self, columns: pd.DataFrame) -> Subgrid:
+        """Fine detail fades fast, so each time has its own."""
+        places, times = split_last(columns, "time")
+        return super()._shortfall(places).in_layers(times)
 
     def bind(self, columns: pd.DataFrame) -> Effect:
         return self._on(self._axis.bind(split_last(columns, "time")[1]))
@@ -107,7 +125,7 @@ class Diffusion(MeshEffect):
 
     @property
     def size(self) -> int:
-        return self._steps * self.mesh.size
+        return self._steps * super().size
 
     @property
     def _domain(self) -> Domain:
@@ -155,6 +173,8 @@ class Diffusion(MeshEffect):
         """False, or a setting for each component."""
         if self.advection is False or self.advection is None:
             return False
+        if self.mesh is None:
+            return self.advection
         if not geometry_of(self.mesh).euclidean:
             raise InputError("`advection` is a constant velocity, so it needs a mesh on a line or in the plane.")
         if self.advection is True:

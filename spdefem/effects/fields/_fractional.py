@@ -13,8 +13,9 @@ from scipy import sparse
 from spdefem._arguments import real_number, whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.effects._on_mesh import MeshEffect
+from spdefem.effects._covariance import Covariance
 from spdefem.effects._operator import Operator
+from spdefem.effects._stationary import StationaryField
 from spdefem.effects._structure import LinearStructure, Structure
 from spdefem.effects.fields._blocks import Block, BlockStructure
 from spdefem.effects.fields._factored import Factored, Power, Span
@@ -25,7 +26,7 @@ from spdefem.priors import Hyperparameter, LogitNormal, LogNormal, Setting, Valu
 
 
 @dataclass(frozen=True, eq=False)
-class FractionalMatern(MeshEffect):
+class FractionalMatern(StationaryField):
     """The Matérn field of any smoothness ν > 0, as a sum of independent Markov fields.
 
     Its covariance operator is proportional to z^{−α}, with z = 1 − Δ/κ² and α = ν + d/2. For whole numbers
@@ -37,7 +38,7 @@ class FractionalMatern(MeshEffect):
     Parameters
     ----------
     mesh
-        On a line, a plane, a sphere or a surface.
+        On a line, a plane, a sphere or a surface; or None, for the fit to choose one.
     nu
         The smoothness: 1/2 gives the exponential covariance. A number, a prior, or None.
     range, sigma
@@ -46,9 +47,11 @@ class FractionalMatern(MeshEffect):
         The number of Markov fields, up to 8. With 1 it is the parsimonious approximation of z^α by a polynomial.
     max_nu
         An estimated ν is kept under this. Each further unit makes the precision denser.
+    subgrid, radius
+        As for `Matern`.
     """
 
-    mesh: Mesh
+    mesh: Mesh = None  # type: ignore[assignment]
     nu: Setting = None
     range: Setting = None
     sigma: Setting = None
@@ -59,7 +62,7 @@ class FractionalMatern(MeshEffect):
         object.__setattr__(self, "order", whole_number(self.order, "order", most=8))
         real_number(self.max_nu, "max_nu", 0)
         self._check_settings()
-        low, high = self._degrees
+        low, high = (0, 0) if self.mesh is None else self._degrees
         if self.order == 1 and high - low > 1:
             raise InputError(
                 f"With order=1, `nu` cannot be estimated across {low + 1 - self.mesh.dimension / 2:g}, where the "
@@ -74,12 +77,19 @@ class FractionalMatern(MeshEffect):
             "nu": Hyperparameter(self.nu, default, 0.4 * self.max_nu, upper=upper),
         }
 
+    def _covariances(self, values: Values) -> list[Covariance]:
+        return [Covariance(values["range"], values["sigma"], values["nu"])]
+
+    @property
+    def _cost(self) -> int:
+        return self.order
+
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
         return sparse.csr_array(sparse.hstack([super().projector(columns)] * self._fields, format="csr"))
 
     @property
     def size(self) -> int:
-        return self._fields * self.mesh.size
+        return self._needed_mesh.size * self._fields
 
     def _readout(self) -> sparse.csr_array | None:
         if self._fields == 1:
@@ -108,7 +118,7 @@ class FractionalMatern(MeshEffect):
         """The whole numbers next below and above the values of α."""
         nu = self.hyperparameters()["nu"]
         ends = (nu.initial, nu.initial) if nu.fixed else (nu.interval.lower, nu.interval.upper)
-        low, high = (round(end + self.mesh.dimension / 2, 12) for end in ends)
+        low, high = (round(end + self._needed_mesh.dimension / 2, 12) for end in ends)
         return math.floor(low), math.ceil(high)
 
     @property

@@ -1,7 +1,7 @@
 """Several Matérn fields that are correlated with each other."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, combinations_with_replacement
 from numbers import Integral
@@ -13,13 +13,14 @@ from scipy import sparse
 
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem._types import Array
+from spdefem.effects._covariance import Covariance
 from spdefem.effects._domain import Domain
 from spdefem.effects._levels import indicator, row_kronecker, row_levels
-from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._operator import Operator
 from spdefem.effects._replicated import product_labels
-from spdefem.effects._resolution import range_doubts
+from spdefem.effects._stationary import StationaryField
 from spdefem.effects._structure import Structure
+from spdefem.effects._subgrid import Subgrid
 from spdefem.effects.fields._arguments import split_last
 from spdefem.effects.fields._blocks import Block, BlockStructure
 from spdefem.effects.fields._factored import Factored, Power, Span
@@ -29,7 +30,7 @@ from spdefem.priors import Hyperparameter, LogitNormal, Values
 
 
 @dataclass(frozen=True, eq=False)
-class MultivariateMatern(MeshEffect):
+class MultivariateMatern(StationaryField):
     """The solution of the triangular system Σ_{j ≤ i} bᵢⱼ (κⱼ² − Δ)(τⱼ xⱼ) = Wᵢ, with independent white noises Wᵢ.
 
     The inverse of B is the Cholesky factor of a correlation matrix, so each field on its own is a `Matern` with
@@ -41,7 +42,7 @@ class MultivariateMatern(MeshEffect):
     Parameters
     ----------
     mesh
-        On a line, a plane, a sphere or a surface.
+        On a line, a plane, a sphere or a surface; or None, for the fit to choose one.
     variables
         Two or more labels, or their number.
     range, sigma
@@ -49,9 +50,11 @@ class MultivariateMatern(MeshEffect):
     rho
         The correlation of the noises that drive two fields, given those of all variables listed before both. A number,
         a prior or None for all pairs; or a dictionary by pair; or a list in the order (0, 1), (0, 2), ..., (1, 2), ...
+    subgrid, radius
+        As for `Matern`.
     """
 
-    mesh: Mesh
+    mesh: Mesh = None  # type: ignore[assignment]
     variables: Any = 2
     range: Any = None
     sigma: Any = None
@@ -78,6 +81,16 @@ class MultivariateMatern(MeshEffect):
             found[f"rho_{pair}"] = Hyperparameter(rho, LogitNormal(0, 2), 0.0, -1.0, 1.0)
         return found
 
+    def _covariances(self, values: Values) -> list[Covariance]:
+        nu = 2 - self.mesh.dimension / 2
+        return [Covariance(values[f"range_{label}"], values[f"sigma_{label}"], nu) for label in self.variables]
+
+    def _shortfall(self, columns: pd.DataFrame) -> Subgrid:
+        places, names = split_last(columns, "variable")
+        return replace(
+            super()._shortfall(places).in_layers(names), variable=self.variables.get_indexer(row_levels(names))
+        )
+
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
         places, names = split_last(columns, "variable")
         which = self.variables.get_indexer(row_levels(names))
@@ -91,7 +104,7 @@ class MultivariateMatern(MeshEffect):
 
     @property
     def size(self) -> int:
-        return len(self.variables) * self.mesh.size
+        return len(self.variables) * super().size
 
     @property
     def _domain(self) -> Domain:
@@ -109,7 +122,7 @@ class MultivariateMatern(MeshEffect):
         return report
 
     def _doubts(self, values: Values) -> list[str]:
-        found = {label: range_doubts(self.mesh, values[f"range_{label}"]) for label in self.variables}
+        found = {label: self._mesh_doubts(values[f"range_{label}"]) for label in self.variables}
         return [f"variable {label!r}: {doubt}" for label, doubts in found.items() for doubt in doubts]
 
     def _build_structure(self) -> Structure:

@@ -7,8 +7,8 @@ import numpy as np
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.effects._on_mesh import MeshEffect
-from spdefem.effects._resolution import range_doubts
+from spdefem.effects._covariance import Covariance
+from spdefem.effects._stationary import StationaryField
 from spdefem.effects._structure import LinearStructure, Structure
 from spdefem.fem import mass_matrix, matern_scales, stiffness_matrix
 from spdefem.mesh import Mesh
@@ -16,7 +16,7 @@ from spdefem.priors import Hyperparameter, LogitNormal, Setting, Values
 
 
 @dataclass(frozen=True, eq=False)
-class OscillatingMatern(MeshEffect):
+class OscillatingMatern(StationaryField):
     """The field with precision Q = τ² (κ⁴C + 2κ² cos(πθ) G + G C⁻¹ G), from the operator κ² e^{iπθ} − Δ.
 
     Its correlation is a wave of length 2π / (κ sin(πθ/2)) that dies away at the rate κ cos(πθ/2).
@@ -24,16 +24,18 @@ class OscillatingMatern(MeshEffect):
     Parameters
     ----------
     mesh
-        On a line, a plane, a sphere or a surface.
+        On a line, a plane, a sphere or a surface; or None, for the fit to choose one.
     range
         √(8ν) / κ with ν = 2 − d/2, as for `Matern`. A number, a prior, or None.
     sigma
         The marginal standard deviation, whatever θ. A number, a prior, or None.
     oscillation
         θ, from 0, which gives `Matern`, up to but not including 1. A number, a prior, or None.
+    subgrid, radius
+        As for `Matern`.
     """
 
-    mesh: Mesh
+    mesh: Mesh = None  # type: ignore[assignment]
     range: Setting = None
     sigma: Setting = None
     oscillation: Setting = None
@@ -49,14 +51,25 @@ class OscillatingMatern(MeshEffect):
             "oscillation": Hyperparameter(self.oscillation, LogitNormal(0, 1.7), 0.5, upper=1.0, closed=True),
         }
 
+    def _covariances(self, values: Values) -> list[Covariance]:
+        roughness = _damping(values["oscillation"], self.mesh.dimension)
+        return [
+            Covariance(
+                values["range"],
+                values["sigma"],
+                2 - self.mesh.dimension / 2,
+                roughness=roughness,
+                lasting=1 / math.cos(math.pi * values["oscillation"] / 2),
+            )
+        ]
+
     def _complete(self, values: Values) -> dict[str, float]:
         complete = super()._complete(values)
         _require_damping(complete["oscillation"])
         return complete
 
     def _doubts(self, values: Values) -> list[str]:
-        reach = values["range"] / math.cos(math.pi * values["oscillation"] / 2)
-        return range_doubts(self.mesh, values["range"], reach)
+        return self._mesh_doubts(*self._covariances(values)[0].ranges)
 
     def _build_structure(self) -> Structure:
         return _OscillatingStructure(self)
@@ -73,8 +86,13 @@ class _OscillatingStructure(LinearStructure):
     def coefficients(self, values: Values) -> Array:
         kappa, tau_squared = matern_scales(values["range"], values["sigma"], 2, self._dimension)
         theta = values["oscillation"]
-        damping = np.sinc(theta) / np.sinc((1 - self._dimension / 2) * theta)  # Matérn's variance / ours
+        damping = _damping(theta, self._dimension)
         return tau_squared / damping * np.array([kappa**4, 2 * kappa**2 * math.cos(math.pi * theta), 1.0])
+
+
+def _damping(theta: float, dimension: int) -> float:
+    """The variance of the Matérn field with the same κ and τ, over this one's."""
+    return float(np.sinc(theta) / np.sinc((1 - dimension / 2) * theta))
 
 
 def _require_damping(theta: float) -> None:

@@ -1,7 +1,7 @@
 """The product of an effect in space and one in time."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,11 +18,14 @@ from spdefem.effects._kronecker import HeldStructure, KroneckerStructure
 from spdefem.effects._levels import row_kronecker
 from spdefem.effects._replicated import product_labels
 from spdefem.effects._structure import Structure
+from spdefem.effects._subgrid import Subgrid
 from spdefem.effects.fields._arguments import split_last
 from spdefem.effects.fields._coordinates import Reparametrised
 from spdefem.linalg import choose_pins, proper_subspace
 from spdefem.mesh import geometry_of
 from spdefem.priors import Hyperparameter, Values
+
+_MOST_UNSEEN = 4  # nodes at stations and times, for each one that has data
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +53,18 @@ class Separable(Reparametrised):
                 raise InputError(f"`{name}` must be an effect, such as Matern(mesh) or AR1(); got {part!r}.")
         if (mesh := self.time._domain.mesh) is not None and geometry_of(mesh).takes_points:
             raise InputError("`time` is a field in two dimensions. The order is Separable(space, time).")
+        if self.time._domain.awaits_mesh or getattr(self.time, "subgrid", None):
+            raise InputError(
+                "A field in `time` needs a mesh, as in Matern(spde.mesh_1d(times)), and takes no `subgrid`. "
+                "For times in steps use AR1()."
+            )
         in_space = self.space.hyperparameters().get("sigma")
         if self._time_sets_sigma and (in_space is None or in_space.given is not None):
             raise InputError("Separable has one scale, and `space` sets it already. Leave out the `sigma` of `time`.")
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         in_time = self.time.hyperparameters()
-        if "sigma" in in_time:  # an unscaled walk's σ carries a unit, which shows in where its search starts
-            scale *= in_time["sigma"].start / Hyperparameter.sigma(None, 1.0).start
+        scale *= self._time_unit
         merged = self.space.hyperparameters(scale) | {new: in_time[old] for new, old in self._time_names.items()}
         return merged | ({"sigma": in_time["sigma"]} if self._time_sets_sigma else {})
 
@@ -69,7 +76,7 @@ class Separable(Reparametrised):
 
     def extend(self, columns: pd.DataFrame) -> Effect:
         places, times = split_last(columns, "time")
-        space, time = self.space.extend(places), self.time.extend(times)
+        space, time = self.space._extended(places), self.time._extended(times)
         return self if space is self.space and time is self.time else self._of(space, time)
 
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
@@ -92,6 +99,31 @@ class Separable(Reparametrised):
     @property
     def _domain(self) -> Domain:
         return self.space._domain.layered(self.time._domain)
+
+    def _with_field(self, field: Effect) -> Effect:
+        return self._of(self.space._with_field(field), self.time)
+
+    def _shortfall(self, columns: pd.DataFrame) -> Subgrid:
+        return self._layered(self.space._shortfall, columns)
+
+    def _subgrid(self, columns: pd.DataFrame) -> Subgrid | None:
+        return self._layered(self.space._subgrid, columns) if self._domain.continuous else None
+
+    def _layered(self, inner: Callable[[pd.DataFrame], Any], columns: pd.DataFrame) -> Subgrid:
+        places, times = split_last(columns, "time")
+        return inner(places).in_layers(times, self._time_unit**-2)
+
+    def _with_nodes_for(self, columns: pd.DataFrame, wrap: Callable[[Effect, pd.DataFrame], Effect]) -> Effect:
+        """What a station adds lasts from visit to visit as the field does. Sites that move need only a node each."""
+        places = split_last(columns, "time")[0]
+        moving, lasting = wrap(self, columns), self._of(wrap(self.space, places), self.time)
+        return lasting if lasting.size - self.size <= _MOST_UNSEEN * (moving.size - self.size) else moving
+
+    @property
+    def _time_unit(self) -> float:
+        """An unscaled walk's σ carries a unit, which shows in where its search starts."""
+        sigma = self.time.hyperparameters().get("sigma")
+        return 1.0 if sigma is None else sigma.start / Hyperparameter.sigma(None, 1.0).start
 
     def _readout(self) -> sparse.csr_array | None:
         maps = [(part._readout(), part.size) for part in (self.time, self.space)]

@@ -1,7 +1,7 @@
 """The posterior of the hyperparameters, from values and gradients of log p(y, θ) at a few points."""
 
 from spdefem.inference.hyper.designs import nearest
-from spdefem.inference.hyper.integration import INTEGRATIONS, Integration, integrate
+from spdefem.inference.hyper.integration import INTEGRATIONS, Integration, integrate, roughly
 from spdefem.inference.hyper.search import Mode
 
-__all__ = ["INTEGRATIONS", "Integration", "Mode", "integrate", "nearest"]
+__all__ = ["INTEGRATIONS", "Integration", "Mode", "integrate", "nearest", "roughly"]

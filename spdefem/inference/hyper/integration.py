@@ -161,6 +161,12 @@ def integrate(objective: Objective, start: Any, method: str, tolerance: float, s
     return _from_surrogate(exploration)
 
 
+def roughly(objective: Objective, start: Any) -> Integration:
+    """θ to within a posterior sd, and its curvature there."""
+    mode = find_mode(objective, start, 0.7, rough=True)
+    return Integration(mode, [mode.point], np.ones(1), mode.point.theta[None], np.ones(1), math.nan, math.nan)
+
+
 def _from_surrogate(exploration: _Exploration) -> Integration:
     surrogate, mode = exploration.surrogate(), exploration.mode
     if math.isnan(exploration.error):

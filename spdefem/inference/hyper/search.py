@@ -40,10 +40,11 @@ class Mode:
         return self.point.theta + z @ self.axes.T
 
 
-def find_mode(objective: Objective, point: Any, tolerance: float) -> Mode:
+def find_mode(objective: Objective, point: Any, tolerance: float, rough: bool = False) -> Mode:
     """Climb from `point` until the mode is within `tolerance` posterior sds.
 
     The curvature starts and ends as differences of exact gradients, and follows the BFGS update in between.
+    If `rough`, it ends as the update left it.
     """
     size = len(point.theta)
     if size == 0:
@@ -55,12 +56,12 @@ def find_mode(objective: Objective, point: Any, tolerance: float) -> Mode:
         stuck = radius * np.sqrt(np.trace(curvature)) < tolerance / 30  # rounding has the last word
         if distance < max(tolerance, 0.3) or stuck:
             moved = np.inf if measured_at is None else _length(point.theta - measured_at, curvature)
-            if moved > (0.5 if tolerance > 0.05 else 0.1):
+            if not rough and moved > (0.5 if tolerance > 0.05 else 0.1):
                 curvature, peaked = _measure_curvature(objective, point, _probes(curvature))
                 measured_at, radius = point.theta, max(radius, 0.1)
                 continue
             if distance < tolerance or stuck:
-                converged = distance < 0.3
+                converged = distance < max(tolerance, 0.3)
                 break
         point, curvature, radius = _advance(objective, point, curvature, radius)
     return Mode(point, _axes(curvature), converged, peaked)

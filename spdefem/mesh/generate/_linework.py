@@ -6,9 +6,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from spdefem._arrays import distinct
 from spdefem._types import Array
 from spdefem.mesh._vectors import dot, unit
-from spdefem.mesh.generate._scatter import distinct, edges_of, independent, shuffled_ranks, thinned
+from spdefem.mesh.generate._scatter import edges_of, independent, shuffled_ranks, thinned
 from spdefem.mesh.inputs import lengths_of
 
 

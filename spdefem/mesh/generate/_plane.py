@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from spdefem._arrays import distinct
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.mesh._base import as_length
@@ -14,7 +15,7 @@ from spdefem.mesh._vectors import diameter
 from spdefem.mesh.generate._lengths import Lengths, Measures, choose_lengths, hull_radius
 from spdefem.mesh.generate._mesher import Mesher
 from spdefem.mesh.generate._outline import MARGIN, hull_of, strays, with_ring, with_strays
-from spdefem.mesh.generate._scatter import along, distinct, edges_of, survey, thinned
+from spdefem.mesh.generate._scatter import along, edges_of, survey, thinned
 from spdefem.mesh.generate._sizing import Sizing
 from spdefem.mesh.inputs import (
     LINE,

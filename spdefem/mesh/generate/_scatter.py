@@ -6,19 +6,9 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from spdefem._arrays import runs
+from spdefem._arrays import distinct, runs
 from spdefem._types import Array
 from spdefem.mesh.inputs import LINE, POLYGON, owned_edges, pieces_of
-
-
-def distinct(points: Array) -> tuple[Array, Array]:
-    """The different rows in lexical order, and where each given row is among them."""
-    order = np.lexsort(points.T[::-1])
-    ordered = points[order]
-    new = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)][: len(points)]
-    inverse = np.empty(len(points), dtype=np.int64)
-    inverse[order] = np.cumsum(new) - 1
-    return ordered[new], inverse
 
 
 def independent(pairs: Array, priority: Array) -> Array:

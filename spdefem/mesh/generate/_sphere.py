@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from spdefem._arrays import distinct
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh._base import as_length, geometry_of
@@ -17,7 +18,7 @@ from spdefem.mesh.generate._globe import globe
 from spdefem.mesh.generate._lengths import Lengths, Measures, Size, choose_lengths, hull_radius
 from spdefem.mesh.generate._mesher import Mesher
 from spdefem.mesh.generate._outline import MARGIN, hull_of, strays, with_ring, with_strays
-from spdefem.mesh.generate._scatter import along, distinct, divided, edges_of, survey, thinned
+from spdefem.mesh.generate._scatter import along, divided, edges_of, survey, thinned
 from spdefem.mesh.generate._sizing import Sizing
 from spdefem.mesh.generate._stereographic import Stereographic, stretch
 from spdefem.mesh.inputs import (

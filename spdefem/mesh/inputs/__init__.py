@@ -1,12 +1,21 @@
 """Points, regions and coordinate systems as users bring them."""
 
-from spdefem.mesh.inputs._crs import LONLAT, crs_name, crs_of, is_geographic, lonlat_crs
+from spdefem.mesh.inputs._crs import EARTH_RADIUS, LONLAT, crs_name, crs_of, is_geographic, lonlat_crs
 from spdefem.mesh.inputs._lonlat import on_the_map
-from spdefem.mesh.inputs._points import as_points, check_lonlat, check_width, geometry_column, read_points, row_labels
+from spdefem.mesh.inputs._points import (
+    as_points,
+    check_lonlat,
+    check_width,
+    geometry_column,
+    read_points,
+    row_labels,
+    warn_if_degrees,
+)
 from spdefem.mesh.inputs._region import as_intervals, as_region, as_shapes, joined_intervals
 from spdefem.mesh.inputs._shapes import LINE, POLYGON, lengths_of, owned_edges, owned_parts, parts, pieces_of
 
 __all__ = [
+    "EARTH_RADIUS",
     "LINE",
     "LONLAT",
     "POLYGON",
@@ -30,4 +39,5 @@ __all__ = [
     "pieces_of",
     "read_points",
     "row_labels",
+    "warn_if_degrees",
 ]

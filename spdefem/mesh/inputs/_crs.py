@@ -11,6 +11,8 @@ from spdefem._types import Array
 
 LONLAT = "lonlat"  # as a target: longitude and latitude on whichever datum the input has
 
+EARTH_RADIUS = 6371.0  # km
+
 
 def crs_name(crs: Any) -> str | None:
     """A CRS in any form that pyproj reads, as a string."""

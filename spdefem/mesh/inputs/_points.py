@@ -72,6 +72,16 @@ def check_lonlat(points: Array, name: str, labels: Any = None, columns: list[str
         warn(f"The columns {lon!r} and {lat!r} of {name} seem swapped: longitude comes first.")
 
 
+def warn_if_degrees(what: str, columns: list[str], places: Array) -> None:
+    """The names are only a hint, heeded where a degree east is a quarter short of one north."""
+    stems = [column[:3].lower().replace("lng", "lon") for column in columns]
+    if sorted(stems) == ["lat", "lon"] and 41 < np.median(np.abs(places[:, stems.index("lat")])) <= 90:
+        warn(
+            f"{what} has longitude and latitude ({', '.join(columns)}), so distances in the plane are "
+            "distorted. Give `radius=6371` for the Earth in kilometres, or project them first."
+        )
+
+
 def _as_table(points: Any, name: str, single: bool) -> pd.DataFrame:
     if isinstance(points, pd.DataFrame):
         return points

@@ -4,6 +4,7 @@ from spdefem.results.assessment.checks import Finding, Findings, computing_findi
 from spdefem.results.assessment.criteria import ModelCriteria, warn_unreliable
 from spdefem.results.assessment.divergences import divergence
 from spdefem.results.assessment.held_out import Refits, data_rows
+from spdefem.results.assessment.mesh_checks import mesh_findings
 from spdefem.results.assessment.variograms import residual_variogram
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "data_rows",
     "divergence",
     "effect_findings",
+    "mesh_findings",
     "prior_findings",
     "residual_variogram",
     "warn_unreliable",

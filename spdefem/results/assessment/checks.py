@@ -18,8 +18,8 @@ class Finding:
     Attributes
     ----------
     topic
-        ``"convergence"``, ``"curvature"``, ``"rounding"``, ``"integration"``, ``"approximation"``, ``"effect"`` or
-        ``"prior"``.
+        ``"convergence"``, ``"curvature"``, ``"rounding"``, ``"integration"``, ``"approximation"``, ``"mesh"``,
+        ``"effect"`` or ``"prior"``.
     message
         What was seen, and what to do.
     serious

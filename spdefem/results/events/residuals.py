@@ -1,5 +1,6 @@
 """How well a fit accounts for a point pattern: counts in cells, and each point given the others."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ def point_scores(scope: Scope) -> pd.Series:
     pseudo-likelihood of the Cox process, a proper score.
     """
     part, posterior = scope.part, scope.posterior
-    design, count = posterior.problem.table_predictors[scope.key], len(part.data)
+    design, count = replace(posterior.problem.table_predictors[scope.key], remainders=()), len(part.data)
     left_out = -_log_mean_exp(scope, design.take(slice(0, count)), -1.0)
     prior = part.coefficients
     if "Intercept" in prior.names:

@@ -33,7 +33,8 @@ def predict_grid(
     xarray, key = require("xarray", "geo"), choose_part(posterior.problem.parts, part)
     own, geography = posterior.problem.parts[key], Geography(posterior.problem, key)
     inputs = _Covariates(own, geography, covariates)
-    cells = Cells.over(resolution, geography.region(region), geography.maps)
+    outline = geography.region(region)
+    cells = Cells.over(resolution, outline, geography.maps if outline is None else geography.bounded)
     shape = (*map(len, inputs.steps.values()), *cells.inside.shape)
     if math.prod(shape) > MOST_CELLS:
         raise InputError(

@@ -18,6 +18,11 @@ class Geography:
         self._part = part = problem.parts[key]
         self._terms = [each for each in problem.layout.spatial_terms(key) if geometry_of(each.mesh).is_map]
         self.maps: list[Any] = [geometry_of(mesh) for mesh in dict.fromkeys(each.mesh for each in self._terms)]
+        fields = problem.layout.effects_of(key)
+        #: Those that end where their mesh does, as a chosen one does not.
+        self.bounded: list[Any] = [
+            geometry_of(each.mesh) for each in self._terms if not fields[each.call.name]._domain.chosen
+        ]
         self._pattern = part.observed if isinstance(part.observed, PointPattern) else None
         survey = self._pattern.survey if self._pattern and self._pattern.survey.domain.is_map else None
         self._names = self._place_columns() if survey is None else survey.coordinates

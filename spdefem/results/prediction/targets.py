@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError, suggest
+from spdefem._errors import InputError, suggest, warn
 from spdefem.inference import ApproximationError, Posterior
 from spdefem.model import Predictor, checked_projectors, is_text, warn_of_twin_labels
 
@@ -50,6 +50,22 @@ class Targets:
         for first in range(0, len(self.table), _BLOCK):
             rows = slice(first, min(first + _BLOCK, len(self.table)))
             yield rows, self.table.iloc[rows], {name: A[rows] for name, A in self._projectors.items()}
+
+    def warn_if_far(self) -> None:
+        """A field with no mesh predicts anywhere, so nothing else would catch targets in other units."""
+        layout = self.posterior.problem.layout
+        for term in layout.spatial_terms(self.key) if len(self.table) else ():
+            domain = layout.effects[layout.source(term.call.name)]._domain
+            if not domain.chosen or (self.terms is not None and term.call.name not in self.terms):
+                continue
+            some = self.table.iloc[:: 1 + len(self.table) // 500]
+            if all(
+                domain.field._all_far(term.call.columns(rows).iloc[:, : len(term.place)]) for rows in (some, self.table)
+            ):
+                warn(
+                    f"Every target is far from the data, so {term.call.name!r} is at its prior in all of them. "
+                    f"Check the units and the order of {', '.join(map(str, term.place))}."
+                )
 
     def _resolve(self, table: pd.DataFrame, projectors: Mapping[str, Any]) -> tuple[Posterior, Predictor]:
         posterior, problem = self.posterior, self.posterior.problem

@@ -9,8 +9,18 @@ import shapely
 
 from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows
+from spdefem.effects import Domain
 from spdefem.mesh import Mesh, mesh_1d, mesh_grid, mesh_sphere
-from spdefem.mesh.inputs import as_intervals, as_points, as_region, crs_name, crs_of, geometry_column, is_geographic
+from spdefem.mesh.inputs import (
+    EARTH_RADIUS,
+    as_intervals,
+    as_points,
+    as_region,
+    crs_name,
+    crs_of,
+    geometry_column,
+    is_geographic,
+)
 from spdefem.model.events.patterns.survey import Survey, place_names, reads_geometry
 from spdefem.model.formula import Call
 from spdefem.model.spatial import SpatialTerm
@@ -30,8 +40,31 @@ def spatial_fields(terms: Collection[SpatialTerm], others: Collection[Any]) -> l
 def names_from_field(call: Call, mesh: Mesh) -> tuple[tuple[str, ...] | None, str | None]:
     """The names of the coordinates, or else that of the column of points."""
     geometry = reads_geometry(call, mesh)
-    names = place_names(call, mesh, geometry)
+    names = place_names(call, 1 if geometry else mesh.dimension)
     return (None, names[0]) if geometry else (names or None, None)
+
+
+def waiting_field(
+    terms: Collection[tuple[Call, Domain]], others: Collection[Any], points: Any
+) -> tuple[dict[str, int], tuple[str, ...] | None, str | None, float | None]:
+    """Of the fields over the domain that have no mesh yet: each one's number of arguments that give the place; the
+    names of the coordinates, or else that of the column of points; and the radius of the sphere that they lie on.
+    """
+    places = {
+        call.name: (call, call.arguments[: len(call.arguments) - domain.layers], domain.field.radius)
+        for call, domain in terms
+        if call.arguments and call.arguments[0].column not in others
+    }
+    if not places:
+        return {}, None, None, None
+    call, place, radius = max(places.values(), key=lambda each: len(each[1]))
+    shapes = geometry_column(points) if isinstance(points, pd.DataFrame) else None
+    geometry = len(place) == 1 and place[0].column in ("geometry", getattr(shapes, "name", "geometry"))
+    names = place_names(call, len(place))
+    if radius is None and (crs := crs_name(crs_of(points))) is not None and is_geographic(crs):
+        radius = EARTH_RADIUS
+    counts = {name: len(each) for name, (_, each, _) in places.items() if len(each) == len(place)}
+    return counts, None if geometry else names, names[0] if geometry else None, radius
 
 
 def points_table(points: Any, coordinates: Any, labels: Collection[Any]) -> tuple[pd.DataFrame, tuple[str, ...]]:

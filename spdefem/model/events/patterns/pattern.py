@@ -25,6 +25,7 @@ from spdefem.model.events.patterns.inputs import (
     plain_mesh,
     points_table,
     spatial_fields,
+    waiting_field,
 )
 from spdefem.model.events.patterns.quadrature import (
     Terms,
@@ -47,7 +48,7 @@ from spdefem.model.likelihood import Likelihood
 from spdefem.model.observed import Observed
 from spdefem.model.part import Part, as_dict, checked_effects
 from spdefem.model.regression import check_table, coefficient_prior, refuse_unused
-from spdefem.model.spatial import spatial_terms
+from spdefem.model.spatial import spatial_terms, waiting_terms
 from spdefem.model.table import as_table, is_text
 
 _LEARNING = set(TRANSFORMS) - set(FUNCTIONS) - {"C", "Q"}  # transforms whose meaning depends on the rows they first see
@@ -80,6 +81,12 @@ class PointPattern(Observed):
         if not (hasattr(data, "columns") or isinstance(data, Mapping)):
             data = points_table(data, self.survey.coordinates, ())[0]
         return self.survey.completed(as_table(data))
+
+    def changes_with(self, effects: Mapping[str, Effect], arguments: Mapping[str, Any]) -> dict[str, Any] | None:
+        """The quadrature follows the meshes."""
+        own = {name: effects.get(name, each) for name, each in arguments["effects"].items()}
+        originals = {name: effects.get(name, each) for name, each in arguments["originals"].items()}
+        return {"effects": own, "originals": originals, "nodes": None, "weights": None}
 
     def changes_when_joined(self, key: str, effects: Mapping[str, Any]) -> dict[str, Any]:
         """Only now is the mesh of a copied field known, which the quadrature has to follow."""
@@ -119,7 +126,13 @@ def pattern_part(
         raise InputError("`time` names the column of times and `period` is (start, end). Give both or neither.")
     covariates = as_dict(covariates, "covariates")
     fields = spatial_fields(spatial_terms(parsed, sources), [*covariates, replicate, time])
-    named, geometry = names_from_field(*fields[0]) if fields else (None, None)
+    resolved, named, geometry, implied = waiting_field(
+        waiting_terms(parsed, sources), [*covariates, replicate, time], points
+    )
+    if fields:
+        named, geometry = names_from_field(*fields[0])
+    elif radius is None:
+        radius = implied
     table, names = points_table(points, named or coordinates, [replicate, time, *covariates])
     given = list(window.values()) if is_by_pattern(window) else [window]
     mesh = fields[0][1] if fields else plain_mesh(given, table, len(names), radius, crs)
@@ -133,9 +146,8 @@ def pattern_part(
     period = None if period is None else _checked_period(period, points[time])
     pattern = PointPattern(points, {}, survey, windows, period, sources)
     if nodes is None or weights is None:
-        nodes, weights = _nodes(
-            pattern, parsed, {call.name: 1 if geometry else len(names) for call, _ in fields}, refine
-        )
+        resolved |= {call.name: 1 if geometry else len(names) for call, _ in fields}
+        nodes, weights = _nodes(pattern, parsed, resolved, refine)
     arguments = {
         **{"formula": formula, "points": points, "covariates": dict(survey.covariates), "effects": effects},
         **{"priors": as_dict(priors, "priors"), "coordinates": names, "replicate": replicate, "time": time},
@@ -241,7 +253,9 @@ def _refuse_unintegrated_effects(pattern: PointPattern, formula: Formula, table:
     """A node of an effect that only points see could rise without bound at no cost in the integral."""
     for call in formula.calls:
         effect = pattern.sources[call.name]
-        if isinstance(effect, Effect) and (effect._domain.mesh is None or effect._domain.layers):
+        if isinstance(effect, Copy) or effect._domain.awaits_mesh:
+            continue
+        if effect._domain.mesh is None or effect._domain.layers:
             columns = call.columns(table).iloc[:, : len(call.arguments or ())]
             rows = abs(sparse.csr_array(effect.bind(columns).projector(columns)))
             seen, integrated = rows[: len(pattern.data)].sum(axis=0), rows[len(pattern.data) :].sum(axis=0)

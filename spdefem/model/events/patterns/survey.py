@@ -124,9 +124,9 @@ def located(table: pd.DataFrame, coordinates: tuple[str, ...]) -> pd.DataFrame:
     return pd.concat([column(table, name) for name in coordinates], axis="columns")
 
 
-def place_names(call: Call, mesh: Mesh, geometry: bool) -> tuple[str, ...]:
-    """The columns in which a call reads its places: one `geometry`, or the coordinates."""
-    names = [each.column for each in (call.arguments or ())[: 1 if geometry else mesh.dimension]]
+def place_names(call: Call, count: int) -> tuple[str, ...]:
+    """The columns in which a call reads its places, which are its first `count` arguments."""
+    names = [each.column for each in (call.arguments or ())[:count]]
     if None in names:
         raise InputError(
             f"To integrate over a region, {call.name!r} must be called on the coordinates themselves, as in "

@@ -1,0 +1,154 @@
+"""The choice of meshes: a pilot fit, a mesh graded by what it found, and refinement until the error is small."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from spdefem._errors import SpdefemWarning
+from spdefem._types import Array
+from spdefem.adaptive.error import mesh_error_of
+from spdefem.adaptive.sites import Sites
+from spdefem.adaptive.sizes import THRIFTY, Scales, Sizes
+from spdefem.effects import Chosen, Covariance, Effect
+from spdefem.inference import Posterior, Settings, infer
+from spdefem.mesh import Mesh, geometry_of
+from spdefem.mesh.generate.graded import Grading
+from spdefem.model import Part, Problem, declared_effects
+
+_PILOT_SITES, _PILOT_PATCHES = 1500, 8
+_PILOT_COARSENESS = 2.2
+#: Vertices of a field in space: for the pilot; up to which it is as fine as it should be; and the limit.
+_PILOT_VERTICES, _AMPLE_VERTICES, _MOST_VERTICES = 4000, 20_000, 250_000
+#: A larger share of the uncertainty below the mesh calls for a finer one.
+_TOLERANCE = 0.3
+_MOST_ROUNDS = 4
+
+
+class MeshChoice:
+    """The meshes of a model's fields that have none. `problem` is the model on the pilot's meshes."""
+
+    def __init__(self, parts: Mapping[str, Part]) -> None:
+        self._parts = parts
+        effects = {name: each for name, each in declared_effects(parts).items() if isinstance(each, Effect)}
+        self._sites = [Sites(name, each, parts) for name, each in effects.items() if each._domain.awaits_mesh]
+        kept = {sites.name: _pilot_sites(sites) for sites in self._sites}
+        fields = {sites.name: _pilot_field(sites, kept[sites.name]) for sites in self._sites}
+        with warnings.catch_warnings(action="ignore", category=SpdefemWarning):  # the final meshes will give their own
+            self.problem = Problem({key: self._thinned(key, kept).with_effects(fields) for key in parts})
+
+    def posterior(self, settings: Settings, threads: int | None, executor: Any, progress: bool | str) -> Posterior:
+        """The fit on meshes that a finer one would not change, or on the finest that the limit allows."""
+        found = infer(self.problem, Settings("gaussian", "mode", settings.solver), threads, rough=True)
+        plans = {sites.name: _Plan.after(found, sites, 1.0) for sites in self._sites}
+        for _ in range(_MOST_ROUNDS):
+            fields = {name: plan.field for name, plan in plans.items()}
+            problem = Problem({key: part.with_effects(fields) for key, part in self._parts.items()})
+            found = infer(problem, settings, threads, executor, progress, found.points[0].theta)
+            revised = {name: plan.revised(found) for name, plan in plans.items()}
+            if all(revised[name] is plan for name, plan in plans.items()):
+                break
+            plans = revised
+        return found
+
+    def _thinned(self, key: str, kept: Mapping[str, Array]) -> Part:
+        """A part with only the terms at the pilot's sites. A pattern is one observation, so it stays whole."""
+        part = self._parts[key]
+        marks = [kept[sites.name][use.sites] for sites in self._sites for use in sites.uses if use.key == key]
+        if not marks or not part.observed.independent or not marks[0].any():
+            return part
+        return replace(part, likelihood=part.likelihood.take(marks[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """One field on a mesh, with what that was built for. `limited` says that the size limit made it coarser."""
+
+    sites: Sites
+    field: Effect
+    sizes: Sizes
+    coarseness: float
+    limited: bool
+
+    @classmethod
+    def after(cls, posterior: Posterior, sites: Sites, fineness: float) -> "_Plan":
+        """For the hyperparameters of an earlier fit, with edges shorter than usual by the factor `fineness`."""
+        scales, values = _scales(posterior, sites.name), posterior.values[0]
+        information = sites.information(posterior.problem, values, _finer_variance(posterior, scales.shortest))
+        sizes = Sizes(sites, scales, np.ones(len(information), bool), information)
+        ample, most = (_affordable(sites, each) for each in (_AMPLE_VERTICES, _MOST_VERTICES))
+        mesh, grading, coarseness = sizes.within(1 / fineness, THRIFTY / fineness, ample, most)
+        limited = coarseness > THRIFTY / fineness
+        return cls(sites, _on_mesh(sites, mesh, grading, sizes), sizes, coarseness, limited)
+
+    def revised(self, posterior: Posterior) -> "_Plan":
+        """Itself, if the fit bears out its range and its error is small or cannot be lessened."""
+        scales, error = _scales(posterior, self.sites.name), mesh_error_of(posterior, self.sites.name)
+        too_long = scales.reach > 1.7 * self.sizes.reach
+        too_short = scales.shortest < self.sizes.range / 1.7
+        too_coarse = error is not None and error.share > _TOLERANCE
+        if not too_long and (self.limited or not (too_short or too_coarse)):
+            return self
+        return _Plan.after(posterior, self.sites, 1.45 * THRIFTY / self.coarseness if too_coarse else 1.0)
+
+
+def _pilot_sites(sites: Sites) -> Array:
+    """Of many sites, a few patches that show the noise and a scatter that shows the range."""
+    count, order = len(sites.positions), sites.tree.indices
+    if count <= _PILOT_SITES:
+        return np.ones(count, bool)
+    kept = np.zeros(count, bool)
+    kept[order[np.linspace(0, count - 1, _PILOT_SITES // 3).astype(int)]] = True
+    centres = sites.positions[order[(np.arange(_PILOT_PATCHES) * 2 + 1) * count // (2 * _PILOT_PATCHES)]]
+    kept[sites.tree.query(centres, 2 * _PILOT_SITES // 3 // _PILOT_PATCHES)[1]] = True
+    return kept
+
+
+def _pilot_field(sites: Sites, kept: Array) -> Effect:
+    """On a mesh with about one vertex for each site. Only a given range is known yet."""
+    covariances = sites.field._first_guess(sites.geometry.mesh, sites.usual_range)
+    shortest, longest = _ranges(covariances)
+    sizes = Sizes(sites, Scales(shortest, max(longest, 3 * sites.usual_range), covariances), kept)
+    most = _affordable(sites, _PILOT_VERTICES)
+    mesh, grading, _ = sizes.within(_PILOT_COARSENESS, _PILOT_COARSENESS, most, most)
+    return _on_mesh(sites, mesh, grading, sizes)
+
+
+def _on_mesh(sites: Sites, mesh: Mesh, grading: Grading, sizes: Sizes) -> Effect:
+    """The taper is 1 within the reach and in every cell that holds data, and 0 from twice the reach."""
+    geometry = geometry_of(mesh)
+    beyond = np.clip(geometry.arcs(grading.tree.query(mesh.vertices.reshape(mesh.size, -1))[0]) / sizes.reach - 1, 0, 1)
+    taper = 1 - beyond**2 * (3 - 2 * beyond)
+    taper[geometry.neighbourhoods(geometry.places(grading.anchors))[0]] = 1
+    chosen = Chosen(sites.usual_range, float(sizes.range), float(np.median(grading.edges[: sizes.count])), taper)
+    return sites.effect._with_field(sites.field._on_chosen(mesh, chosen))
+
+
+def _scales(posterior: Posterior, name: str) -> Scales:
+    """The reach allows for the doubt about the range, up to a point."""
+    problem, mode = posterior.problem, posterior.integration.mode
+    field = problem.layout.effects[name]._domain.field
+    thetas = mode.theta(1.3 * np.vstack([np.zeros(len(mode.axes)), np.eye(len(mode.axes)), -np.eye(len(mode.axes))]))
+    covariances = [field._covariances(problem.own(name, problem.values(theta))) for theta in thetas]
+    shortest, longest = _ranges(covariances[0])
+    return Scales(shortest, 1.1 * min(max(_ranges(each)[1] for each in covariances), 2.5 * longest), covariances[0])
+
+
+def _ranges(covariances: Sequence[Covariance]) -> tuple[float, float]:
+    return min(each.ranges[0] for each in covariances), max(each.ranges[1] for each in covariances)
+
+
+def _finer_variance(posterior: Posterior, length: float) -> float:
+    """Fields with much shorter ranges are noise to this one."""
+    problem = posterior.problem
+    fields = {name: each._domain.field for name, each in problem.layout.effects.items() if each._domain.field}
+    covariances = [field._covariances(problem.own(name, posterior.values[0]))[0] for name, field in fields.items()]
+    return sum(each.sigma**2 for each in covariances if each.ranges[1] < length / 3)
+
+
+def _affordable(sites: Sites, vertices: float) -> float:
+    """Times that are coupled fill the factor in, and cost more than as many vertices would."""
+    least = min(vertices / 25, 700)
+    return max(vertices / (sites.coupled**1.75 * sites.copies), least, 250)

@@ -1,0 +1,154 @@
+"""Subgrid variance in the likelihood: a node for what the mesh misses at each site of the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spdefem._arrays import hashed
+from spdefem._types import Array
+from spdefem.effects._base import Effect
+from spdefem.effects._domain import Domain
+from spdefem.effects._structure import Structure
+from spdefem.effects._subgrid import Subgrid
+from spdefem.linalg import Pattern
+from spdefem.priors import Hyperparameter, Values
+
+
+@dataclass(frozen=True, eq=False)
+class WithSiteNodes(Effect):
+    """An effect's nodes, then an independent one for each of `sites`, which all the rows at that site share.
+
+    Being nodes like any other, they serve every family and strategy. Each touches one cell, so it adds no fill.
+    """
+
+    effect: Effect
+    sites: Subgrid
+
+    @classmethod
+    def at(cls, effect: Effect, columns: pd.DataFrame) -> Effect:
+        """For the rows that have a response. It is `effect` itself if they need no node."""
+        found = effect._subgrid(columns)
+        if found is None or not found.open.any():
+            return effect
+        found = found.take(found.open)
+        first = np.flatnonzero(~_keys(found, effect).duplicated())
+        return cls(effect, found.take(first[np.lexsort(found.positions[first].T)]))
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return self.effect.hyperparameters(scale)
+
+    def extend(self, columns: pd.DataFrame) -> Effect:
+        effect = self.effect._extended(columns)
+        return self if effect is self.effect else replace(self, effect=effect)
+
+    def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
+        site = self._site_of(self._inner_subgrid(columns))
+        rows = np.flatnonzero(site >= 0)
+        own = sparse.csr_array((np.ones(len(rows)), (rows, site[rows])), shape=(len(site), self._count))
+        return sparse.csr_array(sparse.hstack([sparse.csr_array(self.effect.projector(columns)), own], format="csr"))
+
+    def constraints(self) -> Any:
+        return self._widened(self.effect.constraints())
+
+    def null_space(self) -> Any:
+        basis = self.effect.null_space()
+        return None if basis is None else self._widened(basis.T).T
+
+    @property
+    def size(self) -> int:
+        return self.effect.size + self._count
+
+    @property
+    def _domain(self) -> Domain:
+        return self.effect._domain
+
+    def _shortfall(self, columns: pd.DataFrame) -> Subgrid:
+        return self.effect._shortfall(columns)
+
+    def _subgrid(self, columns: pd.DataFrame) -> Subgrid:
+        found = self._inner_subgrid(columns)
+        return replace(found, open=found.open & (self._site_of(found) < 0))
+
+    def _readout(self) -> sparse.csr_array:
+        readout = self.effect._readout()
+        return self._widened(sparse.eye_array(self.effect.size, format="csr") if readout is None else readout)
+
+    def _labels(self) -> pd.Index:
+        return self.effect._labels()
+
+    def _report(self, values: Values) -> dict[str, Any]:
+        return self.effect._report(values)
+
+    def _doubts(self, values: Values) -> list[str]:
+        return self.effect._doubts(values)
+
+    def _build_structure(self) -> Structure:
+        return _SiteStructure(self.effect._structure, self.sites, self.constraints(), self.null_space())
+
+    @property
+    def _count(self) -> int:
+        return len(self.sites.open)
+
+    @cached_property
+    def _index(self) -> pd.MultiIndex:
+        return _keys(self.sites, self.effect)
+
+    def _inner_subgrid(self, columns: pd.DataFrame) -> Subgrid:
+        found = self.effect._subgrid(columns)
+        assert found is not None
+        return found
+
+    def _site_of(self, rows: Subgrid) -> Array:
+        return self._index.get_indexer(_keys(rows, self.effect))
+
+    def _widened(self, matrix: Any) -> Any:
+        if matrix is None:
+            return None
+        rows = sparse.csr_array(matrix)
+        return sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], self.size))
+
+
+class _SiteStructure(Structure):
+    """Q = diag(Q_effect, 1 / v₁, 1 / v₂, …), for the subgrid variances v at the sites."""
+
+    def __init__(self, inner: Structure, sites: Subgrid, *spaces: Any) -> None:
+        self._inner, self._sites = inner, sites
+        base, added = inner.pattern, np.arange(len(sites.open))
+        pattern = Pattern(
+            base.n + len(added), np.r_[base.indptr, base.nnz + 1 + added], np.r_[base.rows, base.n + added]
+        )
+        super().__init__(pattern, inner.hyperparameters, *spaces)
+
+    def entries(self, values: Values) -> Array:
+        return np.concatenate([self._inner.entries(values), 1 / self._variances(values)])
+
+    def derivative(self, values: Values, name: str) -> Array:
+        own = -self._log_slopes(values, name) / self._variances(values)
+        return np.concatenate([self._inner.derivative(values, name), own])
+
+    def log_determinant(self, values: Values, names: Sequence[str] = ()) -> tuple[float, dict[str, float]]:
+        value, slopes = self._inner.log_determinant(values, names)
+        slopes = {name: slope - self._log_slopes(values, name).sum() for name, slope in slopes.items()}
+        return value - np.log(self._variances(values)).sum(), slopes
+
+    @property
+    def rank(self) -> int:
+        return self._inner.rank + len(self._sites.open)
+
+    def _variances(self, values: Values) -> Array:
+        return self._sites.variances(values)[0]
+
+    def _log_slopes(self, values: Values, name: str) -> Array:
+        return self.hyperparameters[name].differentiate(self._variances, values, name) / self._variances(values)
+
+
+def _keys(rows: Subgrid, effect: Effect) -> pd.MultiIndex:
+    """Places that differ only by rounding are one."""
+    mesh: Any = effect._domain.mesh
+    steps = np.rint((rows.positions - np.ravel(mesh.vertices[0])) / (1e-6 * mesh.typical_edge))
+    return pd.MultiIndex.from_arrays([hashed(*steps.astype(np.int64).T), *rows.layers])

@@ -1,0 +1,129 @@
+"""The part of a stationary field that its mesh does not hold, at some rows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from spdefem._arrays import hashed
+from spdefem._types import Array
+from spdefem.effects._covariance import Covariance
+from spdefem.mesh import Geometry
+from spdefem.priors import Values
+
+_ON_VERTEX = 1 - 1e-6
+_FAR_SPACING = 0.83  # in ranges: interpolated white noise then has the Matérn field's integral of correlation
+
+
+@dataclass(frozen=True, eq=False)
+class Subgrid:
+    """At a place s with weights aᵢ on vertices vᵢ, the field is t (Σ aᵢ xᵢ + r) + √(1 − t²) f.
+
+    Linear interpolation misses r, whose variance is σ² (2 Σ aᵢ γ(s, vᵢ) − Σ Σ aᵢ aⱼ γ(vᵢ, vⱼ)) with γ = 1 − ρ.
+    The taper t is 1 wherever the data have a say. Far from them it falls to 0, and f is the field under its prior.
+    """
+
+    #: From the values of the field's hyperparameters to a covariance for each of its variables.
+    covariances: Callable[[Values], Sequence[Covariance]]
+    positions: Array
+    nodes: Array
+    weights: Array
+    #: From each place to its vertices.
+    offsets: Array
+    taper: Array
+    #: Whether r counts in each row. It does not on a vertex, nor where a node of the latent field stands for it.
+    open: Array
+    variable: Array
+    #: Labels such as the time and the replicate. Rows that differ in one share nothing.
+    layers: tuple[Array, ...] = ()
+    #: A factor on all the variances.
+    factor: float = 1.0
+    #: The range with which f is drawn.
+    far_range: float = 1.0
+
+    @classmethod
+    def at(cls, geometry: Geometry, places: Array, covariances: Callable[[Values], Sequence[Covariance]]) -> "Subgrid":
+        nodes, weights, offsets = geometry.neighbourhoods(places)
+        most = weights.max(axis=1, initial=0)
+        positions, count = geometry.positions(places), len(places)
+        inexact = (most > 0) & (most < _ON_VERTEX)
+        return cls(covariances, positions, nodes, weights, offsets, np.ones(count), inexact, np.zeros(count, np.intp))
+
+    def take(self, rows: Any) -> "Subgrid":
+        names = ("positions", "nodes", "weights", "offsets", "taper", "open", "variable")
+        taken: dict[str, Any] = {name: getattr(self, name)[rows] for name in names}
+        return replace(self, layers=tuple(each[rows] for each in self.layers), **taken)
+
+    def in_layers(self, labels: pd.DataFrame, factor: float = 1.0) -> "Subgrid":
+        added = tuple(np.asarray(labels.iloc[:, k]) for k in range(labels.shape[1]))
+        return replace(self, layers=self.layers + added, factor=self.factor * factor)
+
+    def variances(self, values: Values) -> tuple[Array, Array]:
+        """Those of t r and of √(1 − t²) f."""
+        near, far = np.zeros((2, len(self.taper)))
+        for number, covariance in enumerate(self.covariances(values)):
+            variance, own = self.factor * covariance.sigma**2, self.variable == number
+            rows = self._open_rows(number)[0]
+            near[rows] = variance * self.taper[rows] ** 2 * self._shares(number, covariance._replace(sigma=1.0))
+            far[own] = variance * (1 - self.taper[own] ** 2)
+        return near, far
+
+    @cached_property
+    def noise_bases(self) -> tuple[tuple[Array, sparse.csr_array], ...]:
+        """For r and for f: keys of independent normals, and rows of unit length that combine them.
+
+        r is a sum of one bubble on each edge, as the error of interpolating a quadratic is. f is interpolated between
+        the corners of a grid. So both are continuous, and averages over regions have about the right variance.
+        """
+        layer = hashed(self.variable, *(pd.util.hash_array(each, categorize=True) for each in self.layers))
+        first, second = np.triu_indices(self.nodes.shape[1], 1)
+        ends = self.nodes[:, first], self.nodes[:, second]
+        edges = hashed(layer[:, None], np.minimum(*ends), np.maximum(*ends))
+        bubbles = self.weights[:, first] * self.weights[:, second] * self.open[:, None]
+        grid = self.positions / (_FAR_SPACING * self.far_range)
+        corners = np.floor(grid)[:, None] + np.array(list(np.ndindex(*[2] * grid.shape[1])))
+        tents = (1 - np.abs(grid[:, None] - corners)).prod(axis=2) * (self.taper < 1)[:, None]
+        cells = hashed(~layer[:, None], *np.moveaxis(corners, 2, 0).astype(np.int64))
+        return _unit_rows(edges, bubbles), _unit_rows(cells, tents)
+
+    def _shares(self, number: int, unit: Covariance) -> Array:
+        """Var r / σ². The last few are kept, since a step of the fit asks for each several times."""
+        known = self._known
+        if (found := known.get((number, unit))) is None:
+            _, factors, vectors, lengths = self._open_rows(number)
+            lengths = lengths if unit.stretch == (0.0, 0.0) else unit.lengths(vectors)
+            found = np.clip(unit.roughness * np.einsum("nk,nk->n", factors, unit.semivariance(lengths)), 1e-13, 1)
+            if len(known) > 12:
+                known.clear()
+            known[number, unit] = found
+        return found
+
+    def _open_rows(self, number: int) -> tuple[Array, Array, Array, Array]:
+        """Those of one variable; the factor of each γ in their variance; and its vector and length."""
+        if number not in self._terms:
+            rows = np.flatnonzero(self.open & (self.variable == number) & (self.taper > 0))
+            weights, offsets = self.weights[rows], self.offsets[rows]
+            first, second = np.triu_indices(weights.shape[1], 1)
+            vectors = np.concatenate([offsets, offsets[:, first] - offsets[:, second]], axis=1)
+            factors = 2 * np.hstack([weights, -weights[:, first] * weights[:, second]])
+            self._terms[number] = rows, factors, vectors, np.linalg.norm(vectors, axis=2)
+        return self._terms[number]
+
+    @cached_property
+    def _terms(self) -> dict[int, tuple[Array, Array, Array, Array]]:
+        return {}
+
+    @cached_property
+    def _known(self) -> dict[tuple[int, Covariance], Array]:
+        return {}
+
+
+def _unit_rows(keys: Array, loadings: Array) -> tuple[Array, sparse.csr_array]:
+    rows, places = np.nonzero(loadings)
+    columns, distinct = pd.factorize(keys[rows, places])
+    entries = loadings[rows, places] / np.linalg.norm(loadings, axis=1)[rows]
+    return distinct, sparse.csr_array((entries, (rows, columns)), shape=(len(keys), len(distinct)))

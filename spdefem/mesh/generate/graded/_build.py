@@ -1,0 +1,95 @@
+"""A graded mesh on the line, the plane or the sphere, which reaches far beyond its anchors."""
+
+from functools import singledispatch
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from spdefem._types import Array
+from spdefem.mesh._base import Mesh
+from spdefem.mesh._geometry import Geometry
+from spdefem.mesh._interval import IntervalMesh
+from spdefem.mesh._planar import PlanarMesh
+from spdefem.mesh._sphere import SphereMesh
+from spdefem.mesh._vectors import flat_areas, norm, opposite_edges, unit
+from spdefem.mesh.generate._delaunay import delaunay
+from spdefem.mesh.generate._globe import closed_triangles, geodesic
+from spdefem.mesh.generate._outline import MARGIN, hull_of
+from spdefem.mesh.generate._stereographic import Stereographic
+from spdefem.mesh.generate.graded._grading import Grading
+from spdefem.mesh.generate.graded._lattices import lattice_points, with_pins
+
+# Ties between the Delaunay triangulations of a lattice would be broken by rounding, and so by the unit of length.
+_SHEAR = np.array([[1, 0], [1.234e-3, 1 + 2.345e-3]])
+_OFF_CENTRE = np.array([0.1234, 0.2345])  # in edges, so that gridded data are not in step with the lattice
+_WIDE = 0.3  # anchors with a smaller cosine than this to their centre have no useful hull on the sphere
+
+
+def graded_mesh(geometry: Geometry, grading: Grading, most: float) -> Mesh:
+    """A mesh of the same kind and CRS as `geometry`'s. Raises `TooManyVertices` if its lattice would pass `most`."""
+    return _built(geometry.mesh, grading, most)
+
+
+@singledispatch
+def _built(like: Mesh, grading: Grading, most: float) -> Mesh:
+    raise NotImplementedError
+
+
+@_built.register
+def _(like: IntervalMesh, grading: Grading, most: float) -> Mesh:
+    origin, side = _frame(grading)
+    cells = side * np.array([[[-1.0], [0.0]], [[0.0], [1.0]]])
+    return IntervalMesh(np.sort(_points(cells, origin, grading, most)[:, 0]))
+
+
+@_built.register
+def _(like: PlanarMesh, grading: Grading, most: float) -> Mesh:
+    origin, side = _frame(grading)
+    turns = np.pi / 3 * np.arange(6) + 0.1234
+    rim = side * np.column_stack([np.cos(turns), np.sin(turns)])
+    vertices = _points(np.stack([0 * rim, rim, np.roll(rim, -1, axis=0)], axis=1), origin, grading, most)
+    triangles = delaunay((vertices - origin) / side @ _SHEAR)[0]
+    corners = vertices[triangles]
+    triangles = triangles[flat_areas(corners) > 1e-6 * (norm(opposite_edges(corners)) ** 2).max(axis=1)]  # on the rim
+    inner = within_hull(vertices - origin, triangles, grading.anchors - origin)
+    return PlanarMesh(vertices, triangles, like.crs, inner)
+
+
+@_built.register
+def _(like: SphereMesh, grading: Grading, most: float) -> Mesh:
+    radius, usual = like.radius, float(np.median(grading.edges)) / like.radius
+    base = geodesic(min(usual * 2.0 ** np.floor(np.log2(0.6 / usual)), 0.6) * 1.1)
+    vertices = with_pins(lattice_points(radius * base[closed_triangles(base)], grading, most, radius), grading)
+    # The triangulation is seen from the first vertex, and is sharpest opposite that.
+    centre = unit(grading.anchors.mean(axis=0) + 1e-9 * grading.anchors[0])
+    vertices = np.roll(vertices, -(vertices @ centre).argmin(), axis=0)
+    triangles, inner = closed_triangles(vertices / radius), np.ones(len(vertices), bool)
+    if (grading.anchors @ centre).min() > _WIDE * radius:
+        view, facing = Stereographic(centre), (vertices @ centre > -0.9 * radius)[:, None]
+        flat = view.flat(np.where(facing, vertices, vertices + 2 * radius * centre) / radius)
+        inner = within_hull(flat, triangles[facing[triangles, 0].all(axis=1)], view.flat(grading.anchors / radius))
+    return SphereMesh(vertices, triangles, like.crs, inner, radius=radius)
+
+
+def _frame(grading: Grading) -> tuple[Array, float]:
+    """The lattice's origin, and the edge of its largest cells, which halves to the anchors' usual edge."""
+    usual = float(np.median(grading.edges))
+    origin = np.median(grading.anchors, axis=0) + usual * _OFF_CENTRE[: grading.anchors.shape[1]]
+    needed = 2.01 * norm(grading.anchors - origin).max() + 4.01 * grading.reach
+    return origin, usual * 2.0 ** np.ceil(np.log2(needed / usual))
+
+
+def _points(cells: Array, origin: Array, grading: Grading, most: float) -> Array:
+    return with_pins(lattice_points(origin + cells, grading, most), grading)
+
+
+def within_hull(vertices: Array, triangles: Array, anchors: Array) -> Array:
+    """The vertices of the triangles that reach into the anchors' convex hull, with a margin."""
+    hull = hull_of(anchors, MARGIN * np.ptp(anchors, axis=0).max(), None)
+    shapely.prepare(hull)
+    inside = shapely.intersects_xy(hull, *vertices.T)
+    inside[KDTree(vertices).query(shapely.get_coordinates(hull))[1]] = True  # a thin hull may pass between them
+    marks = inside.copy()
+    marks[triangles[inside[triangles].sum(axis=1) > 1]] = True
+    return marks
