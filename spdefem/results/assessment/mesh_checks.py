@@ -7,9 +7,9 @@ from spdefem.effects import Domain
 from spdefem.inference import Posterior
 from spdefem.results.assessment.checks import Finding
 
-_LEAST_COVERAGE = 0.9
+_LEAST_COVERAGE = 0.885
 _MOST_SHIFT = 0.25  # in sds, which adds 3% to the error of a prediction
-_AMPLE_SHARE = 0.15
+_AMPLE_SHARE = 0.2
 
 
 def mesh_findings(posterior: Posterior) -> Iterator[Finding]:

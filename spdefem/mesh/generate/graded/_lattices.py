@@ -13,7 +13,7 @@ from spdefem.mesh._vectors import norm, unit
 from spdefem.mesh.generate._scatter import independent, shuffled_ranks
 from spdefem.mesh.generate.graded._grading import Grading
 
-_SPLIT = 2**0.5  # edges end up within this factor of the grading's length
+_SPLIT = 1.4137  # edges end up within this factor of the grading's length; √2 itself would meet ties
 _CLEARANCE, _CROWDING = 0.5503, 0.3301  # in edges: of a pin from the lattice, and from another pin
 _CHILDREN = {2: [[0, 2], [2, 1]], 3: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]}  # corners, then middles of edges
 

@@ -1,0 +1,41 @@
+"""`krige` with no mesh."""
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import spdefem as spde
+
+pytestmark = pytest.mark.filterwarnings("error::spdefem.SpdefemWarning")
+
+
+def test_it_is_the_model_with_no_mesh_and_says_what_it_fitted(survey):
+    fit = spde.Model("z ~ f(x, y)", survey.data, effects={"f": spde.Matern()}).fit()
+    found = spde.krige(survey.data[["x", "y"]], survey.data["z"], survey.targets)
+    assert_allclose(found, fit.predict(survey.targets))
+    assert_allclose([found.attrs[name] for name in ("noise", "range", "sigma")], fit.hyper["q0.5"])
+    assert spde.krige(survey.data[["x", "y"]], survey.data["z"], survey.targets, range=0.5).attrs["range"] == 0.5
+
+
+def test_a_geographic_crs_means_the_earth_in_kilometres(survey):
+    local = "+proj=aeqd +lat_0=65 +lon_0=180 +units=km"
+    points, targets = (
+        geopandas.GeoSeries(geopandas.points_from_xy(*(100 * each[["x", "y"]] - 50).to_numpy().T), crs=local)
+        for each in (survey.data, survey.targets)
+    )
+    flat, round_ = (spde.krige(each, survey.data["z"], targets) for each in (points, points.to_crs(4326)))
+    assert round_.attrs["range"] == pytest.approx(flat.attrs["range"], rel=0.05)
+    assert np.sqrt(np.mean(((round_["mean"] - flat["mean"]) / flat["sd"]) ** 2)) < 0.12
+    degrees = [pd.DataFrame({"lon": each.x, "lat": each.y}) for each in (points.to_crs(4326), targets.to_crs(4326))]
+    assert_allclose(spde.krige(degrees[0], survey.data["z"], degrees[1], radius=6371)["mean"], round_["mean"])
+
+
+def test_a_given_range_keeps_degrees_planar_unless_a_radius_is_given(survey):
+    places = survey.data[["x", "y"]].to_numpy() + [10, 60]
+    points = geopandas.GeoSeries(geopandas.points_from_xy(*places.T), crs=4326)
+    with pytest.warns(spde.SpdefemWarning, match="distances on a planar mesh are distorted"):
+        found = spde.krige(points, survey.data["z"], points[:5], range=0.4)
+    assert_allclose(found["mean"], spde.krige(places, survey.data["z"], places[:5], range=0.4)["mean"])
+    assert spde.krige(points, survey.data["z"], points[:5], range=30.0, radius=6371).attrs["sigma"] < 2
