@@ -33,6 +33,7 @@ nav:
   - from-r.md
   - Models:
       - models.md
+      - no-mesh.md
       - meshes.md
       - priors.md
       - point-patterns.md

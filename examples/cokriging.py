@@ -12,13 +12,12 @@ import spdefem as spde
 sites = spde.datasets.meuse()
 measured = np.arange(len(sites)) % 5 == 0
 lead, zinc = (sites[["x", "y"]].assign(metal=metal, ppm=sites[metal]) for metal in ("lead", "zinc"))
-mesh = spde.mesh_2d(sites[["x", "y"]], max_edge=(160, 900))
 
-alone = spde.Model("log(ppm) ~ field(x, y)", lead[measured], effects={"field": spde.Matern(mesh)})
+alone = spde.Model("log(ppm) ~ field(x, y)", lead[measured], effects={"field": spde.Matern()})
 together = spde.Model(
     "log(ppm) ~ metal + field(x, y, metal)",
     pd.concat([lead[measured], zinc], ignore_index=True),
-    effects={"field": spde.MultivariateMatern(mesh, ["lead", "zinc"])},
+    effects={"field": spde.MultivariateMatern(variables=["lead", "zinc"])},
 )
 fits = {"Kriging": alone.fit(), "Co-kriging": together.fit()}
 print(fits["Co-kriging"])

@@ -11,8 +11,8 @@ import shapely
 import spdefem as spde
 
 rng, square = np.random.default_rng(1), shapely.box(0, 0, 1, 1)
-mesh = spde.mesh_2d(boundary=square, max_edge=(0.1, 0.3), offset=0.3)
-field, copy = {"field": spde.Matern(mesh)}, {"copy": spde.Copy("field")}
+mesh = spde.mesh_2d(boundary=square, max_edge=(0.03, 0.2), offset=0.4)
+field, copy = {"field": spde.Matern()}, {"copy": spde.Copy("field")}
 truth = spde.Matern(mesh).simulate(1, rng, range=0.4, sigma=1)[0]
 
 
@@ -57,7 +57,8 @@ def fusion():
     west, south = np.indices((8, 8)).reshape(2, -1) / 8
     means = spde.averaging_projector(mesh, shapely.box(west, south, west + 1 / 8, south + 1 / 8))
     pixels = {"level": rng.normal(3.5 + 0.8 * means @ truth, 0.1)}
-    ground = spde.Model("level ~ field(x, y)", stations, spde.families.Gaussian(sigma=0.1), field)
+    on_mesh = {"field": spde.Matern(mesh)}  # the mesh that `means` belongs to
+    ground = spde.Model("level ~ field(x, y)", stations, spde.families.Gaussian(sigma=0.1), on_mesh)
     satellite = spde.Model("level ~ copy", pixels, effects=copy, projectors={"copy": means})
     return {"ground": ground, "satellite": satellite}, {"copy.scale": 0.8, "satellite.family.sigma": 0.1}
 
@@ -71,7 +72,8 @@ for ax, case in zip(axes[1:], [hurdle, preferential_sampling, two_diseases, fusi
     fit, name = spde.Model.joint(parts).fit(), case.__name__.replace("_", " ")
     true = pd.Series(true | {"field.range": 0.4, "field.sigma": 1}, name="truth")
     print(name, true.to_frame().join(pd.concat([fit.fixed, fit.hyper])).round(2), sep="\n", end="\n\n")
-    found = fit.effects["field"]["mean"].to_numpy()
+    vertices = pd.DataFrame(mesh.vertices, columns=["x", "y"])
+    found = fit.predict(vertices, terms="field", part=next(iter(parts)))["mean"].to_numpy()
     spde.plot.field(mesh, found - average @ found, ax, colorbar=ax is axes[-1], **colours).set_title(name)
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/figures")

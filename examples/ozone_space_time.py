@@ -18,10 +18,9 @@ training, tests = ozone[~hidden & (ozone["date"] <= last)], {}
 tests["hidden stations"] = ozone[hidden & (ozone["date"] <= last)]
 tests["the next day"] = ozone[ozone["date"] == last + pd.Timedelta(days=1)]
 
-mesh = spde.mesh_2d(ozone[["x", "y"]], max_edge=(130, 500), offset=450, cutoff=70)
 fields = {
-    "Separable": spde.Separable(spde.Matern(mesh), spde.AR1()),
-    "Diffusion": spde.Diffusion(mesh, noise_alpha=0, advection=True),
+    "Separable": spde.Separable(spde.Matern(), spde.AR1()),
+    "Diffusion": spde.Diffusion(advection=True),
 }
 fits = {}
 for name, field in fields.items():
@@ -36,6 +35,7 @@ for name, field in fields.items():
         covered = rows["ozone"].between(found["q0.025"], found["q0.975"]).mean()
         print(f"At {title}: RMSE {error:.1f} ppb, and {covered:.0%} lie in their 95% interval")
 
+mesh = spde.mesh_2d(ozone[["x", "y"]])  # only to draw on
 days = pd.date_range(last - pd.Timedelta(days=2), periods=4)
 places = pd.DataFrame(mesh.vertices, columns=["x", "y"]).merge(pd.DataFrame({"date": days}), how="cross")
 figure, axes = plt.subplots(2, 4, figsize=(13, 6.2), layout="constrained", sharex=True, sharey=True)

@@ -11,8 +11,7 @@ import spdefem as spde
 trees, terrain = spde.datasets.bei_trees(), spde.datasets.bei_covariates()
 plot = shapely.box(0, 0, 1000, 500)
 covariates = {name: spde.Raster(terrain["x"], terrain["y"], terrain[name]) for name in ("elev", "grad")}
-mesh = spde.mesh_2d(boundary=plot, max_edge=(30, 100), offset=200)
-effects = {"field": spde.Matern(mesh)}
+effects = {"field": spde.Matern()}
 fit = spde.Model.point_process("~ elev + grad + field(x, y)", trees, plot, covariates, effects).fit()
 print(fit)
 print("\nExpected number of trees", fit.integrate({"plot": plot, "west": shapely.box(0, 0, 500, 500)}), sep="\n")
@@ -25,7 +24,7 @@ gain = fit.pattern_score() - terrain_only.pattern_score()
 print(f"\nThe field raises the score by {gain.sum():.0f} ± {len(gain) ** 0.5 * gain.std():.0f}")
 spde.plot.residual_map(fit, axes[0, 1]).set_title("Residuals with the field")
 spde.plot.residual_map(terrain_only, axes[1, 1]).set_title("Residuals with the terrain alone")
-spde.plot.k_envelope(fit, axes[1, 0], radii=range(2, 42, 2), n=39).set_title("The tightest clusters escape the mesh")
+spde.plot.k_envelope(fit, axes[1, 0], radii=range(2, 42, 2), n=39).set_title("Ripley's K beside the fit's")
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/figures")
 folder.mkdir(parents=True, exist_ok=True)

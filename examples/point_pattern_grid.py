@@ -1,4 +1,4 @@
-"""The Barro Colorado trees as counts in 200 × 100 cells, with a lattice field and noise, beside the form on a mesh."""
+"""The Barro Colorado trees as counts in 200 × 100 cells, with a lattice field and noise, beside the form as points."""
 
 import sys
 from pathlib import Path
@@ -23,9 +23,9 @@ effects = {"field": spde.Lattice(counts.shape, order=2), "noise": spde.IID()}
 on_grid = spde.Model(formula, cells, "poisson", effects).fit(strategy="ep", integration="ccd")
 
 plot = shapely.box(0, 0, 1000, 500)
-field = spde.Matern(spde.mesh_2d(boundary=plot, max_edge=(30, 100), offset=200))
-on_mesh = spde.Model.point_process("~ elev + grad + field(x, y)", trees, plot, rasters, {"field": field}).fit()
-print(on_grid, on_mesh, sep="\n\n")
+field = spde.Matern()
+as_points = spde.Model.point_process("~ elev + grad + field(x, y)", trees, plot, rasters, {"field": field}).fit()
+print(on_grid, as_points, sep="\n\n")
 
 figure, axes = plt.subplots(2, 1, figsize=(8.5, 7.5), layout="constrained")
 colours = {"norm": "log", "vmin": 1e-4, "vmax": 0.3}
@@ -33,7 +33,7 @@ smooth = np.exp(on_grid.predict(terms=["fixed", "field"])["q0.5"].to_numpy()).re
 image = axes[0].imshow(smooth, origin="lower", extent=(0, 1000, 0, 500), **colours)
 figure.colorbar(image, cax=axes[0].inset_axes((1.03, 0, 0.04, 1)), label="intensity (q0.5)")
 axes[0].set(title="Trees per m²: counts on a lattice, without the noise", xlabel="x", ylabel="y")
-spde.plot.intensity(on_mesh, axes[1], "q0.5", points=False, **colours).set_title("Trees per m²: points on a mesh")
+spde.plot.intensity(as_points, axes[1], "q0.5", points=False, **colours).set_title("Trees per m²: as points")
 
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "build/figures")
 folder.mkdir(parents=True, exist_ok=True)

@@ -14,14 +14,10 @@ folder.mkdir(parents=True, exist_ok=True)
 
 data = spde.datasets.north_american_rainfall()
 stations = data[["lon", "lat"]]
-# The whole globe in kilometres, fine around the stations. meshes/make_meshes.py builds it with mesh_sphere.
-mesh = spde.read_mesh(Path(__file__).parents[1] / "meshes" / "north_america.vtu")
-fit = spde.Model("log(precip) ~ field(lon, lat)", data, effects={"field": spde.Matern(mesh)}).fit()
+fit = spde.Model("log(precip) ~ field(lon, lat)", data, effects={"field": spde.Matern(radius=6371)}).fit()
 print(fit)
 
-ratio = spde.mesh_error(mesh, fit.hyper.loc["field.range", "q0.5"])[mesh.inner]
-print(f"The mesh's variance is {ratio.min():.2f} to {ratio.max():.2f} times the exact one around the stations.")
-
+mesh = fit.meshes["field"]
 surface = fit.predict(pd.DataFrame(mesh.lonlat, columns=["lon", "lat"]))
 figure = plt.figure(figsize=(12, 7), layout="constrained")
 grid = figure.add_gridspec(2, 2, width_ratios=[1, 1.1])

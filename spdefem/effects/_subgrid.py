@@ -62,6 +62,15 @@ class Subgrid:
         added = tuple(np.asarray(labels.iloc[:, k]) for k in range(labels.shape[1]))
         return replace(self, layers=self.layers + added, factor=self.factor * factor)
 
+    @property
+    def on_vertex(self) -> Array:
+        return self.weights.max(axis=1, initial=0) >= _ON_VERTEX
+
+    @property
+    def layer_keys(self) -> Array:
+        """Equal for rows of one variable with the same labels."""
+        return hashed(self.variable, *(pd.util.hash_array(each, categorize=True) for each in self.layers))
+
     def variances(self, values: Values) -> tuple[Array, Array]:
         """Those of t r and of √(1 − t²) f."""
         near, far = np.zeros((2, len(self.taper)))
@@ -79,7 +88,7 @@ class Subgrid:
         r is a sum of one bubble on each edge, as the error of interpolating a quadratic is. f is interpolated between
         the corners of a grid. So both are continuous, and averages over regions have about the right variance.
         """
-        layer = hashed(self.variable, *(pd.util.hash_array(each, categorize=True) for each in self.layers))
+        layer = self.layer_keys
         first, second = np.triu_indices(self.nodes.shape[1], 1)
         ends = self.nodes[:, first], self.nodes[:, second]
         edges = hashed(layer[:, None], np.minimum(*ends), np.maximum(*ends))

@@ -12,6 +12,7 @@ from spdefem._types import Array
 from spdefem.inference.conditional import Conditional
 from spdefem.inference.draws import JointDraws
 from spdefem.inference.engines import Laplace, engine_for
+from spdefem.inference.evening import evening
 from spdefem.inference.hyper import Integration, nearest
 from spdefem.inference.parallel import in_threads, single_blas_thread
 from spdefem.inference.row_pairs import RowPairs
@@ -20,6 +21,7 @@ from spdefem.inference.workspace import Workspace
 from spdefem.model import Likelihood, Predictor, Problem
 
 _FEW_ROWS = 200  # so many rows are cheaper to solve for than to analyse a wider pattern
+_LEAST_KEPT = 0.5  # of a variance, when the pattern of a mesh is taken out
 
 
 class Moments(NamedTuple):
@@ -89,6 +91,9 @@ class Posterior:
                 mean, variance = remainder.moments(values)
                 means[number] += mean
                 variances[number] += variance
+            for remainder in design.remainders:
+                change = evening(self.problem, remainder, self.values[0], self.known_variances)
+                variances *= np.maximum(1 + change / np.maximum(variances[0], 1e-300), _LEAST_KEPT)
             skewness = np.zeros(len(design))
             if self.corrected:
                 third = self.skewness.third_cumulants(

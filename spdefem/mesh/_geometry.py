@@ -52,6 +52,11 @@ class Geometry(ABC):
 
     @property
     @abstractmethod
+    def cell_vertices(self) -> Array:
+        """The numbers of each cell's corners."""
+
+    @property
+    @abstractmethod
     def inner_cells(self) -> Array:
         """Which cells are in the region of interest."""
 

@@ -37,6 +37,10 @@ class IntervalGeometry(Geometry):
         return np.column_stack([self.mesh.knots[:-1], self.mesh.knots[1:]])[:, :, None]
 
     @property
+    def cell_vertices(self) -> Array:
+        return np.add.outer(np.arange(len(self.mesh.knots) - 1), [0, 1])
+
+    @property
     def inner_cells(self) -> Array:
         return np.ones(len(self.mesh.knots) - 1, bool)
 

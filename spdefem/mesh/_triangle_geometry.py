@@ -30,6 +30,10 @@ class TriangleGeometry(Geometry):
         return self.mesh._corners()
 
     @property
+    def cell_vertices(self) -> Array:
+        return self.mesh.triangles
+
+    @property
     def inner_cells(self) -> Array:
         return self.mesh._inner_triangles
 

@@ -10,6 +10,7 @@ from spdefem.model.part import Part, as_dict, checked_projectors
 from spdefem.model.predictor import Predictor
 from spdefem.model.problem import Problem
 from spdefem.model.regression import regression_part
+from spdefem.model.remainder import Remainder
 from spdefem.model.spatial import SpatialTerm, spatial_terms
 from spdefem.model.table import as_table, column, is_text, numbers, require_present, with_geometry
 
@@ -23,6 +24,7 @@ __all__ = [
     "Part",
     "Predictor",
     "Problem",
+    "Remainder",
     "SpatialTerm",
     "as_dict",
     "as_table",

@@ -45,6 +45,11 @@ class Problem:
         )
 
     @cached_property
+    def observed_nodes(self) -> Array:
+        """1 for each node that an observation depends on, and otherwise 0."""
+        return 1.0 * (np.bincount(self.predictor.matrix.indices, minlength=self.layout.size) > 0)
+
+    @cached_property
     def rows(self) -> dict[str, slice]:
         """Each part's rows of `predictor`."""
         ends = np.cumsum([0, *(len(each.y) for each in self.likelihoods.values())]).tolist()
@@ -160,7 +165,7 @@ class Problem:
 
     def _twin(self) -> "Problem":
         twin = copy.copy(self)
-        for cached in ("predictor", "rows"):
+        for cached in ("predictor", "observed_nodes", "rows"):
             vars(twin).pop(cached, None)
         return twin
 

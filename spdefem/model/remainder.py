@@ -50,21 +50,21 @@ class Remainder:
 
     def moments(self, values: Values) -> tuple[Array, Array]:
         """Its mean and its variance."""
-        near, far = self.subgrid.variances(self._own(values))
-        squared = self._amplitude(values) ** 2
+        near, far = self.subgrid.variances(self.own(values))
+        squared = self.amplitude(values) ** 2
         return -0.5 * self.absorbed * squared * near, squared * (near + far)
 
     def draws(self, values: Values, seed: int, count: int) -> Array:
         """A row for each draw. Under one seed a place gets the same numbers, whatever other rows are asked for."""
         total = np.zeros((len(self.columns), count))
-        for variance, (keys, basis) in zip(self.subgrid.variances(self._own(values)), self.subgrid.noise_bases):
+        for variance, (keys, basis) in zip(self.subgrid.variances(self.own(values)), self.subgrid.noise_bases):
             bits = hashed(zlib.crc32(self.name.encode()), seed, keys[:, None], np.arange(-(-count // 4)))
             total += np.sqrt(variance)[:, None] * (basis @ _NORMALS.take(bits.view(np.uint16)[:, :count]))
-        return self._amplitude(values) * total.T + self.moments(values)[0]
+        return self.amplitude(values) * total.T + self.moments(values)[0]
 
-    def _own(self, values: Values) -> dict[str, Any]:
+    def own(self, values: Values) -> dict[str, Any]:
         prefix = f"{self.name}."
         return {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
 
-    def _amplitude(self, values: Values) -> Array:
+    def amplitude(self, values: Values) -> Array:
         return sum((each if key is None else values[key] * each for key, each in self.weights.items()), np.zeros(1))

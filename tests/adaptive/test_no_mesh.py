@@ -88,7 +88,12 @@ def test_other_smoothness_and_shape(simulate, assert_exact, rng):
         assert_exact(fitted(case, field).predict(case.targets), case, shift=0.2, sds=(0.85, 1.3))
     stretched = np.vstack([sites, targets]) * [3**-0.5, 3**0.5]
     case = simulate(sites, targets, None, 0.15, correlation=spde.matern_covariance(cdist(stretched, stretched), 0.4))
-    assert_exact(fitted(case, spde.AnisotropicMatern(ratio=3.0, angle=0.0, **KNOWN)).predict(case.targets), case, 0.15)
+    assert_exact(
+        fitted(case, spde.AnisotropicMatern(ratio=3.0, angle=0.0, **KNOWN)).predict(case.targets),
+        case,
+        0.15,
+        (0.85, 1.25),
+    )
 
 
 @pytest.mark.parametrize("kind", ["stations", "moving", "replicates", "variables"])
@@ -311,3 +316,16 @@ def test_refusals(make, message):
 def test_degrees_far_from_the_equator_are_pointed_out():
     with pytest.warns(spde.SpdefemWarning, match="radius=6371"):
         model_of("f(lon, lat)", spde.Matern(), lon=[10, 11, 12], lat=[60, 62, 61])
+
+
+def test_the_sd_shows_no_pattern_of_the_mesh(simulate, rng):
+    """Left alone, it would be a tenth higher at vertices than at the middles of cells."""
+    case = simulate(rng.random((100, 2)), np.zeros((1, 2)), 0.4, 0.8)
+    fit = fitted(case, spde.Matern(**KNOWN))
+    mesh, sites, ratios = fit.meshes["f"], case.data[["x", "y"]].to_numpy(), []
+    for places in mesh.vertices, mesh.vertices[mesh.triangles].mean(axis=1):
+        places = places[(np.abs(places - 0.5) < 0.8).all(axis=1)]
+        found = fit.predict(pd.DataFrame(places, columns=["x", "y"]))["sd"]
+        ratios.append(np.quantile(found / simulate(sites, places, 0.4, 0.8).sd, [0.05, 0.5, 0.95]))
+    assert_allclose(ratios, 1, atol=0.07)
+    assert ratios[0][1] == pytest.approx(ratios[1][1], abs=0.01)
