@@ -12,7 +12,7 @@ import spdefem as spde
 ozone = spde.datasets.ozone()
 ozone["x"] = (ozone["lon"] + 88) * 111.2 * np.cos(np.radians(40.5))  # km; the region is small enough to be flat
 ozone["y"] = (ozone["lat"] - 40.5) * 111.2
-ozone, last = ozone[ozone["date"] >= "1987-06-07"], pd.Timestamp("1987-06-18")
+ozone, last = ozone[ozone["date"] >= "1987-06-12"], pd.Timestamp("1987-06-18")
 hidden = ozone["station"].isin(ozone["station"].drop_duplicates()[::5])
 training, tests = ozone[~hidden & (ozone["date"] <= last)], {}
 tests["hidden stations"] = ozone[hidden & (ozone["date"] <= last)]

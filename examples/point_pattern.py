@@ -14,7 +14,8 @@ covariates = {name: spde.Raster(terrain["x"], terrain["y"], terrain[name]) for n
 effects = {"field": spde.Matern()}
 fit = spde.Model.point_process("~ elev + grad + field(x, y)", trees, plot, covariates, effects).fit()
 print(fit)
-print("\nExpected number of trees", fit.integrate({"plot": plot, "west": shapely.box(0, 0, 500, 500)}), sep="\n")
+regions = {"plot": plot, "west": shapely.box(0, 0, 500, 500)}
+print("\nExpected number of trees", fit.integrate(regions, n=300), sep="\n")
 figure, axes = plt.subplots(2, 2, figsize=(13, 7), layout="constrained")
 spde.plot.intensity(fit, axes[0, 0]).set_title("Trees per m²")
 
