@@ -2,6 +2,7 @@
 
     python benchmarks/heaton.py DATA.csv --select       compare the candidates on the training rows alone
     python benchmarks/heaton.py DATA.csv --model NAME   fit one, and score it on the held-out rows
+    python benchmarks/heaton.py DATA.csv --krige        the same for `krige` with every default
 
 The file has the columns lon, lat, train (missing where held out) and truth.
 """
@@ -83,7 +84,19 @@ def score(data, name, integration):
     start = time.perf_counter()
     fit = model(data, name).fit(integration=integration)
     prediction = fit.predict(held_out, scale="observation")
-    print(f"{fit}\n\n{time.perf_counter() - start:.0f} s from table to {len(held_out):,} predictions")
+    print(f"{fit}\n")
+    report(prediction, held_out, start)
+
+
+def score_krige(data):
+    held_out, start = data[data["train"].isna() & data["truth"].notna()], time.perf_counter()
+    prediction = spde.krige(data[["lon", "lat"]], data["train"], held_out, scale="observation")
+    print(prediction.attrs)
+    report(prediction, held_out, start)
+
+
+def report(prediction, held_out, start):
+    print(f"{time.perf_counter() - start:.0f} s from table to {len(held_out):,} predictions")
     print(", ".join(f"{key} {value:.3f}" for key, value in scores(prediction, held_out["truth"]).items()))
 
 
@@ -93,9 +106,12 @@ if __name__ == "__main__":
     action = parser.add_mutually_exclusive_group(required=True)
     action.add_argument("--select", nargs="*", choices=list(CANDIDATES))
     action.add_argument("--model", choices=list(CANDIDATES))
+    action.add_argument("--krige", action="store_true")
     parser.add_argument("--integration", default="auto")
     arguments = parser.parse_args()
-    if arguments.model:
+    if arguments.krige:
+        score_krige(read(arguments.data))
+    elif arguments.model:
         score(read(arguments.data), arguments.model, arguments.integration)
     else:
         select(read(arguments.data), arguments.select or CANDIDATES)

@@ -17,6 +17,7 @@ HERE = Path(__file__).resolve().parent
 # Each script, with its arguments for a quick run, or None if it has no small size.
 BENCHMARKS = {
     "fits": ["--quick"],
+    "no_mesh": ["--quick"],
     "scaling": ["--quick"],
     "factorisation": ["10000"],
     "meshing": None,
@@ -76,7 +77,7 @@ def run(name, quick):
         return True
     script, start = HERE / f"{name}.py", time.perf_counter()
     fence = "```\n" if name in PLAIN_TEXT else ""
-    print(f"\n## {name.capitalize()}\n\n{fence}", end="", flush=True)
+    print(f"\n## {name.replace('_', ' ').capitalize()}\n\n{fence}", end="", flush=True)
     code = subprocess.run([sys.executable, script, *(BENCHMARKS[name] if quick else [])]).returncode
     outcome = "failed after" if code else "took"
     print(f"{fence}\n`{script.name}` {outcome} {time.perf_counter() - start:.0f} s.", flush=True)

@@ -2,5 +2,6 @@
 
 from spdefem.adaptive.choice import MeshChoice
 from spdefem.adaptive.error import MeshError, mesh_error_of
+from spdefem.adaptive.second_scale import has_broader_scale
 
-__all__ = ["MeshChoice", "MeshError", "mesh_error_of"]
+__all__ = ["MeshChoice", "MeshError", "has_broader_scale", "mesh_error_of"]

@@ -8,8 +8,11 @@ import pandas as pd
 
 from spdefem._errors import InputError, require, warn
 from spdefem._types import Array
+from spdefem.adaptive import has_broader_scale
+from spdefem.api.fit import Fit
 from spdefem.api.model import Model
 from spdefem.effects import Matern
+from spdefem.inference import Settings
 from spdefem.mesh import Mesh, geometry_of, to_xyz
 from spdefem.mesh.inputs import (
     EARTH_RADIUS,
@@ -24,7 +27,16 @@ from spdefem.mesh.inputs import (
     warn_if_degrees,
 )
 from spdefem.model import as_table, with_geometry
-from spdefem.priors import Setting
+from spdefem.priors import LogNormal, Setting
+
+_CLEAR_GAIN = 5.0  # in log marginal likelihood
+_ATTRIBUTES = {
+    "field.range": "range",
+    "field.sigma": "sigma",
+    "family.sigma": "noise",
+    "broad.range": "broad_range",
+    "broad.sigma": "broad_sigma",
+}
 
 
 def krige(
@@ -39,6 +51,8 @@ def krige(
     radius: float | None = None,
 ) -> pd.DataFrame:
     """Predict at `targets` from `values` at `points`, by an intercept, a Matérn field and Gaussian noise.
+
+    With no `mesh`, `range` or `sigma`, a second field is added if the data clearly vary on a much broader scale too.
 
     Parameters
     ----------
@@ -60,7 +74,8 @@ def krige(
     Returns
     -------
     What `Fit.predict` returns, on the index of `targets`. Its ``attrs`` hold the posterior medians of the field's
-    ``range`` and ``sigma``, and of the standard deviation of the ``noise``.
+    ``range`` and ``sigma``, and of the standard deviation of the ``noise``; and ``broad_range`` and
+    ``broad_sigma`` if there is a second field.
     """
     points = _labelled(points, "points")
     targets = _like(_labelled(targets, "targets"), points)
@@ -74,19 +89,39 @@ def krige(
     values = _one_for_each(values, points, known)
     data = _frame(known).set_axis(values.index).assign(values=values.array)
     field = Matern(mesh, range=range, sigma=sigma, radius=radius)  # type: ignore[arg-type]
-    fit = Model(f"values ~ field({', '.join(data.columns[:-1])})", data, effects={"field": field}).fit()
+    fit = _fitted(data, {"field": field})
+    if mesh is None and range is None and sigma is None:
+        fit = _with_broad_field(fit, data, radius)
+    fit._warn()
     index = targets.index if isinstance(targets, pd.DataFrame | pd.Series) else pd.RangeIndex(len(wanted))
     result = fit.predict(_frame(wanted).set_axis(index), scale)
     result = with_geometry(
         result, targets.to_frame(targets.name or "geometry") if isinstance(targets, pd.Series) else targets
     )
-    fitted = fit.hyper["q0.5"]
-    result.attrs = {
-        "range": float(fitted.get("field.range", range)),
-        "sigma": float(fitted.get("field.sigma", sigma)),
-        "noise": float(fitted["family.sigma"]),
-    }
+    medians = {"field.range": range, "field.sigma": sigma, **fit.hyper["q0.5"]}
+    result.attrs = {key: float(medians[name]) for name, key in _ATTRIBUTES.items() if name in medians}
     return result
+
+
+def _fitted(data: pd.DataFrame, fields: dict[str, Matern]) -> Fit:
+    """Without its warnings, which only the fit that is kept should give."""
+    calls = " + ".join(f"{name}({', '.join(data.columns[:-1])})" for name in fields)
+    model = Model(f"values ~ {calls}", data, effects=fields)
+    settings = Settings(model._problem.default_strategy, "auto", None)
+    return Fit(model, settings, model._infer(settings, None, None, "auto"))
+
+
+def _with_broad_field(fit: Fit, data: pd.DataFrame, radius: float | None) -> Fit:
+    """The fit with a second field of a longer range, if the data clearly call for one."""
+    seen, field_range = data.dropna().to_numpy(float), float(fit.hyper.loc["field.range", "q0.5"])
+    positions = seen[:, :-1] if radius is None else radius * to_xyz(seen[:, :-1])
+    if not has_broader_scale(positions, seen[:, -1], field_range):
+        return fit
+    ranges = {"field": field_range, "broad": 10 * field_range}
+    both = _fitted(
+        data, {name: Matern(range=LogNormal(np.log(each), 1), radius=radius) for name, each in ranges.items()}
+    )
+    return both if both.log_marginal_likelihood > fit.log_marginal_likelihood + _CLEAR_GAIN else fit
 
 
 def _places(points: Any, targets: Any, radius: float | None, planar: bool) -> tuple[Array, Array, float | None]:

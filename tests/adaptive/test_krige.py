@@ -5,8 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 
 import spdefem as spde
+from spdefem.adaptive import has_broader_scale
 
 pytestmark = pytest.mark.filterwarnings("error::spdefem.SpdefemWarning")
 
@@ -39,3 +41,24 @@ def test_a_given_range_keeps_degrees_planar_unless_a_radius_is_given(survey):
         found = spde.krige(points, survey.data["z"], points[:5], range=0.4)
     assert_allclose(found["mean"], spde.krige(places, survey.data["z"], places[:5], range=0.4)["mean"])
     assert spde.krige(points, survey.data["z"], points[:5], range=30.0, radius=6371).attrs["sigma"] < 2
+
+
+def test_a_second_scale_gets_its_own_field(simulate, rng):
+    """Many close pairs hold a single field's range down, so it would forget the broad pattern in the gap."""
+    sites = np.repeat(rng.random((450, 1)), 3, axis=0) + rng.normal(0, 3e-4, (1350, 1))
+    sites, targets = sites[np.abs(sites[:, 0] - 0.5) > 0.02], np.linspace(0.485, 0.515, 30)[:, None]
+    distances = cdist(*[np.vstack([sites, targets])] * 2)
+    covariance = sum(spde.matern_covariance(distances, each, nu=1.5) for each in (0.003, 0.3))
+    case = simulate(sites, targets, None, 0.05, correlation=covariance)
+    found = spde.krige(sites, case.data["z"], targets)
+    assert found.attrs["range"] == pytest.approx(0.003, rel=0.2) and 0.1 < found.attrs["broad_range"] < 0.9
+    assert np.abs(found["mean"] - case.mean).max() < 0.25
+    assert "broad_range" not in spde.krige(sites, case.data["z"], targets, sigma=1.4).attrs
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_one_scale_is_not_taken_for_two(seed, simulate):
+    sites = np.random.default_rng(seed).random((500, 2))
+    values = simulate(sites, sites[:1] + 1, 0.04, 0.1, seed=seed).data["z"].to_numpy()
+    assert not has_broader_scale(sites, values, 0.04)
+    assert has_broader_scale(sites, values + 2 * np.sin(5 * sites[:, 0]), 0.04)
