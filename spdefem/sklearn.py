@@ -8,9 +8,10 @@ import pandas as pd
 from spdefem._arguments import real_number
 from spdefem._errors import InputError, require, suggest
 from spdefem._types import Array
+from spdefem.adaptive import sd_of_equal_values
 from spdefem.api import Model
 from spdefem.effects import Effect, FractionalMatern, Matern
-from spdefem.families import Family
+from spdefem.families import Family, Gaussian
 from spdefem.mesh import Mesh, geometry_of
 from spdefem.priors import Setting
 
@@ -71,7 +72,10 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
         places = self._coordinate_positions()
         slopes = _independent(X, [k for k in range(X.shape[1]) if k not in places])
         formula = " + ".join([f"y ~ field({', '.join(_names(places))})", *_names(slopes)])
-        model = Model(formula, _table(X).assign(y=y), self.family, {"field": self._field(len(places))})
+        gaussian = isinstance(self.family, str) and self.family == "gaussian"
+        noise = sd_of_equal_values(y, "y") if gaussian and self.mesh is None else None
+        field = self._field(len(places), noise if self.sigma is None else self.sigma)
+        model = Model(formula, _table(X).assign(y=y), Gaussian(noise) if gaussian else self.family, {"field": field})
         self.fit_ = model.fit(integration=self.integration, progress=False)
         self.mesh_ = self.fit_.meshes["field"]
         means = self.fit_.fixed["mean"]
@@ -90,13 +94,13 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
         mean, sd = (found[name].to_numpy(copy=True) for name in ("mean", "sd"))
         return (mean, sd) if return_std else mean
 
-    def _field(self, coordinates: int) -> Effect:
+    def _field(self, coordinates: int, sigma: Setting) -> Effect:
         mesh: Any = self.mesh
         dimension = coordinates if mesh is None else geometry_of(mesh).dimension
         alpha = 2 if self.nu is None else real_number(self.nu, "nu", 0) + dimension / 2
         if alpha % 1:
-            return FractionalMatern(mesh, self.nu, self.range, self.sigma)
-        return Matern(mesh, int(alpha), self.range, self.sigma)
+            return FractionalMatern(mesh, self.nu, self.range, sigma)
+        return Matern(mesh, int(alpha), self.range, sigma)
 
     def _coordinate_positions(self) -> list[int]:
         count, names = self.n_features_in_, list(getattr(self, "feature_names_in_", ()))

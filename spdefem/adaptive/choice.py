@@ -1,14 +1,17 @@
 """The choice of meshes: a pilot fit, a mesh graded by what it found, and refinement until the error is small."""
 
+import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from spdefem._errors import SpdefemWarning
 from spdefem._types import Array
+from spdefem.adaptive.constant import refuse_constant_response
 from spdefem.adaptive.error import mesh_error_of
 from spdefem.adaptive.sites import Sites
 from spdefem.adaptive.sizes import THRIFTY, Scales, Sizes
@@ -25,6 +28,9 @@ _PILOT_VERTICES, _AMPLE_VERTICES, _MOST_VERTICES = 4000, 20_000, 250_000
 #: A larger share of the uncertainty below the mesh calls for a finer one.
 _TOLERANCE = 0.3
 _MOST_ROUNDS = 4
+_MARGIN, _STRETCH_STEP = 1.1, 0.2
+#: With a larger sd of any of θ in the pilot, a mesh is tried at the mode before it is integrated on.
+_VAGUE = 0.8
 
 
 class MeshChoice:
@@ -32,6 +38,7 @@ class MeshChoice:
 
     def __init__(self, parts: Mapping[str, Part]) -> None:
         self._parts = parts
+        refuse_constant_response(parts)
         effects = {name: each for name, each in declared_effects(parts).items() if isinstance(each, Effect)}
         self._sites = [Sites(name, each, parts) for name, each in effects.items() if each._domain.awaits_mesh]
         kept = {sites.name: _pilot_sites(sites) for sites in self._sites}
@@ -41,17 +48,26 @@ class MeshChoice:
 
     def posterior(self, settings: Settings, threads: int | None, executor: Any, progress: bool | str) -> Posterior:
         """The fit on meshes that a finer one would not change, or on the finest that the limit allows."""
-        found = infer(self.problem, Settings("gaussian", "mode", settings.solver), threads, rough=True)
+        quick = partial(infer, settings=Settings("gaussian", "mode", settings.solver), threads=threads, rough=True)
+        full = partial(infer, settings=settings, threads=threads, executor=executor, progress=progress)
+        found = quick(self.problem)
         plans = {sites.name: _Plan.after(found, sites, 1.0) for sites in self._sites}
-        for _ in range(_MOST_ROUNDS):
+        if np.linalg.norm(found.integration.mode.axes, axis=1).max(initial=0) > _VAGUE:
+            found, plans = self._refined(found, plans, quick, _MOST_ROUNDS - 1)
+        return self._refined(found, plans, full, _MOST_ROUNDS)[0]
+
+    def _refined(
+        self, found: Posterior, plans: dict[str, "_Plan"], fit: Callable[..., Posterior], rounds: int
+    ) -> tuple[Posterior, dict[str, "_Plan"]]:
+        """The last fit, and the plans that it calls for."""
+        for _ in range(rounds):
             fields = {name: plan.field for name, plan in plans.items()}
             problem = Problem({key: part.with_effects(fields) for key, part in self._parts.items()})
-            found = infer(problem, settings, threads, executor, progress, found.points[0].theta)
-            revised = {name: plan.revised(found) for name, plan in plans.items()}
-            if all(revised[name] is plan for name, plan in plans.items()):
+            found = fit(problem, start=found.points[0].theta)
+            tried, plans = plans, {name: plan.revised(found) for name, plan in plans.items()}
+            if all(tried[name] is plan for name, plan in plans.items()):
                 break
-            plans = revised
-        return found
+        return found, plans
 
     def _thinned(self, key: str, kept: Mapping[str, Array]) -> Part:
         """A part with only the terms at the pilot's sites. A pattern is one observation, so it stays whole."""
@@ -88,8 +104,9 @@ class _Plan:
         scales, error = _scales(posterior, self.sites.name), mesh_error_of(posterior, self.sites.name)
         too_long = scales.reach > 1.7 * self.sizes.reach
         too_short = scales.shortest < self.sizes.range / 1.7
+        askew = math.dist(scales.stretch, self.sizes.stretch) > 2.1 * _STRETCH_STEP
         too_coarse = error is not None and error.share > _TOLERANCE
-        if not too_long and (self.limited or not (too_short or too_coarse)):
+        if not (too_long or askew) and (self.limited or not (too_short or too_coarse)):
             return self
         return _Plan.after(posterior, self.sites, 1.45 * THRIFTY / self.coarseness if too_coarse else 1.0)
 
@@ -107,10 +124,9 @@ def _pilot_sites(sites: Sites) -> Array:
 
 
 def _pilot_field(sites: Sites, kept: Array) -> Effect:
-    """On a mesh with about one vertex for each site. Only a given range is known yet."""
-    covariances = sites.field._first_guess(sites.geometry.mesh, sites.usual_range)
-    shortest, longest = _ranges(covariances)
-    sizes = Sizes(sites, Scales(shortest, max(longest, 3 * sites.usual_range), covariances), kept)
+    """On a mesh with about one vertex for each site. Only given hyperparameters are known yet."""
+    scales = _scales_of([sites.field._first_guess(sites.geometry.mesh, sites.usual_range)])
+    sizes = Sizes(sites, replace(scales, reach=max(scales.reach / _MARGIN, 3 * sites.usual_range)), kept)
     most = _affordable(sites, _PILOT_VERTICES)
     mesh, grading, _ = sizes.within(_PILOT_COARSENESS, _PILOT_COARSENESS, most, most)
     return _on_mesh(sites, mesh, grading, sizes)
@@ -123,7 +139,7 @@ def _on_mesh(sites: Sites, mesh: Mesh, grading: Grading, sizes: Sizes) -> Effect
     taper = 1 - beyond**2 * (3 - 2 * beyond)
     taper[geometry.neighbourhoods(geometry.places(grading.anchors))[0]] = 1
     chosen = Chosen(sites.usual_range, float(sizes.range), float(np.median(grading.edges[: sizes.count])), taper)
-    return sites.effect._with_field(sites.field._on_chosen(mesh, chosen))
+    return sites.effect._with_field(sites.field._on_chosen(sizes.mapped_back(mesh), chosen))
 
 
 def _scales(posterior: Posterior, name: str) -> Scales:
@@ -131,9 +147,16 @@ def _scales(posterior: Posterior, name: str) -> Scales:
     problem, mode = posterior.problem, posterior.integration.mode
     field = problem.layout.effects[name]._domain.field
     thetas = mode.theta(1.3 * np.vstack([np.zeros(len(mode.axes)), np.eye(len(mode.axes)), -np.eye(len(mode.axes))]))
-    covariances = [field._covariances(problem.own(name, problem.values(theta))) for theta in thetas]
+    return _scales_of([field._covariances(problem.own(name, problem.values(theta))) for theta in thetas])
+
+
+def _scales_of(plausible: Sequence[Sequence[Covariance]]) -> Scales:
+    """The likeliest covariances come first. The stretch is rounded, like every length."""
+    a, b = np.rint(np.array(plausible[0][0].stretch) / _STRETCH_STEP) * _STRETCH_STEP
+    covariances = [[each._replace(stretch=(0.0, 0.0)) for each in variables] for variables in plausible]
     shortest, longest = _ranges(covariances[0])
-    return Scales(shortest, 1.1 * min(max(_ranges(each)[1] for each in covariances), 2.5 * longest), covariances[0])
+    reach = _MARGIN * min(max(_ranges(each)[1] for each in covariances), 2.5 * longest)
+    return Scales(shortest, reach, covariances[0], (a, b))
 
 
 def _ranges(covariances: Sequence[Covariance]) -> tuple[float, float]:

@@ -46,7 +46,7 @@ class MeshError:
     @property
     def shift(self) -> float:
         """Roughly how many sds the posterior means are from the continuous model's, if that part is counted."""
-        return self.share / 2
+        return self.share * (0.5 + 0.4 * self.share)  # fitted to simulations
 
     def edge_for(self, share: float) -> float:
         """A length that would bring the share down to this at three probes in four."""
@@ -95,7 +95,7 @@ def _probed(posterior: Posterior, key: str, call: Call) -> tuple[Array, Array, A
     missed = _CELL_MEAN * effect._shortfall(at_middles).variances(own)[0]
     variances = _variances(posterior, key, call, rows[chosen], sparse.csr_array(effect.projector(at_places)))
     if (subgrid := effect._subgrid(at_places)) is not None:
-        variances = variances + sum(subgrid.variances(own))
+        missed, variances = missed * subgrid.taper**2, variances + sum(subgrid.variances(own))
     return geometry.distance(corners, np.roll(corners, 1, axis=1)).mean(axis=1), missed, variances
 
 

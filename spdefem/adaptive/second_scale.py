@@ -8,7 +8,7 @@ from spdefem._types import Array
 
 _NEIGHBOURS = 4
 _APART, _CORRELATION_LEFT = 1.5, 0.04  # in ranges, and the most that a Matérn field's correlation then is
-_STANDARD_ERRORS = 4.5
+_STANDARD_ERRORS = 3.5
 
 
 def has_broader_scale(positions: Array, values: Array, field_range: float) -> bool:

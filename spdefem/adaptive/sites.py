@@ -1,5 +1,6 @@
 """Where the data of a field with no mesh lie, and how much they say there."""
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -61,6 +62,14 @@ class Sites:
         layers = [each.iloc[:, place.shape[1] :] for each, place in zip(columns, places)]
         #: The numbers of coupled and of independent nodes at each vertex.
         self.coupled, self.copies = self._layer_counts(layers, calls[0][2].replicate is not None)
+        #: The matrix that has been applied to all the positions.
+        self.mapping = np.eye(self.positions.shape[1])
+
+    def mapped(self, matrix: Array) -> "Sites":
+        twin = copy.copy(self)
+        vars(twin).update(usual_range=self.usual_range, positions=self.positions @ matrix, mapping=matrix)
+        vars(twin).pop("tree", None)
+        return twin
 
     @cached_property
     def tree(self) -> KDTree:
@@ -91,7 +100,7 @@ class Sites:
                 domain.measure(corners) / spacing**domain.dimension, _MOST_COVER * domain.shares(corners)
             )
             found.append(self.geometry.positions(domain.rule(corners, domain.counts(corners, counts))[0]))
-        return distinct(np.concatenate(found))[0]
+        return distinct(np.concatenate(found))[0] @ self.mapping
 
     def information(self, problem: Problem, values: Values, other_variance: float) -> Array:
         """At each site, the precision with which its rows measure the field at one time."""

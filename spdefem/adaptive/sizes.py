@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from spdefem._types import Array
 from spdefem.adaptive.sites import Sites
 from spdefem.effects import Covariance
-from spdefem.mesh import Mesh
+from spdefem.mesh import Mesh, PlanarMesh
 from spdefem.mesh.generate.graded import Grading, TooManyVertices, graded_mesh, outlined_mesh
 
 # Edges as shares of the length that the data resolve, of the range, and of the distance from the data.
@@ -34,11 +34,14 @@ class Scales:
         The range in the direction and of the variable in which it is least.
     reach
         The distance up to which the data have a say: the longest range that is plausible.
+    stretch
+        The field's anisotropy. The other attributes are then for the plane in which it is isotropic.
     """
 
     shortest: float
     reach: float
     covariances: Sequence[Covariance]
+    stretch: tuple[float, float] = (0.0, 0.0)
 
 
 class Sizes:
@@ -46,6 +49,9 @@ class Sizes:
 
     def __init__(self, sites: Sites, scales: Scales, served: Array, information: Array | None = None) -> None:
         """`served` marks the sites that count. Without their `information`, they are taken to have no noise."""
+        self.stretch = scales.stretch
+        if any(self.stretch):  # finite elements err most where triangles are skinny in the field's own metric
+            sites = sites.mapped(Covariance(1, 1, 1, self.stretch).whitening)
         self._sites = sites
         self._covariances = scales.covariances
         self.range = float(self._rounded(scales.shortest))
@@ -97,6 +103,12 @@ class Sizes:
                 coarseness = min(1.19 * coarseness, thrifty) if coarseness < thrifty else 1.15 * coarseness
         region = self._sites.field._followed(geometry)
         return mesh if region is None else outlined_mesh(geometry, grading, region), grading, coarseness
+
+    def mapped_back(self, mesh: Any) -> Mesh:
+        """A mesh from `within`, in the coordinates of the data."""
+        if not any(self.stretch):
+            return mesh
+        return PlanarMesh(mesh.vertices @ np.linalg.inv(self._sites.mapping), mesh.triangles, mesh.crs, mesh.inner)
 
     def _rounded(self, lengths: Any) -> Any:
         unit = 1.0123 * self._sites.usual_range

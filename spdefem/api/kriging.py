@@ -8,10 +8,11 @@ import pandas as pd
 
 from spdefem._errors import InputError, require, warn
 from spdefem._types import Array
-from spdefem.adaptive import has_broader_scale
+from spdefem.adaptive import has_broader_scale, sd_of_equal_values
 from spdefem.api.fit import Fit
 from spdefem.api.model import Model
 from spdefem.effects import Matern
+from spdefem.families import Gaussian
 from spdefem.inference import Settings
 from spdefem.mesh import Mesh, geometry_of, to_xyz
 from spdefem.mesh.inputs import (
@@ -88,8 +89,9 @@ def krige(
             known, wanted = geometry.positions(known), geometry.positions(wanted)
     values = _one_for_each(values, points, known)
     data = _frame(known).set_axis(values.index).assign(values=values.array)
-    field = Matern(mesh, range=range, sigma=sigma, radius=radius)  # type: ignore[arg-type]
-    fit = _fitted(data, {"field": field})
+    noise = sd_of_equal_values(values, "values") if mesh is None else None
+    sigma = noise if sigma is None else sigma
+    fit = _fitted(data, {"field": Matern(mesh, range=range, sigma=sigma, radius=radius)}, noise)  # type: ignore[arg-type]
     if mesh is None and range is None and sigma is None:
         fit = _with_broad_field(fit, data, radius)
     fit._warn()
@@ -98,15 +100,15 @@ def krige(
     result = with_geometry(
         result, targets.to_frame(targets.name or "geometry") if isinstance(targets, pd.Series) else targets
     )
-    medians = {"field.range": range, "field.sigma": sigma, **fit.hyper["q0.5"]}
+    medians = {"field.range": range, "field.sigma": sigma, "family.sigma": noise, **fit.hyper["q0.5"]}
     result.attrs = {key: float(medians[name]) for name, key in _ATTRIBUTES.items() if name in medians}
     return result
 
 
-def _fitted(data: pd.DataFrame, fields: dict[str, Matern]) -> Fit:
+def _fitted(data: pd.DataFrame, fields: dict[str, Matern], noise: float | None = None) -> Fit:
     """Without its warnings, which only the fit that is kept should give."""
     calls = " + ".join(f"{name}({', '.join(data.columns[:-1])})" for name in fields)
-    model = Model(f"values ~ {calls}", data, effects=fields)
+    model = Model(f"values ~ {calls}", data, Gaussian(noise), fields)
     settings = Settings(model._problem.default_strategy, "auto", None)
     return Fit(model, settings, model._infer(settings, None, None, "auto"))
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import expm
 
 from spdefem._types import Array
 from spdefem.fem import matern_covariance
@@ -47,6 +48,12 @@ class Covariance(NamedTuple):
         size, x, y = math.hypot(a, b), vectors[..., 0], vectors[..., 1]
         odd = math.sinh(size) / size * (a * (x * x - y * y) + 2 * b * x * y)
         return np.sqrt(np.maximum(math.cosh(size) * (x * x + y * y) - odd, 0))
+
+    @property
+    def whitening(self) -> Array:
+        """H^(−1/2), which maps the plane to one in which the field is isotropic."""
+        a, b = self.stretch
+        return expm(-np.array([[a, b], [b, -a]]) / 2)
 
     def semivariance(self, distances: Array) -> Array:
         """1 − ρ, from a table: the Bessel function would cost more than a factorisation."""

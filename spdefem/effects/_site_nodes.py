@@ -18,12 +18,15 @@ from spdefem.effects._subgrid import Subgrid
 from spdefem.linalg import Pattern
 from spdefem.priors import Hyperparameter, Values
 
+_CROWDED = 16  # with more sites than this in a cell, none has a say beyond itself
+
 
 @dataclass(frozen=True, eq=False)
 class WithSiteNodes(Effect):
     """An effect's nodes, then an independent one for each of `sites`, which all the rows at that site share.
 
     Being nodes like any other, they serve every family and strategy. Each touches one cell, so it adds no fill.
+    On a chosen mesh a site is one more vertex of its cell, so that predictions are continuous at it.
     """
 
     effect: Effect
@@ -47,9 +50,9 @@ class WithSiteNodes(Effect):
         return self if effect is self.effect else replace(self, effect=effect)
 
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
-        site = self._site_of(self._inner_subgrid(columns))
-        rows = np.flatnonzero(site >= 0)
-        own = sparse.csr_array((np.ones(len(rows)), (rows, site[rows])), shape=(len(site), self._count))
+        site, hat = self._site_of(self._inner_subgrid(columns))
+        rows = np.flatnonzero(hat)
+        own = sparse.csr_array((hat[rows], (rows, site[rows])), shape=(len(site), self._count))
         return sparse.csr_array(sparse.hstack([sparse.csr_array(self.effect.projector(columns)), own], format="csr"))
 
     def constraints(self) -> Any:
@@ -72,7 +75,8 @@ class WithSiteNodes(Effect):
 
     def _subgrid(self, columns: pd.DataFrame) -> Subgrid:
         found = self._inner_subgrid(columns)
-        return replace(found, open=found.open & (self._site_of(found) < 0))
+        site, hat = self._site_of(found)
+        return replace(found.split(self.sites, site, hat * (hat < 1)), open=found.open & (hat < 1))
 
     def _readout(self) -> sparse.csr_array:
         readout = self.effect._readout()
@@ -103,8 +107,31 @@ class WithSiteNodes(Effect):
         assert found is not None
         return found
 
-    def _site_of(self, rows: Subgrid) -> Array:
-        return self._index.get_indexer(_keys(rows, self.effect))
+    def _site_of(self, rows: Subgrid) -> tuple[Array, Array]:
+        """For each row a site and the weight on it: 1 at the site, and falling linearly to the rim of its cell."""
+        site = self._index.get_indexer(_keys(rows, self.effect))
+        hat, others = 1.0 * (site >= 0), np.flatnonzero((site < 0) & rows.open)
+        if not self._domain.chosen or not len(others):
+            return site, hat
+        cells, order = self._cells
+        wanted = _cell_keys(rows.take(others))
+        first = np.searchsorted(cells, wanted)
+        counts = np.searchsorted(cells, wanted, "right") - first
+        counts[counts > _CROWDED] = 0
+        row = np.repeat(others, counts)
+        near = order[np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(len(row))]
+        own = self.sites.weights[near]
+        heights = np.where(own > 0, rows.weights[row] / np.maximum(own, 1e-300), np.inf).min(axis=1)
+        rising = np.argsort(heights, kind="stable")  # so the highest is written last
+        site[row[rising]], hat[row[rising]] = near[rising], np.minimum(heights[rising], 1)
+        return site, hat
+
+    @cached_property
+    def _cells(self) -> tuple[Array, Array]:
+        """The sites' cells in rising order, and the sites in that order."""
+        keys = _cell_keys(self.sites)
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order
 
     def _widened(self, matrix: Any) -> Any:
         if matrix is None:
@@ -152,3 +179,7 @@ def _keys(rows: Subgrid, effect: Effect) -> pd.MultiIndex:
     mesh: Any = effect._domain.mesh
     steps = np.rint((rows.positions - np.ravel(mesh.vertices[0])) / (1e-6 * mesh.typical_edge))
     return pd.MultiIndex.from_arrays([hashed(*steps.astype(np.int64).T), *rows.layers])
+
+
+def _cell_keys(rows: Subgrid) -> Array:
+    return hashed(rows.layer_keys, *rows.nodes.T)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,21 @@ from spdefem.priors import Values
 
 _ON_VERTEX = 1 - 1e-6
 _FAR_SPACING = 0.83  # in ranges: interpolated white noise then has the Matérn field's integral of correlation
+
+
+class Memory(NamedTuple):
+    """How draws last over time: which layer is the time, the rows' weights on its nodes, and their precision."""
+
+    layer: int
+    weights: sparse.csr_array
+    precision: Callable[[Values], Any]
+
+    def loadings(self, values: Values) -> sparse.csc_array:
+        """Rows of unit length on one independent normal for each time."""
+        covariance = np.linalg.pinv(self.precision(values).toarray(), hermitian=True)
+        root = np.linalg.cholesky(covariance + 1e-9 * covariance.max() * np.eye(len(covariance)))
+        rows = self.weights @ sparse.csr_array(root * (np.abs(root) > 1e-2 * np.abs(root).max(axis=1, keepdims=True)))
+        return sparse.csc_array(sparse.diags_array(1 / np.sqrt((rows * rows).sum(axis=1) + 1e-300)) @ rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +53,15 @@ class Subgrid:
     #: Whether r counts in each row. It does not on a vertex, nor where a node of the latent field stands for it.
     open: Array
     variable: Array
-    #: Labels such as the time and the replicate. Rows that differ in one share nothing.
+    #: Labels such as the time and the replicate. Rows that differ in one share nothing but `memory`.
     layers: tuple[Array, ...] = ()
     #: A factor on all the variances.
     factor: float = 1.0
     #: The range with which f is drawn.
     far_range: float = 1.0
+    #: Each row's weight on a site in its cell, and the cell's own nodes and weights, if sites have split cells.
+    unsplit: tuple[Array, Array, Array] | None = None
+    memory: Memory | None = None
 
     @classmethod
     def at(cls, geometry: Geometry, places: Array, covariances: Callable[[Values], Sequence[Covariance]]) -> "Subgrid":
@@ -56,7 +74,23 @@ class Subgrid:
     def take(self, rows: Any) -> "Subgrid":
         names = ("positions", "nodes", "weights", "offsets", "taper", "open", "variable")
         taken: dict[str, Any] = {name: getattr(self, name)[rows] for name in names}
+        taken["unsplit"] = self.unsplit and tuple(each[rows] for each in self.unsplit)
+        taken["memory"] = self.memory and self.memory._replace(weights=self.memory.weights[rows])
         return replace(self, layers=tuple(each[rows] for each in self.layers), **taken)
+
+    def split(self, sites: "Subgrid", site: Array, hat: Array) -> "Subgrid":
+        """With a site as one more vertex of each row's cell, on which the row has the weight `hat`.
+
+        The site takes the place of the vertex that is left with no weight. Its node is numbered below 0.
+        """
+        rows = np.flatnonzero(hat > 0)
+        nodes, weights, offsets = self.nodes.copy(), self.weights.copy(), self.offsets.copy()
+        left = np.maximum(weights[rows] - hat[rows, None] * sites.weights[site[rows]], 0)
+        corner = np.where(sites.weights[site[rows]] > 0, left, np.inf).argmin(axis=1)
+        weights[rows] = left
+        nodes[rows, corner], weights[rows, corner] = -1 - site[rows], hat[rows]
+        offsets[rows, corner] -= sites.offsets[site[rows], corner]
+        return replace(self, nodes=nodes, weights=weights, offsets=offsets, unsplit=(hat, self.nodes, self.weights))
 
     def in_layers(self, labels: pd.DataFrame, factor: float = 1.0) -> "Subgrid":
         added = tuple(np.asarray(labels.iloc[:, k]) for k in range(labels.shape[1]))
@@ -88,7 +122,8 @@ class Subgrid:
         r is a sum of one bubble on each edge, as the error of interpolating a quadratic is. f is interpolated between
         the corners of a grid. So both are continuous, and averages over regions have about the right variance.
         """
-        layer = self.layer_keys
+        fresh = tuple(each for k, each in enumerate(self.layers) if not self.memory or k != self.memory.layer)
+        layer = replace(self, layers=fresh).layer_keys
         first, second = np.triu_indices(self.nodes.shape[1], 1)
         ends = self.nodes[:, first], self.nodes[:, second]
         edges = hashed(layer[:, None], np.minimum(*ends), np.maximum(*ends))

@@ -36,11 +36,12 @@ def evening(problem: Problem, remainder: Remainder, values: Values, known: Calla
     subgrid = remainder.subgrid
     if not len(rows := np.flatnonzero((subgrid.open | subgrid.on_vertex) & (subgrid.taper > 0))):
         return change
-    field, weights = _FieldVariances(problem, remainder, values, known, rows), subgrid.weights[rows]
-    keys, places = np.unique(field.layer[:, None] * field.size + subgrid.nodes[rows], return_inverse=True)
+    hat, nodes, weights = (each[rows] for each in subgrid.unsplit or (change, subgrid.nodes, subgrid.weights))
+    field = _FieldVariances(problem, remainder, values, known, rows)
+    keys, places = np.unique(field.layer[:, None] * field.size + nodes, return_inverse=True)
     around = _Around(*((weights * each[places.reshape(weights.shape)]).sum(axis=1) for each in field.around(keys)))
     whole, missed, _ = field.at_rows(remainder.columns.iloc[rows])
-    levelled = _levelling(weights, missed, around)
+    levelled = _levelling(weights, missed, around) * (1 - hat) ** 2
     change[rows] = np.nan_to_num(around.observed * levelled + (1 - around.observed) * (around.mean - whole))
     return change * remainder.amplitude(values) ** 2
 

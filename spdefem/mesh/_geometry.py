@@ -294,7 +294,7 @@ def check_covered(missed: Array, name: str, labels: Any = None) -> None:
             if limit < 0.01:
                 warn(f"{problem}. That part is left out. A mesh with an outer ring would cover it.")
                 return
-            raise InputError(f"{problem}. Check its units and CRS, clip it, or build a mesh that covers it.")
+            raise InputError(f"{problem}. Check its units and CRS, clip it, or give the field a mesh that covers it.")
 
 
 def _with_images(shares: Array, weights: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import ndtri
 
 from spdefem._arrays import hashed
@@ -56,10 +57,13 @@ class Remainder:
 
     def draws(self, values: Values, seed: int, count: int) -> Array:
         """A row for each draw. Under one seed a place gets the same numbers, whatever other rows are asked for."""
-        total = np.zeros((len(self.columns), count))
-        for variance, (keys, basis) in zip(self.subgrid.variances(self.own(values)), self.subgrid.noise_bases):
-            bits = hashed(zlib.crc32(self.name.encode()), seed, keys[:, None], np.arange(-(-count // 4)))
-            total += np.sqrt(variance)[:, None] * (basis @ _NORMALS.take(bits.view(np.uint16)[:, :count]))
+        own, total, memory = self.own(values), np.zeros((len(self.columns), count)), self.subgrid.memory
+        for variance, (keys, basis) in zip(self.subgrid.variances(own), self.subgrid.noise_bases):
+            keys = hashed(zlib.crc32(self.name.encode()), seed, keys)
+            if memory is None:
+                total += np.sqrt(variance)[:, None] * (basis @ _normals(keys, count))
+            elif len(keys):
+                total += np.sqrt(variance)[:, None] * _lasting(basis, keys, memory.loadings(own), count)
         return self.amplitude(values) * total.T + self.moments(values)[0]
 
     def own(self, values: Values) -> dict[str, Any]:
@@ -68,3 +72,17 @@ class Remainder:
 
     def amplitude(self, values: Values) -> Array:
         return sum((each if key is None else values[key] * each for key, each in self.weights.items()), np.zeros(1))
+
+
+def _normals(keys: Array, count: int) -> Array:
+    return _NORMALS.take(hashed(keys[:, None], np.arange(-(-count // 4))).view(np.uint16)[:, :count])
+
+
+def _lasting(basis: sparse.csr_array, keys: Array, loadings: sparse.csc_array, count: int) -> Array:
+    """A sum over the times of fresh noise, which each row takes up by its loading."""
+    total = np.zeros((basis.shape[0], count))
+    for time in np.flatnonzero(np.diff(loadings.indptr)):
+        column = slice(*loadings.indptr[time : time + 2])
+        rows = loadings.indices[column]
+        total[rows] += loadings.data[column, None] * (basis[rows] @ _normals(hashed(keys, time), count))
+    return total

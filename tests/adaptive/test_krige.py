@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 import spdefem as spde
 from spdefem.adaptive import has_broader_scale
+from spdefem.sklearn import SPDERegressor
 
 pytestmark = pytest.mark.filterwarnings("error::spdefem.SpdefemWarning")
 
@@ -62,3 +63,13 @@ def test_one_scale_is_not_taken_for_two(seed, simulate):
     values = simulate(sites, sites[:1] + 1, 0.04, 0.1, seed=seed).data["z"].to_numpy()
     assert not has_broader_scale(sites, values, 0.04)
     assert has_broader_scale(sites, values + 2 * np.sin(5 * sites[:, 0]), 0.04)
+
+
+@pytest.mark.parametrize("level", [0.0, 5.0, -3e7])
+def test_equal_values_are_kriged_to_that_value(level, survey):
+    with pytest.warns(spde.SpdefemWarning, match="`values` are all equal"):
+        found = spde.krige(survey.data[["x", "y"]], np.full(150, level), survey.targets)
+    assert np.allclose(found[["mean", "q0.025", "q0.975"]], level, rtol=1e-7, atol=1e-7)
+    with pytest.warns(spde.SpdefemWarning, match="`y` are all equal"):
+        regressor = SPDERegressor().fit(survey.data[["x", "y"]], np.full(150, level))
+    assert np.allclose(regressor.predict(survey.targets), level, rtol=1e-7, atol=1e-7)

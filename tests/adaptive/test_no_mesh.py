@@ -329,3 +329,35 @@ def test_the_sd_shows_no_pattern_of_the_mesh(simulate, rng):
         ratios.append(np.quantile(found / simulate(sites, places, 0.4, 0.8).sd, [0.05, 0.5, 0.95]))
     assert_allclose(ratios, 1, atol=0.07)
     assert ratios[0][1] == pytest.approx(ratios[1][1], abs=0.01)
+
+
+@pytest.mark.parametrize("angle", [0.0, 30.0])
+def test_strong_anisotropy_gets_a_stretched_mesh(angle, simulate, assert_exact, rng):
+    sites, targets, turn = rng.random((150, 2)), rng.random((200, 2)), np.radians(angle)
+    axes = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]]) * [10**-0.5, 10**0.5]
+    stretched = np.vstack([sites, targets]) @ axes
+    case = simulate(sites, targets, None, 0.15, correlation=spde.matern_covariance(cdist(stretched, stretched), 0.4))
+    assert_exact(fitted(case, spde.AnisotropicMatern(ratio=10.0, angle=angle, **KNOWN)).predict(case.targets), case)
+
+
+def test_predictions_are_continuous_at_a_site(simulate, rng):
+    case = simulate(rng.random((100, 2)), np.zeros((1, 2)), 0.4, 0.02)
+    fit, sites = fitted(case, spde.Matern(**KNOWN)), case.data[["x", "y"]]
+    assert_allclose(fit.predict(sites + 1e-6), fit.predict(sites), atol=2e-3)
+    assert_allclose(fit.sample(2000, 0, sites + 1e-6).predictor.std(), 0.02, rtol=0.1)
+
+
+@pytest.mark.parametrize("rho", [0.5, 0.99])
+def test_draws_last_over_time_between_sites_and_far_from_them(rho, simulate, rng):
+    places, times = np.repeat(np.vstack([rng.random((60, 2)), [[30, 30]]]), 3, axis=0), np.arange(183) % 3
+    across = rho ** np.abs(np.subtract.outer(times, times))
+    rows, correlation = np.column_stack([places, times]), across * spde.matern_covariance(cdist(places, places), 0.6)
+    case = simulate(rows[:120], rows[120:], None, 0.2, correlation=correlation)
+    fit = fitted(case, spde.Separable(spde.Matern(range=0.6, sigma=1.0), spde.AR1(rho=rho)), "f(x, y, w)")
+    draws, change = fit.sample(3000, 0, case.targets).predictor.to_numpy(), np.kron(np.eye(21), [0, -1, 1])
+    assert_allclose((draws @ change.T).std(axis=0), np.diag(change @ case.covariance @ change.T) ** 0.5, rtol=0.2)
+
+
+def test_a_constant_response_is_refused_by_name(survey):
+    with pytest.raises(spde.InputError, match="same value in every row"):
+        spde.Model("z ~ f(x, y)", survey.data.assign(z=3.0), effects={"f": spde.Matern()})

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from spdefem.effects._kronecker import HeldStructure, KroneckerStructure
 from spdefem.effects._levels import row_kronecker
 from spdefem.effects._replicated import product_labels
 from spdefem.effects._structure import Structure
-from spdefem.effects._subgrid import Subgrid
+from spdefem.effects._subgrid import Memory, Subgrid
 from spdefem.effects.fields._arguments import split_last
 from spdefem.effects.fields._coordinates import Reparametrised
 from spdefem.linalg import choose_pins, proper_subspace
@@ -111,7 +111,12 @@ class Separable(Reparametrised):
 
     def _layered(self, inner: Callable[[pd.DataFrame], Any], columns: pd.DataFrame) -> Subgrid:
         places, times = split_last(columns, "time")
-        return inner(places).in_layers(times, self._time_unit**-2)
+        found = inner(places)
+        memory = Memory(len(found.layers), sparse.csr_array(self.time.projector(times)), self._time_precision)
+        return replace(found.in_layers(times, self._time_unit**-2), memory=memory)
+
+    def _time_precision(self, values: Values) -> Any:
+        return self.time.precision(**self._split(values)[1])
 
     def _with_nodes_for(self, columns: pd.DataFrame, wrap: Callable[[Effect, pd.DataFrame], Effect]) -> Effect:
         """What a station adds lasts from visit to visit as the field does. Sites that move need only a node each."""

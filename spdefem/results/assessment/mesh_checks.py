@@ -8,7 +8,7 @@ from spdefem.inference import Posterior
 from spdefem.results.assessment.checks import Finding
 
 _LEAST_COVERAGE = 0.885
-_MOST_SHIFT = 0.25  # in sds, which adds 3% to the error of a prediction
+_MOST_SHIFT = 1 / 3  # in sds, which adds 5% to the error of a prediction
 _AMPLE_SHARE = 0.2
 
 
