@@ -45,7 +45,7 @@ def field_sd(
 ) -> Any:
     """Map a field's posterior standard deviation and return the axes. The arguments are those of `field_mean`.
 
-    It is exact at the vertices and interpolated between them, where `Fit.predict` gives a little less.
+    It is interpolated between the vertices, so `Fit.predict` differs a little inside cells.
     """
     mesh, values, label = _column(fit, effect, at, "sd")
     if isinstance(mesh, TriangleMesh):

@@ -49,7 +49,7 @@ def test_a_second_scale_gets_its_own_field(simulate, rng):
     sites = np.repeat(rng.random((450, 1)), 3, axis=0) + rng.normal(0, 3e-4, (1350, 1))
     sites, targets = sites[np.abs(sites[:, 0] - 0.5) > 0.02], np.linspace(0.485, 0.515, 30)[:, None]
     distances = cdist(*[np.vstack([sites, targets])] * 2)
-    covariance = sum(spde.matern_covariance(distances, each, nu=1.5) for each in (0.003, 0.3))
+    covariance = spde.matern_covariance(distances, 0.003, nu=1.5) + 3 * spde.matern_covariance(distances, 0.3, nu=1.5)
     case = simulate(sites, targets, None, 0.05, correlation=covariance)
     found = spde.krige(sites, case.data["z"], targets)
     assert found.attrs["range"] == pytest.approx(0.003, rel=0.2) and 0.1 < found.attrs["broad_range"] < 0.9

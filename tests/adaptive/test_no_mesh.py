@@ -63,6 +63,8 @@ def test_a_region_on_the_sphere(west, south, side, simulate, assert_exact, rng):
     case.data[["x", "y"]], targets = places[:120], pd.DataFrame(places[120:], columns=["x", "y"])
     fit = fitted(case, spde.Matern(range=field_range, sigma=1.0, radius=6371))
     assert_exact(fit.predict(targets), case)
+    mesh = fit.meshes["f"]
+    assert cdist(mesh.vertices[mesh.inner], 6371 * to_xyz(places)).min(axis=1).max() < 3 * field_range
 
     points = geopandas.GeoDataFrame(case.data, geometry=geopandas.points_from_xy(*places[:120].T), crs=4326)
     implied = spde.Model(

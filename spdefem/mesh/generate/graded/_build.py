@@ -24,6 +24,7 @@ from spdefem.mesh.generate.graded._lattices import lattice_points, with_pins
 _SHEAR = np.array([[1, 0], [1.234e-3, 1 + 2.345e-3]])
 _OFF_CENTRE = np.array([0.1234, 0.2345])  # in edges, so that gridded data are not in step with the lattice
 _WIDE = 0.3  # anchors with a smaller cosine than this to their centre have no useful hull on the sphere
+_OUT_OF_SIGHT = 1e3  # on the chart, for vertices near the antipode
 
 
 def graded_mesh(geometry: Geometry, grading: Grading, most: float) -> Mesh:
@@ -67,7 +68,7 @@ def _(like: SphereMesh, grading: Grading, most: float) -> Mesh:
     triangles, inner = closed_triangles(vertices / radius), np.ones(len(vertices), bool)
     if (grading.anchors @ centre).min() > _WIDE * radius:
         view, facing = Stereographic(centre), (vertices @ centre > -0.9 * radius)[:, None]
-        flat = view.flat(np.where(facing, vertices, vertices + 2 * radius * centre) / radius)
+        flat = np.where(facing, view.flat(np.where(facing, vertices / radius, centre)), _OUT_OF_SIGHT)
         inner = within_hull(flat, triangles[facing[triangles, 0].all(axis=1)], view.flat(grading.anchors / radius))
     return SphereMesh(vertices, triangles, like.crs, inner, radius=radius)
 
