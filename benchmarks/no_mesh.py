@@ -124,7 +124,7 @@ def random_surveys(count, first):
             print(f"- Seed {seed}, {design}: {rows[-1]}; with unknown parameters, exact {unknown:.1%}", flush=True)
     table = pd.DataFrame(rows)
     summary = pd.concat([table, table.assign(family="all")]).groupby("family")
-    print(f"\n```\n{summary.mean().assign(surveys=summary.size()).round(3)}\n```")
+    print(f"\n```\n{summary.mean().assign(surveys=summary.size()).round(4)}\n```")
 
 
 def large(sites, field_range=0.1, noise=0.2, waves=4000):

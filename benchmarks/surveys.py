@@ -1,11 +1,12 @@
 """Surveys of the continuous Matérn field with ν = 1 and σ = 1, and exact inference on them by dense algebra."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, squareform
 
 TARGETS = 500
 LEVEL_VARIANCE = 100.0  # of the intercept, in exact inference
@@ -83,42 +84,56 @@ def linearised(survey, eta, noise):
     return np.sum(z * eta - (mean if counts else np.logaddexp(0, eta))), eta + (z - mean) / weight, 1 / weight
 
 
-def conditional(survey, field_range, sigma, noise):
-    """log p(data), and the mean and sd at the targets. Other families than the Gaussian get Laplace's method."""
-    n = survey.design.sites
-    prior = sigma**2 * correlation(survey.distances[:n], field_range) + LEVEL_VARIANCE
-    eta = np.log(survey.data["z"].to_numpy() + 0.5) if survey.design.family == "poisson" else np.zeros(n)
-    for _ in range(1 if survey.design.family == "gaussian" else 12):
-        _, working, variance = linearised(survey, eta, noise)
-        root = linalg.cholesky(prior[:, :n] + np.diag(variance), lower=True)
-        weights = linalg.cho_solve((root, True), working)
-        eta = prior[:, :n] @ weights
-    evidence = linearised(survey, eta, noise)[0] - eta @ weights / 2 - np.log(np.diag(root) / variance**0.5).sum()
-    explained = linalg.solve_triangular(root, prior[:, n:], lower=True)
-    return evidence, weights @ prior[:, n:], np.sqrt(sigma**2 + LEVEL_VARIANCE - (explained**2).sum(axis=0))
+class Conditional:
+    """The posterior given the hyperparameters. Other families than the Gaussian get Laplace's method, from `eta`."""
+
+    def __init__(self, survey, field_range, sigma, noise=0.0, eta=None):
+        n = survey.design.sites
+        self._across, self._range, self._sigma = survey.distances[:n, n:], field_range, sigma
+        prior = squareform(correlation(squareform(survey.distances[:n, :n], checks=False), field_range)) + np.eye(n)
+        prior = sigma**2 * prior + LEVEL_VARIANCE
+        if eta is None:
+            eta = np.log(survey.data["z"].to_numpy() + 0.5) if survey.design.family == "poisson" else np.zeros(n)
+        while True:
+            _, working, variance = linearised(survey, eta, noise)
+            self._root = linalg.cholesky(prior + np.diag(variance), lower=True)
+            self._weights = linalg.cho_solve((self._root, True), working)
+            last, eta = eta, prior @ self._weights
+            if noise or np.abs(eta - last).max() < 0.01:
+                break
+        volume = np.log(np.diag(self._root) / variance**0.5).sum()
+        self.eta, self.evidence = eta, linearised(survey, eta, noise)[0] - eta @ self._weights / 2 - volume
+
+    @cached_property
+    def prediction(self):
+        """The mean and the sd at the targets."""
+        across = self._sigma**2 * correlation(self._across, self._range) + LEVEL_VARIANCE
+        explained = linalg.solve_triangular(self._root, across, lower=True)
+        return self._weights @ across, np.sqrt(self._sigma**2 + LEVEL_VARIANCE - (explained**2).sum(axis=0))
 
 
 def at_the_truth(survey):
     """Exact kriging, given the true hyperparameters."""
-    _, mean, sd = conditional(survey, survey.design.range, 1.0, survey.design.noise)
+    mean, sd = Conditional(survey, survey.design.range, 1.0, survey.design.noise).prediction
     return pd.DataFrame({"mean": mean, "sd": sd, "q0.025": mean - 1.96 * sd, "q0.975": mean + 1.96 * sd})
 
 
-def bayesian(survey, log_prior, steps=1500, seed=0):
+def bayesian(survey, log_prior, seed=0):
     """With the hyperparameters unknown, by Metropolis from the truth. `log_prior` takes their logarithms."""
     rng, design = np.random.default_rng(seed), survey.design
     theta = np.log([design.range, 1.0, design.noise] if design.noise else [design.range, 1.0])
-    height, path, draws, spread = -np.inf, [], [], 0.1 * np.eye(len(theta))
+    steps = int(np.clip(5e5 / design.sites, 400, 4000))  # fewer sites leave a vaguer posterior
+    current, path, draws, spread = Conditional(survey, *np.exp(theta)), [], [], 0.1 * np.eye(len(theta))
     for step in range(steps):
         proposal = theta + spread @ rng.normal(size=len(theta))
-        evidence, *found = conditional(survey, *np.exp(proposal), *[0.0] * (3 - len(theta)))
-        if np.log(rng.random()) < evidence + log_prior(proposal) - height:
-            theta, height, (mean, sd) = proposal, evidence + log_prior(proposal), found
+        other = Conditional(survey, *np.exp(proposal), eta=current.eta)
+        if np.log(rng.random()) < other.evidence + log_prior(proposal) - current.evidence - log_prior(theta):
+            theta, current = proposal, other
         path.append(theta)
         if step in (steps // 8, steps // 4):
             spread = 1.3 * np.linalg.cholesky(np.cov(np.transpose(path)) + 1e-4 * np.eye(len(theta)))
         elif step > steps // 4:
-            draws.append(rng.normal(mean, sd, (4, len(mean))))
+            draws.append(rng.normal(*current.prediction, (8, TARGETS)))
     draws = np.concatenate(draws)
     low, high = np.quantile(draws, [0.025, 0.975], axis=0)
     return pd.DataFrame({"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "q0.025": low, "q0.975": high})

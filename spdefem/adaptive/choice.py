@@ -143,7 +143,7 @@ def _on_mesh(sites: Sites, mesh: Mesh, grading: Grading, sizes: Sizes) -> Effect
 
 
 def _scales(posterior: Posterior, name: str) -> Scales:
-    """The reach allows for the doubt about the range, up to a point."""
+    """Both lengths allow for the doubt about the range, up to a point."""
     problem, mode = posterior.problem, posterior.integration.mode
     field = problem.layout.effects[name]._domain.field
     thetas = mode.theta(1.3 * np.vstack([np.zeros(len(mode.axes)), np.eye(len(mode.axes)), -np.eye(len(mode.axes))]))
@@ -156,6 +156,7 @@ def _scales_of(plausible: Sequence[Sequence[Covariance]]) -> Scales:
     covariances = [[each._replace(stretch=(0.0, 0.0)) for each in variables] for variables in plausible]
     shortest, longest = _ranges(covariances[0])
     reach = _MARGIN * min(max(_ranges(each)[1] for each in covariances), 2.5 * longest)
+    shortest = float(np.clip(1.4 * min(_ranges(each)[0] for each in covariances), shortest / 1.5, shortest))
     return Scales(shortest, reach, covariances[0], (a, b))
 
 
