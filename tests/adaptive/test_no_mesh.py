@@ -1,6 +1,7 @@
 """A field with no mesh gives the answer of the continuous model."""
 
 import re
+import warnings
 from dataclasses import replace
 
 import geopandas
@@ -363,3 +364,17 @@ def test_draws_last_over_time_between_sites_and_far_from_them(rho, simulate, rng
 def test_a_constant_response_is_refused_by_name(survey):
     with pytest.raises(spde.InputError, match="same value in every row"):
         spde.Model("z ~ f(x, y)", survey.data.assign(z=3.0), effects={"f": spde.Matern()})
+
+
+def test_binary_data_get_expectation_propagation_by_default(simulate, rng, tmp_path):
+    data = simulate(rng.random((200, 2)), np.zeros((1, 2)), 0.3, 0.0).data
+    data = data.assign(z=rng.logistic(size=200) < 2 * data["u"], count=rng.poisson(np.exp(5 + data["u"])))
+    model = spde.Model("z ~ f(x, y)", data, "bernoulli", {"f": spde.Matern(range=0.3)})
+    fit = model.fit()
+    assert fit.hyper.equals(model.fit("ep").hyper)
+    with warnings.catch_warnings(action="ignore"):
+        assert model.fit("simplified").hyper["q0.5"].item() < 0.97 * fit.hyper["q0.5"].item()
+    fit.save(tmp_path / "fit")
+    assert_allclose(spde.load(tmp_path / "fit").model.fit().hyper, fit.hyper, rtol=0.02)
+    counts = spde.Model("count ~ f(x, y)", data, "poisson", {"f": spde.Matern(range=0.3)})
+    assert counts.fit().hyper.equals(counts.fit("simplified").hyper)
