@@ -111,7 +111,7 @@ def default_log_prior(survey):
 
 
 def random_surveys(count, first):
-    """A survey that falls short of kriging at the true parameters is held against exact Bayesian inference too."""
+    """A survey that falls short of kriging at the true parameters is held against dense Bayesian inference too."""
     rows = []
     for seed in range(first, first + count):
         rng = np.random.default_rng([seed, 1])
@@ -121,7 +121,7 @@ def random_surveys(count, first):
         rows.append(row | {"error / exact": error(found, survey) / error(exact, survey), "warned": warned})
         if warned or row["coverage"] < row["exact"] - SHORTFALL:
             unknown = coverage(bayesian(survey, default_log_prior(survey)), survey)
-            print(f"- Seed {seed}, {design}: {rows[-1]}; with unknown parameters, exact {unknown:.1%}", flush=True)
+            print(f"- Seed {seed}, {design}: {rows[-1]}; dense, with unknown parameters, {unknown:.1%}", flush=True)
     table = pd.DataFrame(rows)
     summary = pd.concat([table, table.assign(family="all")]).groupby("family")
     print(f"\n```\n{summary.mean().assign(surveys=summary.size()).round(4)}\n```")

@@ -367,7 +367,7 @@ def test_a_constant_response_is_refused_by_name(survey):
 
 
 def test_binary_data_get_expectation_propagation_by_default(simulate, rng, tmp_path):
-    data = simulate(rng.random((200, 2)), np.zeros((1, 2)), 0.3, 0.0).data
+    data = simulate(rng.random((200, 2)), np.zeros((1, 2)), 0.3, 1.0).data
     data = data.assign(z=rng.logistic(size=200) < 2 * data["u"], count=rng.poisson(np.exp(5 + data["u"])))
     model = spde.Model("z ~ f(x, y)", data, "bernoulli", {"f": spde.Matern(range=0.3)})
     fit = model.fit()
