@@ -66,7 +66,7 @@ class _FieldVariances:
         self, problem: Problem, remainder: Remainder, values: Values, known: Callable[[Predictor], Array], rows: Array
     ) -> None:
         self._problem, self._name, self._effect = problem, remainder.name, remainder.effect
-        self._values, self._known = remainder.own(values), known
+        self._values, self._known = problem.own(remainder.name, values), known
         mesh: Any = self._effect._domain.mesh
         self._geometry, self._vertices, self.size = geometry_of(mesh), mesh.vertices.reshape(mesh.size, -1), mesh.size
         columns = remainder.columns

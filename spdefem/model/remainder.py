@@ -51,22 +51,23 @@ class Remainder:
 
     def moments(self, values: Values) -> tuple[Array, Array]:
         """Its mean and its variance."""
-        near, far = self.subgrid.variances(self.own(values))
+        near, far = self.subgrid.variances(self._own(values))
         squared = self.amplitude(values) ** 2
         return -0.5 * self.absorbed * squared * near, squared * (near + far)
 
     def draws(self, values: Values, seed: int, count: int) -> Array:
         """A row for each draw. Under one seed a place gets the same numbers, whatever other rows are asked for."""
-        own, total, memory = self.own(values), np.zeros((len(self.columns), count)), self.subgrid.memory
+        own, total, memory = self._own(values), np.zeros((len(self.columns), count)), self.subgrid.memory
+        loadings = None if memory is None else memory.loadings(own)
         for variance, (keys, basis) in zip(self.subgrid.variances(own), self.subgrid.noise_bases):
             keys = hashed(zlib.crc32(self.name.encode()), seed, keys)
-            if memory is None:
+            if loadings is None:
                 total += np.sqrt(variance)[:, None] * (basis @ _normals(keys, count))
             elif len(keys):
-                total += np.sqrt(variance)[:, None] * _lasting(basis, keys, memory.loadings(own), count)
+                total += np.sqrt(variance)[:, None] * _lasting(basis, keys, loadings, count)
         return self.amplitude(values) * total.T + self.moments(values)[0]
 
-    def own(self, values: Values) -> dict[str, Any]:
+    def _own(self, values: Values) -> dict[str, Any]:
         prefix = f"{self.name}."
         return {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
 
