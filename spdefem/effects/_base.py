@@ -165,6 +165,10 @@ class Effect:
         readout = self._readout()
         return pd.RangeIndex(self.size if readout is None else readout.shape[0])
 
+    def _call_labels(self) -> pd.Index:
+        """`_labels`, with each level but the last as a call would give it."""
+        return self._labels()
+
     def _report(self, values: Values) -> dict[str, Any]:
         """The hyperparameters that users see, from those that are estimated. Values may be arrays of draws."""
         return dict(values)

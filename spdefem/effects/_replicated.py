@@ -66,6 +66,9 @@ class Replicated(Effect):
     def _labels(self) -> pd.Index:
         return product_labels(self.copies._labels(), self.effect._labels())
 
+    def _call_labels(self) -> pd.Index:
+        return product_labels(self.copies._labels(), self.effect._call_labels())
+
     def _report(self, values: Values) -> dict[str, Any]:
         return self.effect._report(values)
 

@@ -85,6 +85,9 @@ class WithSiteNodes(Effect):
     def _labels(self) -> pd.Index:
         return self.effect._labels()
 
+    def _call_labels(self) -> pd.Index:
+        return self.effect._call_labels()
+
     def _report(self, values: Values) -> dict[str, Any]:
         return self.effect._report(values)
 

@@ -204,7 +204,7 @@ def _with_site_nodes(effect: Effect, uses: list[tuple[Part, Call]], frames: list
 
 def _vertex_columns(effect: Effect) -> pd.DataFrame:
     """The arguments with which a call would give each row of a field's table."""
-    labels, mesh = effect._labels(), effect._domain.mesh
+    labels, mesh = effect._call_labels(), effect._domain.mesh
     assert mesh is not None
     places = geometry_of(mesh).vertex_places[np.arange(len(labels)) % mesh.size]
     layers = [labels.get_level_values(k) for k in reversed(range(labels.nlevels - 1))]

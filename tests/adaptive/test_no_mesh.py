@@ -94,8 +94,6 @@ def test_other_smoothness_and_shape(simulate, assert_exact, rng):
     assert_exact(
         fitted(case, spde.AnisotropicMatern(ratio=3.0, angle=0.0, **KNOWN)).predict(case.targets),
         case,
-        0.15,
-        (0.85, 1.25),
     )
 
 
@@ -378,3 +376,24 @@ def test_binary_data_get_expectation_propagation_by_default(simulate, rng, tmp_p
     assert_allclose(spde.load(tmp_path / "fit").model.fit().hyper, fit.hyper, rtol=0.02)
     counts = spde.Model("count ~ f(x, y)", data, "poisson", {"f": spde.Matern(range=0.3)})
     assert counts.fit().hyper.equals(counts.fit("simplified").hyper)
+
+
+@pytest.mark.parametrize(
+    "time",
+    [spde.IID(), spde.RW1(), spde.Matern(spde.mesh_1d(np.arange(-2.0, 5)), range=3.0)],
+    ids=["iid", "walk", "matern"],
+)
+def test_draws_have_the_predicted_sd_with_any_effect_in_time(time, survey):
+    data, targets = (each.assign(t=np.arange(len(each)) % 3) for each in (survey.data[:60], survey.targets[:30]))
+    field = spde.Separable(spde.Matern(**KNOWN), time)
+    fit = spde.Model("z ~ f(x, y, t)", data, families.Gaussian(0.3), {"f": field}).fit()
+    assert_allclose(fit.sample(2000, 0, targets).predictor.std(), fit.predict(targets)["sd"], rtol=0.15)
+    table, vertices = fit.effects["f"], pd.DataFrame(fit.meshes["f"].vertices, columns=["x", "y"])
+    last = 4 if isinstance(time, spde.Matern) else 2
+    assert_allclose(table[-len(vertices) :], fit.predict(vertices.assign(t=last), terms="f"), atol=1e-6)
+
+
+def test_a_range_far_below_the_spacing_leaves_the_prior_and_no_warning(survey):
+    field = spde.Matern(range=1e-4, sigma=1.0)
+    fit = spde.Model("z ~ 0 + f(x, y)", survey.data[:20], survey.noise, {"f": field}).fit()
+    assert_allclose(fit.predict(survey.targets)[["mean", "sd"]], [[0, 1]] * 200, atol=1e-9)

@@ -139,6 +139,12 @@ class Separable(Reparametrised):
     def _labels(self) -> pd.Index:
         return product_labels(self.time._labels(), self.space._labels())
 
+    def _call_labels(self) -> pd.Index:
+        """A field in time is labelled by the numbers of its knots, and called with their times."""
+        mesh = self.time._domain.mesh
+        times = self.time._labels() if mesh is None else pd.Index(geometry_of(mesh).vertex_places[:, 0])
+        return product_labels(times, self.space._call_labels())
+
     def _report(self, values: Values) -> dict[str, Any]:
         in_space, in_time = self._split(values)
         report, taken = self.space._report(in_space), self.space.hyperparameters()
