@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from spdefem.adaptive.error import mesh_error_of
 from spdefem.adaptive.sites import Sites
 from spdefem.adaptive.sizes import THRIFTY, Scales, Sizes
 from spdefem.effects import Chosen, Covariance, Effect
-from spdefem.inference import Posterior, Settings, infer, second_opinion
+from spdefem.inference import Posterior, Settings, infer
 from spdefem.mesh import Mesh, geometry_of
 from spdefem.mesh.generate.graded import Grading
 from spdefem.model import Part, Problem, declared_effects
@@ -31,7 +31,6 @@ _MOST_ROUNDS = 4
 _MARGIN, _STRETCH_STEP = 1.1, 0.2
 #: With a larger sd of any of θ in the pilot, a mesh is tried at the mode before it is integrated on.
 _VAGUE = 0.8
-_DISAGREEMENT = 0.1  # in posterior sds
 
 
 class MeshChoice:
@@ -46,21 +45,6 @@ class MeshChoice:
         fields = {sites.name: _pilot_field(sites, kept[sites.name]) for sites in self._sites}
         with warnings.catch_warnings(action="ignore", category=SpdefemWarning):  # the final meshes will give their own
             self.problem = Problem({key: self._thinned(key, kept).with_effects(fields) for key in parts})
-
-    @cached_property
-    def strategy(self) -> str:
-        """What an omitted strategy means: expectation propagation, if it disagrees with Laplace's method in the pilot.
-
-        With binary data that method shrinks the field's σ, and intervals then cover far too little.
-        """
-        usual, parts = self.problem.default_strategy, self._parts.values()
-        if self.problem.quadratic or not all(part.observed.independent for part in parts):
-            return usual
-        shifts = second_opinion(infer(self.problem, Settings(usual, "mode"), 1, rough=True)) or {}
-        predictor = shifts.pop("the predictor", 0.0)
-        # A bias in θ stays as its sd shrinks, from the pilot's rows to all.
-        growth = math.sqrt(sum(len(part.likelihood.y) for part in parts) / len(self.problem.predictor))
-        return "ep" if max(predictor, growth * max(shifts.values(), default=0.0)) > _DISAGREEMENT else usual
 
     def posterior(self, settings: Settings, threads: int | None, executor: Any, progress: bool | str) -> Posterior:
         """The fit on meshes that a finer one would not change, or on the finest that the limit allows."""
@@ -78,17 +62,12 @@ class MeshChoice:
         """The last fit, and the plans that it calls for."""
         for _ in range(rounds):
             fields = {name: plan.field for name, plan in plans.items()}
-            problem = Problem({key: self._settled(part, fields) for key, part in self._parts.items()})
+            problem = Problem({key: part.with_effects(fields) for key, part in self._parts.items()})
             found = fit(problem, start=found.points[0].theta)
             tried, plans = plans, {name: plan.revised(found) for name, plan in plans.items()}
             if all(tried[name] is plan for name, plan in plans.items()):
                 break
         return found, plans
-
-    def _settled(self, part: Part, fields: Mapping[str, Effect]) -> Part:
-        """With all that was chosen for it, as it will be saved."""
-        part = part.with_effects(fields)
-        return replace(part, defaults=replace(part.defaults, strategy=self.strategy))
 
     def _thinned(self, key: str, kept: Mapping[str, Array]) -> Part:
         """A part with only the terms at the pilot's sites. A pattern is one observation, so it stays whole."""

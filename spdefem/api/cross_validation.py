@@ -92,7 +92,7 @@ def cross_validate(
     if not isinstance(model, Model | Fit):
         raise InputError(f"`model` must be a Model or a Fit, got {type(model).__name__}.")
     coverage = real_number(coverage, "coverage", 0, 1)
-    given = model._settings if isinstance(model, Fit) else Settings(model._default_strategy)
+    given = model._settings if isinstance(model, Fit) else Settings(model._problem.default_strategy)
     settings = replace(given, strategy=strategy or given.strategy, integration=integration or given.integration)
     problem, start = _problem_and_start(model, settings, threads)
     rng = generator(seed)

@@ -86,6 +86,11 @@ class Fit(Generic[ModelType]):
         return {name: mesh for name, mesh in meshes.items() if mesh is not None}
 
     @property
+    def strategy(self) -> str:
+        """The strategy that was used. For ``"auto"``, the one that it chose: ``"gaussian"`` where that is exact."""
+        return self._posterior.strategy
+
+    @property
     def log_marginal_likelihood(self) -> float:
         """log p(y), with the hyperparameters integrated out. A flat prior counts as density 1."""
         return float(self._posterior.integration.log_marginal_likelihood)
@@ -427,6 +432,10 @@ class Fit(Generic[ModelType]):
     def _summary(self) -> tuple[list[str], dict[str, pd.DataFrame], list[str]]:
         findings = [*self._quick_findings, *self._modelling_findings()]
         footing = [f"Log marginal likelihood: {self.log_marginal_likelihood:.2f}", *map(str, findings)]
+        if not self._posterior.exact:
+            footing.insert(
+                0, f"Strategy: {self.strategy}" + ", chosen automatically" * (self._settings.strategy == "auto")
+            )
         return (
             describe(self._posterior.problem.parts),
             {"Fixed effects": self.fixed, "Hyperparameters": self.hyper},

@@ -109,7 +109,7 @@ def _fitted(data: pd.DataFrame, fields: dict[str, Matern], noise: float | None =
     """Without its warnings, which only the fit that is kept should give."""
     calls = " + ".join(f"{name}({', '.join(data.columns[:-1])})" for name in fields)
     model = Model(f"values ~ {calls}", data, Gaussian(noise), fields)
-    settings = Settings(model._default_strategy)
+    settings = Settings(model._problem.default_strategy)
     return Fit(model, settings, model._infer(settings, None, None, "auto"))
 
 

@@ -141,8 +141,9 @@ class Model:
         ----------
         strategy
             For the latent marginals: ``"gaussian"``, ``"simplified"`` (corrected for location and skewness),
-            ``"laplace"`` or ``"ep"``. All are exact for Gaussian data. None means ``"simplified"``, or with a field
-            that has no mesh ``"ep"`` where that differs; for a loaded model, the default of the release that saved it.
+            ``"laplace"`` or ``"ep"``. All are exact for Gaussian data. ``"auto"`` takes ``"simplified"`` where that
+            is accurate and ``"ep"`` elsewhere, and `Fit.strategy` says which. None means ``"auto"``; for a loaded
+            model, the default of the release that saved it.
         integration
             Over the hyperparameters: ``"auto"`` (adaptive), ``"ccd"``, ``"grid"`` or ``"mode"`` (none).
         threads
@@ -154,7 +155,7 @@ class Model:
         solver
             ``"numba"`` (the default) or ``"cholmod"``.
         """
-        settings = Settings(self._default_strategy if strategy is None else strategy, integration, solver)
+        settings = Settings(self._problem.default_strategy if strategy is None else strategy, integration, solver)
         fit = Fit(self, settings, self._infer(settings, threads, executor, progress))
         fit._warn()
         return fit
@@ -223,10 +224,6 @@ class Model:
     def _choice(self) -> MeshChoice | None:
         effects = [each for part in self._parts.values() for each in part.effects.values() if isinstance(each, Effect)]
         return MeshChoice(self._parts) if any(each._domain.awaits_mesh for each in effects) else None
-
-    @property
-    def _default_strategy(self) -> str:
-        return self._problem.default_strategy if self._choice is None else self._choice.strategy
 
     def _infer(self, settings: Settings, threads: int | None, executor: Any, progress: bool | str) -> Posterior:
         if self._choice is None:

@@ -31,7 +31,7 @@ class Samples:
         points = posterior.nearest_points(self._thetas)
         strata = [(posterior.values[number], np.flatnonzero(points == number)) for number in np.unique(points)]
         values = self._problem.values(self._thetas)
-        self._joint = JointDraws(np.arange(len(self._thetas)), latent, values, seed=seed // 2, strata=strata)
+        self._joint = JointDraws(np.arange(len(self._thetas)), latent, self._thetas, values, seed // 2, strata)
         #: The sampler that was used.
         self.sampler = run.sampler
         #: The acceptance rate of each kind of move.
@@ -98,8 +98,7 @@ class Samples:
                 "`data` has levels or times for which the sampler drew nothing. "
                 "Add those rows to the model's data, with a missing response, and sample again."
             )
-        values = self._problem.family_values(targets.key, self._joint.values)
-        given = {name: np.reshape(each, (-1, 1)) if np.ndim(each) else each for name, each in values.items()}
+        given = self._problem.family_values(targets.key, self._joint.columns)
         rng, size = np.random.default_rng(self._seed), max(1, _VALUES_AT_ONCE // len(self))
         result = np.empty((len(design), len(COLUMNS)))
         for first in range(0, len(design), size):

@@ -12,6 +12,7 @@ from spdefem._errors import InputError, suggest
 from spdefem._overrides import built_in_base, defining_class
 from spdefem._types import Array, Seed
 from spdefem.effects._domain import Domain, Knots
+from spdefem.effects._levels import label_keys
 from spdefem.effects._structure import MatrixStructure, Structure
 from spdefem.effects._subgrid import Subgrid
 from spdefem.gmrf import GMRF
@@ -164,6 +165,11 @@ class Effect:
         """The index of the effect's table."""
         readout = self._readout()
         return pd.RangeIndex(self.size if readout is None else readout.shape[0])
+
+    def _node_keys(self) -> Array:
+        """A 64-bit key for each node, which it keeps when `extend` adds others."""
+        labels = self._labels()
+        return label_keys(labels if len(labels) == self.size else pd.RangeIndex(self.size))
 
     def _call_labels(self) -> pd.Index:
         """`_labels`, with each level but the last as a call would give it."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spdefem._arrays import hashed
 from spdefem._errors import InputError
 from spdefem._types import Array
 
@@ -58,6 +59,22 @@ def _as_text(labels: pd.Index) -> pd.Series:
     # NumPy writes a single-precision 0.1 as "0.1", where pandas would widen it first.
     text = labels.to_numpy().astype(str) if labels.dtype.kind == "f" else labels.astype(str)
     return pd.Series(text).replace({"True": "1", "False": "0"})
+
+
+def label_keys(labels: pd.Index) -> Array:
+    """A 64-bit key for each label, which stays the same if whole numbers become floats."""
+    levels = (pd.Index(np.asarray(labels.get_level_values(k))) for k in range(labels.nlevels))
+    return hashed(
+        *(
+            pd.util.hash_array(np.asarray(each, float if each.dtype.kind in "biuf" else str).astype(object))
+            for each in levels
+        )
+    )
+
+
+def product_keys(outer: Array, inner: Array) -> Array:
+    """The keys of a Kronecker product's nodes."""
+    return hashed(outer[:, None], inner).ravel()
 
 
 def indicator(nodes: Array, size: int) -> sparse.csr_array:

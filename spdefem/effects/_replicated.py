@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from spdefem._types import Array
 from spdefem.effects._base import Effect
 from spdefem.effects._domain import Domain
 from spdefem.effects._iid import IID
 from spdefem.effects._kronecker import HeldStructure, KroneckerStructure
-from spdefem.effects._levels import row_kronecker
+from spdefem.effects._levels import product_keys, row_kronecker
 from spdefem.effects._structure import Structure
 from spdefem.effects._subgrid import Subgrid
 from spdefem.priors import Hyperparameter, Values
@@ -65,6 +66,9 @@ class Replicated(Effect):
 
     def _labels(self) -> pd.Index:
         return product_labels(self.copies._labels(), self.effect._labels())
+
+    def _node_keys(self) -> Array:
+        return product_keys(self.copies._node_keys(), self.effect._node_keys())
 
     def _call_labels(self) -> pd.Index:
         return product_labels(self.copies._labels(), self.effect._call_labels())

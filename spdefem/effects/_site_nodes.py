@@ -85,6 +85,9 @@ class WithSiteNodes(Effect):
     def _labels(self) -> pd.Index:
         return self.effect._labels()
 
+    def _node_keys(self) -> Array:
+        return np.r_[self.effect._node_keys(), hashed(-1, np.arange(self._count))]
+
     def _call_labels(self) -> pd.Index:
         return self.effect._call_labels()
 

@@ -5,7 +5,10 @@ from spdefem.inference.draws import JointDraws
 from spdefem.inference.ep_check import correction_size, second_opinion
 from spdefem.inference.fit import Settings, infer
 from spdefem.inference.full_laplace import laplace_curves
+from spdefem.inference.interpolation import interpolation
 from spdefem.inference.posterior import Moments, Posterior
+from spdefem.inference.sampling import joint_draws
+from spdefem.inference.skew_normal import MOST_SKEW, skewed, standard_parameters
 from spdefem.inference.state import State
 from spdefem.inference.workspace import Workspace
 
@@ -13,6 +16,7 @@ __all__ = [
     "ApproximationError",
     "Conditional",
     "JointDraws",
+    "MOST_SKEW",
     "Moments",
     "Posterior",
     "Settings",
@@ -21,6 +25,10 @@ __all__ = [
     "Workspace",
     "correction_size",
     "infer",
+    "interpolation",
+    "joint_draws",
     "laplace_curves",
     "second_opinion",
+    "skewed",
+    "standard_parameters",
 ]

@@ -20,6 +20,10 @@ class Sites:
     weight: Array
     third: Array
 
+    def around(self, eta: Array) -> "Sites":
+        """The same quadratics, written around another predictor."""
+        return Sites(eta, self.slope - self.weight * (eta - self.eta), self.weight, self.third)
+
 
 @dataclass(frozen=True, eq=False)
 class Conditional:

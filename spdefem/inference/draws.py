@@ -1,7 +1,9 @@
 """Joint draws of the hyperparameters and the latent field, and of any predictor from them."""
 
+import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,33 +24,38 @@ class JointDraws:
         Their positions among all the draws that were asked for.
     latent
         The latent field, with a column for each.
+    thetas
+        θ, with a row for each.
     values
-        The hyperparameters that it was drawn under: numbers, or arrays with an entry for each draw.
-    point
-        The number of the integration point that has those values, if one has.
+        The hyperparameters that the latent field was drawn under: numbers, or arrays with an entry for each draw.
     seed
         For the variation that no node stands for.
     strata
-        If `values` vary: numbers that stand in for them in that variation, each with the draws that it serves.
+        Numbers that stand in for `values` in that variation, each with the draws that it serves.
     """
 
     places: Array
     latent: Array
+    thetas: Array
     values: Values
-    point: int = -1
-    seed: int = 0
-    strata: Sequence[tuple[Values, Array]] = ()
+    seed: int
+    strata: Sequence[tuple[Values, Any]]
 
     def of(self, predictor: Predictor) -> Array:
         """A row for each draw and a column for each row of the predictor."""
         eta = predictor(self.values, self.latent)
-        for remainder in predictor.remainders:
-            for values, own in self.strata or [(self.values, np.arange(len(self.places)))]:
-                eta[own] += remainder.draws(values, self.seed + int(self.places[own[0]]), len(own))
+        for remainder, (values, own) in itertools.product(predictor.remainders, self.strata):
+            eta[own] += remainder.draws(values, self.seed + int(self.places[own][0]), len(self.places[own]))
         return eta
 
+    @property
+    def columns(self) -> Values:
+        """`values` in a shape that broadcasts against the result of `of`."""
+        return {name: np.reshape(each, (-1, 1)) if np.ndim(each) else each for name, each in self.values.items()}
+
     def in_batches(self, rows: int) -> Iterator["JointDraws"]:
-        """In batches whose predictors take bounded memory, if they have so many rows. `values` must be numbers."""
+        """In batches whose predictors take bounded memory, if they have so many rows. There must be one stratum."""
         size = max(1, _VALUES_AT_ONCE // max(1, rows))
-        for first in range(0, len(self.places), size):
-            yield replace(self, places=self.places[first : first + size], latent=self.latent[:, first : first + size])
+        for own in (slice(first, first + size) for first in range(0, len(self.places), size)):
+            values = {name: each[own] if np.ndim(each) else each for name, each in self.values.items()}
+            yield JointDraws(self.places[own], self.latent[:, own], self.thetas[own], values, self.seed, self.strata)

@@ -1,36 +1,86 @@
-"""How far the Laplace approximation can be trusted."""
+"""How far the Laplace approximation can be trusted, judged by expectation propagation, whose errors are far smaller."""
+
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from spdefem.inference.conditional import ApproximationError
-from spdefem.inference.engines import Propagation
-from spdefem.inference.parallel import single_blas_thread
-from spdefem.inference.posterior import Posterior
+from spdefem._types import Array
+from spdefem.inference.conditional import ApproximationError, Conditional
+from spdefem.inference.engines import Clusters, Laplace, Propagation, Tilted
+from spdefem.inference.hyper import Mode
 from spdefem.inference.state import State
 
-
-def correction_size(posterior: Posterior) -> float:
-    """The root mean square distance from the predictor's mode to its mean, in sds, at θ's mode."""
-    point = posterior.points[0]
-    state = State(posterior.engine.workspace, point.theta)
-    return _root_mean_square(state.matrix @ (point.mean - point.centre), state.variances(point.covariance))
+#: Errors that call for a remedy, in posterior sds: of a parameter's median, and of any one predictor's mean or width.
+_PARAMETER, _PREDICTOR = 0.04, 0.07
+_CLEAR_BIAS = 0.15  # of log p(y, θ) times an sd of θ; that bias grows about in proportion to a variance
 
 
-def second_opinion(posterior: Posterior) -> dict[str, float] | None:
+class Sweep:
+    """One sweep from a Laplace approximation, moved to its corrected mean. It seldom needs a factorisation."""
+
+    def __init__(self, engine: Laplace, point: Conditional, clusters: Clusters | None = None) -> None:
+        self._point, self._gaussian = point, engine.gaussian(point)
+        self._state = self._gaussian.state
+        self.clusters = clusters or Clusters(self._gaussian)
+
+    @cached_property
+    def _tilted(self) -> Tilted:
+        with np.errstate(all="ignore"):
+            return Tilted(self._gaussian, self.clusters)
+
+    @property
+    def bias(self) -> float:
+        """What the Laplace approximation lacks of log p(y, θ)."""
+        state, point = self._state, self._point
+        return self._tilted.log_mass - state.prior_energy(point.mean) - state.log_density(point.centre)
+
+    @property
+    def latent_is_off(self) -> bool:
+        """Whether a coefficient or a predictor has a wrong mean or width at this θ."""
+        state, covariance, old = self._state, self._point.covariance, self._gaussian.sites
+        pattern, first = state.workspace.pattern, state.workspace.problem.layout.first_coefficient
+        moves = pattern.multiply(covariance, state.transposed @ (self._tilted.sites.slope - old.slope))[first:]
+        mean, variance, _ = self._tilted.cumulants
+        fine = (moves**2 <= _PARAMETER**2 * covariance[pattern.diagonal[first:]]).all()
+        return not (fine and (np.abs([mean, (variance - 1) / 2]) < _PREDICTOR).all())
+
+    def is_clearly_off(self, mode: Mode) -> bool:
+        """Whether θ's mode alone shows that a remedy is needed."""
+        return self.latent_is_off or abs(self.bias) * min(np.abs(mode.axes).max(initial=0), 0.2) > _CLEAR_BIAS
+
+    def misplaces_theta(self, engine: Laplace, mode: Mode, points: Sequence[Conditional]) -> bool:
+        """Whether the bias changes along θ, judged at the points where the skewness has risen and fallen fastest."""
+        z = np.linalg.norm(mode.standardised(np.array([point.theta for point in points])), axis=1)
+        own, *sizes = (np.abs(self._state.matrix @ (each.mean - each.centre)).sum() for each in (self._point, *points))
+        rates = np.where(z > 1, (np.array(sizes) - own) / np.maximum(z, 1), 0)
+        total = 0.0
+        for number in (int(rates.argmax()), int(rates.argmin())):
+            if z[number] > 1:
+                total += abs(Sweep(engine, points[number], self.clusters).bias - self.bias) / z[number]
+            if not _PARAMETER < total < 2 * _PARAMETER:  # the bias is convex, so the falling side adds less
+                break
+        return not total < 2 * _PARAMETER
+
+
+def second_opinion(engine: Laplace, mode: Mode, threads: int) -> dict[str, float] | None:
     """How many sds expectation propagation would move each hyperparameter and the predictor; None if it fails."""
-    engine, point, axes = posterior.engine, posterior.points[0], posterior.integration.mode.axes
+    point = mode.point
     try:
-        with single_blas_thread():
-            other = Propagation(engine.workspace).evaluate(point.theta, engine.sites(point), posterior.threads)
+        other = Propagation(engine.workspace).evaluate(point.theta, engine.sites(point), threads)
     except ApproximationError:
         return None
-    covariance, state = axes @ axes.T, State(engine.workspace, point.theta)
+    covariance, state = mode.axes @ mode.axes.T, State(engine.workspace, point.theta)
     shifts = np.abs(covariance @ (other.gradient - point.gradient)) / np.sqrt(np.diag(covariance))
-    predictor = _root_mean_square(
-        state.matrix @ (other.mean - posterior.mean(point)), state.variances(other.covariance)
-    )
+    predictor = _root_mean_square(state.matrix @ (other.mean - point.mean), state.variances(other.covariance))
     return dict(zip(engine.problem.free, shifts.tolist())) | {"the predictor": predictor}
 
 
-def _root_mean_square(shifts: np.ndarray, variances: np.ndarray) -> float:
+def correction_size(engine: Laplace, point: Conditional) -> float:
+    """The root mean square distance from the predictor's mode to its mean, in sds."""
+    state = State(engine.workspace, point.theta)
+    return _root_mean_square(state.matrix @ (point.mean - point.centre), state.variances(point.covariance))
+
+
+def _root_mean_square(shifts: Array, variances: Array) -> float:
     return float(np.sqrt(np.mean(shifts**2 / np.maximum(variances, 1e-200))))

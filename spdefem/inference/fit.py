@@ -1,6 +1,7 @@
 """The whole nested Laplace method, from a problem to its posterior."""
 
-from contextlib import nullcontext
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.inference.conditional import Conditional
-from spdefem.inference.engines import STRATEGIES, engine_for
-from spdefem.inference.hyper import INTEGRATIONS, integrate, roughly
+from spdefem.inference.engines import STRATEGIES, Laplace, Propagation, engine_for
+from spdefem.inference.ep_check import Sweep
+from spdefem.inference.hyper import INTEGRATIONS, Mode, find_mode, integrate, roughly
 from spdefem.inference.memory import affordable_evaluations
 from spdefem.inference.objective import Evaluations
 from spdefem.inference.parallel import Workers, single_blas_thread, thread_count
@@ -19,6 +21,7 @@ from spdefem.inference.workspace import Workspace
 from spdefem.model import Problem
 
 _WORTH_THREADS = 1e7  # operations in one evaluation; below this the interpreter's lock eats the gain
+_SWEEPS = 3  # about what one evaluation by expectation propagation costs, in Laplace's
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Settings:
     solver: str | None = None
 
     def __post_init__(self) -> None:
-        for argument, known in (("strategy", STRATEGIES), ("integration", INTEGRATIONS)):
+        for argument, known in (("strategy", ["auto", *STRATEGIES]), ("integration", INTEGRATIONS)):
             if not isinstance(value := getattr(self, argument), str) or value not in known:
                 raise InputError(f"Unknown `{argument}` {value!r}. {suggest(value, known)}")
 
@@ -46,22 +49,82 @@ def infer(
 ) -> Posterior:
     """Find θ's mode, from `start` if given, and integrate around it; or if `rough`, only come near it."""
     threads = thread_count(threads)
-    with single_blas_thread(), progress_bar(progress) as bar:
+    with single_blas_thread(), progress_bar(progress) as bar, ExitStack() as stack:
         workspace = Workspace(problem, settings.solver, threads=threads)
-        work = workspace.analysis.flops + 300 * len(problem.predictor)
-        threads = threads if work > _WORTH_THREADS else 1
-        kept = 1 + len(problem.free) if settings.integration == "mode" else 7 + 3 * len(problem.free)
-        engine = engine_for(workspace, settings.strategy)
-        at_once = affordable_evaluations(workspace, kept, threads)
-        with nullcontext() if executor is None else Workers(engine, executor) as workers:
-            objective = Evaluations(engine, threads, at_once, bar, workers)
-            first = _first_point(objective, problem.initial_theta() if start is None else start)
-            tolerance, spare = _tolerance(work, len(problem.free)), int(min(2500, 6e10 / work))
-            if rough:
-                integration = roughly(objective, first)
-            else:
-                integration = integrate(objective, first, settings.integration, tolerance, spare)
-    return Posterior(engine, integration, settings.strategy, threads, objective.count, tuple(objective.failures))
+        run = _Run(workspace, settings, threads, rough, bar, lambda engine: _workers(stack, engine, executor))
+        return run.posterior(problem.initial_theta() if start is None else start)
+
+
+class _Run:
+    """One fit. Every strategy begins with the Laplace approximation, which is cheap and shows whether it will do."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        settings: Settings,
+        threads: int,
+        rough: bool,
+        bar: Any,
+        workers: Callable[[Laplace], Workers | None],
+    ) -> None:
+        self._workspace, self._settings, self._rough, self._bar, self._workers = (
+            workspace,
+            settings,
+            rough,
+            bar,
+            workers,
+        )
+        self._work = workspace.analysis.flops + 300 * len(workspace.problem.predictor)
+        self._threads = threads if self._work > _WORTH_THREADS else 1
+        size = len(workspace.problem.free)
+        kept = 1 + size if settings.integration == "mode" else 7 + 3 * size
+        self._at_once = affordable_evaluations(workspace, kept, self._threads)
+        self._laplace = self._objective(engine_for(workspace, "simplified"))
+
+    def posterior(self, theta: Array) -> Posterior:
+        first, strategy = _first_point(self._laplace, theta), self._settings.strategy
+        if self._workspace.problem.quadratic:
+            return self._integrated(self._laplace, "gaussian" if strategy == "auto" else strategy, first)
+        if strategy not in ("auto", "ep"):
+            return self._integrated(self._laplace, strategy, first)
+        engine = self._laplace.engine
+        # Near a saddle the Laplace estimate of p(y, θ) is infinite, so a search would be drawn there.
+        if (engine.sites(first).weight < 0).any() and (sweep := Sweep(engine, first)).latent_is_off:
+            return self._propagated(sweep, first, None)
+        mode = find_mode(self._laplace, first, 0.7 if self._rough else 0.3, self._rough)
+        sweep = Sweep(engine, mode.point)
+        if strategy == "ep" or sweep.is_clearly_off(mode):
+            return self._propagated(sweep, *((mode.point, mode) if mode.converged else (first, None)))
+        found = self._integrated(self._laplace, "simplified", mode.point, mode)
+        if sweep.misplaces_theta(engine, mode, found.points):
+            return self._propagated(sweep, mode.point, mode)
+        return found
+
+    def _propagated(self, sweep: Sweep, point: Conditional, near: Mode | None) -> Posterior:
+        objective = self._objective(Propagation(self._workspace, sweep.clusters))
+        first = objective([point.theta], [point])[0] or _tried(objective, self._workspace.problem.initial_theta())
+        if first is not None:
+            return self._integrated(objective, "ep", first, near)
+        if self._settings.strategy == "ep":
+            raise InputError(f"The model cannot be fitted: {objective.failures[0]}. Try strategy='simplified'.")
+        return self._integrated(self._laplace, "simplified", point, near)  # the checks will speak of it
+
+    def _integrated(self, objective: Evaluations, strategy: str, first: Any, near: Mode | None = None) -> Posterior:
+        spare = int(min(2500, 6e10 / self._work)) // (_SWEEPS if isinstance(objective.engine, Propagation) else 1)
+        if self._rough:
+            integration = roughly(objective, first, near)
+        else:
+            tolerance = _tolerance(self._work, len(first.theta))
+            integration = integrate(objective, first, self._settings.integration, tolerance, spare, near)
+        count = self._laplace.count + objective.count * (objective is not self._laplace)
+        return Posterior(objective.engine, integration, strategy, self._threads, count, tuple(objective.failures))
+
+    def _objective(self, engine: Laplace) -> Evaluations:
+        return Evaluations(engine, self._threads, self._at_once, self._bar, self._workers(engine))
+
+
+def _workers(stack: ExitStack, engine: Laplace, executor: Any) -> Workers | None:
+    return None if executor is None else stack.enter_context(Workers(engine, executor))
 
 
 def _tolerance(work: float, size: int) -> float:
@@ -69,10 +132,15 @@ def _tolerance(work: float, size: int) -> float:
     return float(np.interp(np.log10(work), [7, 8.5], [0.04, 0.1]) * np.clip((size - 1) / 2, 0.6, 1.5))
 
 
+def _tried(objective: Evaluations, theta: Array) -> Conditional | None:
+    """The approximation at θ, or failing that at a neighbour."""
+    points = (objective([theta + shift], [])[0] for shift in (0.0, -1.0, 1.0)[: 3 if len(theta) else 1])
+    return next(filter(None, points), None)
+
+
 def _first_point(objective: Evaluations, theta: Array) -> Conditional:
-    for shift in (0.0, -1.0, 1.0)[: 3 if len(theta) else 1]:
-        if (point := objective([theta + shift], [])[0]) is not None:
-            return point
+    if (point := _tried(objective, theta)) is not None:
+        return point
     raise InputError(
         f"The model cannot be fitted: {objective.failures[0]}. Check that the data determine every coefficient with "
         "a flat prior and every unconstrained intrinsic effect, and that fixed hyperparameters suit the mesh and data. "

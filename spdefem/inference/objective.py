@@ -19,6 +19,7 @@ class Evaluations:
     ) -> None:
         self.engine, self._threads, self._at_once, self._bar = engine, threads, at_once, bar
         self._workers, self.count = workers, 0
+        self.least_step = engine.least_step
         #: Why evaluations failed.
         self.failures: list[str] = []
 

@@ -1,7 +1,7 @@
 """The joint posterior: a mixture over θ of approximations to the latent field."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spdefem._types import Array
-from spdefem.inference.conditional import Conditional
-from spdefem.inference.draws import JointDraws
-from spdefem.inference.engines import Laplace, engine_for
+from spdefem.inference.conditional import ApproximationError, Conditional
+from spdefem.inference.engines import Laplace, Propagation, engine_for
+from spdefem.inference.ep_check import Sweep
 from spdefem.inference.evening import evening
 from spdefem.inference.hyper import Integration, nearest
 from spdefem.inference.parallel import in_threads, single_blas_thread
@@ -42,6 +42,8 @@ class Posterior:
     threads: int = 1
     evaluations: int = 0
     failures: tuple[str, ...] = ()
+    #: The posterior that this one was `rebuilt` from.
+    fitted: "Posterior | None" = None
 
     @property
     def problem(self) -> Problem:
@@ -111,31 +113,22 @@ class Posterior:
         """The posterior at the same θ, for the model with more nodes or on a pattern that also covers `extra`."""
         with single_blas_thread():
             engine = engine_for(Workspace(problem, self.engine.workspace.solver, extra), self.strategy)
-            points = self._each_point(lambda point: engine.evaluate(point.theta, self.engine.sites(point)))
+            points = self._each_point(lambda point: engine.carried(point, self.engine.sites(point)))
         mode = replace(self.integration.mode, point=points[0])
-        return replace(self, engine=engine, integration=replace(self.integration, mode=mode, points=points))
+        integration = replace(self.integration, mode=mode, points=points)
+        return replace(self, engine=engine, integration=integration, fitted=self.fitted or self)
 
-    def draws(self, count: int, rng: np.random.Generator, rows: int = 1) -> Iterator[JointDraws]:
-        """Joint draws, in batches that take bounded memory in a predictor with so many `rows`."""
-        chosen = rng.choice(len(self.points), count, p=self.weights)
-        seed = int(rng.integers(2**62)) if self.problem.has_remainders else 0
-        for number in np.unique(chosen):
-            places, point = np.flatnonzero(chosen == number), self.points[number]
-            with single_blas_thread():
-                factor = self.engine.factor(point)
-            for batch in np.array_split(places, min(len(places), 1 + len(places) * len(point.mean) // 4_000_000)):
-                with single_blas_thread():
-                    noise = factor.colour(rng.standard_normal((factor.noise_size, len(batch))))
-                latent = self.mean(point)[:, None] + noise
-                yield from JointDraws(batch, latent, self.values[number], int(number), seed).in_batches(rows)
-
-    def theta_draws(self, draws: JointDraws, rng: np.random.Generator) -> Array:
-        """Draws of θ from the part of its posterior that the batch's point stands for."""
-        number, count = draws.point, len(draws.places)
-        weights = self.integration.draw_weights * (self._cells == number)
-        if not weights.any():
-            return np.tile(self.points[number].theta, (count, 1))
-        return self.integration.draws[rng.choice(len(weights), count, p=weights / weights.sum())]
+    def propagated(self) -> "Posterior":
+        """At the same θ by expectation propagation, if the Laplace approximation of the latent field is poor."""
+        with single_blas_thread():
+            if self.exact or self.strategy == "ep" or not (sweep := Sweep(self.engine, self.points[0])).latent_is_off:
+                return self
+            engine = Propagation(self.engine.workspace, sweep.clusters)
+            try:
+                points = self._each_point(lambda point: engine.evaluate(point.theta, self.engine.sites(point)))
+            except ApproximationError:
+                return self
+        return replace(self, engine=engine, strategy="ep", integration=replace(self.integration, points=points))
 
     def nearest_points(self, thetas: Array) -> Array:
         """For each θ, the number of the integration point that stands for it."""
@@ -143,12 +136,8 @@ class Posterior:
         return nearest(standardised(thetas), standardised(np.array([point.theta for point in self.points])))
 
     @cached_property
-    def _cells(self) -> Array:
-        return self.nearest_points(self.integration.draws)
-
-    @cached_property
     def skewness(self) -> Skewness:
-        return Skewness(self.engine, self.points[0], self.threads)
+        return Skewness(self.engine.gaussian(self.points[0]), self.threads)
 
     def _variances(self, design: Predictor) -> Array:
         pairs = RowPairs(design.matrix, self.engine.workspace.pattern)

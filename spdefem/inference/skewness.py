@@ -1,51 +1,93 @@
-"""The skewness of linear combinations of the latent field."""
+"""The skewness of linear combinations of the latent field, and of its draws."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
+from spdefem._arrays import group_sums
 from spdefem._types import Array
-from spdefem.inference.conditional import Conditional
-from spdefem.inference.engines import Laplace
+from spdefem.inference.engines import Clusters, Gaussian
 from spdefem.inference.parallel import in_threads
-from spdefem.inference.state import State
+from spdefem.inference.skew_normal import skewed
+from spdefem.linalg import ConstrainedFactor
 
 _SOLVES_AFFORDABLE = 3e5  # the cost of one exact target, in entries of the factor; an observation counts as 50
+_WIDEST, _MOST_WIDE = 100, 30  # rows of a node that counts as shared, and clusters that get a solve of their own
+_SLIGHT, _MARKED = 0.04, 0.3  # skewnesses
 
 
 class Skewness:
     """To first order the third cumulant of t = bᵀx is Σᵢ l‴ᵢ Cov(ηᵢ, t)³. It is computed at θ's mode.
 
     The whole sum costs one solve for each t. For a large model only the observations that share a node with t
-    count, since the selected inverse has their covariances and the cubes of the others' are small.
+    count, since the selected inverse has their covariances and the cubes of the others' are small. A wide cluster,
+    such as a year with few catches, then counts as one observation of its common factor.
     """
 
-    def __init__(self, engine: Laplace, point: Conditional, threads: int = 1) -> None:
-        self._workspace, self._point, self._threads = engine.workspace, point, threads
-        self._state, self._third = State(engine.workspace, point.theta), engine.sites(point).third
-        self._engine, self._factor = engine, None
+    def __init__(self, gaussian: Gaussian, threads: int = 1) -> None:
+        self._gaussian, self._threads = gaussian, threads
+        self._state, self._third = gaussian.state, gaussian.sites.third
 
     @property
     def affordable(self) -> bool:
-        return self._workspace.analysis.factor_nnz + 50 * len(self._third) < _SOLVES_AFFORDABLE
+        return self._state.workspace.analysis.factor_nnz + 50 * len(self._third) < _SOLVES_AFFORDABLE
 
     def third_cumulants(self, targets: sparse.csr_array, exact: bool) -> Array:
         if not exact:
-            known = (self._point.covariance, self._state.matrix.data, self._third)
-            # Targets that begin with the same node need the same observations, which then stay in the cache.
-            order = np.argsort(np.append(targets.indices, 0)[targets.indptr[:-1]], kind="stable")
-            shares = [targets[rows] for rows in np.array_split(order, self._threads)]
-            nearby = partial(self._workspace.pairs.nearby_third_cumulants, *known)
-            result = np.empty(len(order))
-            result[order] = np.concatenate(list(in_threads(nearby, shares, self._threads)))
-            return result
-        factor = self._factor or self._engine.factor(self._point)
-        if self.affordable:
-            self._factor = factor  # type: ignore[assignment]
+            return self._approximate(targets)
+        factor = self._gaussian.factor if self.affordable else self._state.factor(self._gaussian.sites.weight)
         block = max(1, int(2e6 // max(self._state.matrix.shape)))
         cumulants = [np.empty(0)]
         for first in range(0, targets.shape[0], block):
             covariances = self._state.matrix @ factor.solve(targets[first : first + block].T.toarray())
             cumulants.append(self._third @ (covariances * covariances * covariances))
         return np.concatenate(cumulants)
+
+    def bend(self, noise: Array, matrix: sparse.csr_array, sd: Array, factor: ConstrainedFactor) -> Array:
+        """What to add to Gaussian draws of x, one a column, to give them these third cumulants.
+
+        With each predictor's own skewness κᵢ = l‴ᵢ sdᵢ³ and its normal score zᵢ it is Σ Aᵀ (κ (z² − 1) / (6 sd)).
+        Where a predictor's whole skewness γ is marked, its skew-normal transform less z stands in for γ (z² − 1) / 6,
+        so that draws keep to the same walls as the marginals.
+        """
+        own, whole = self._of_predictors
+        if np.abs(whole).max(initial=0) < _SLIGHT:
+            return np.zeros((1, 1))
+        z = (matrix @ noise) / sd[:, None]
+        bends, marked = (z * z - 1) / 6, np.abs(whole) > _MARKED
+        bends[marked] = (skewed(z[marked], whole[marked, None]) - z[marked]) / whole[marked, None]
+        return factor.solve(matrix.T @ (bends * (own / sd)[:, None]))
+
+    @cached_property
+    def _of_predictors(self) -> tuple[Array, Array]:
+        cubes = np.maximum(self._gaussian.variances, 1e-100) ** 1.5
+        return self._third * cubes, self.third_cumulants(self._state.matrix, self.affordable) / cubes
+
+    def _approximate(self, targets: sparse.csr_array) -> Array:
+        third, directions = self._wide_clusters
+        known = (self._gaussian.covariance, self._state.matrix.data, third)
+        # Targets that begin with the same node need the same observations, which then stay in the cache.
+        order = np.argsort(np.append(targets.indices, 0)[targets.indptr[:-1]], kind="stable")
+        shares = [targets[rows] for rows in np.array_split(order, self._threads)]
+        nearby = partial(self._state.workspace.pairs.nearby_third_cumulants, *known, widest=_WIDEST)
+        result = np.empty(len(order))
+        result[order] = np.concatenate(list(in_threads(nearby, shares, self._threads)))
+        return sum(((targets @ direction) ** 3 for direction in directions), result)
+
+    @cached_property
+    def _wide_clusters(self) -> tuple[Array, Array]:
+        """l‴ without their rows, and for each the covariances of x with its factor, times the cube root of its κ."""
+        gaussian = self._gaussian.without_factor()
+        clusters = Clusters(gaussian)
+        units, loadings = clusters.units, clusters.loadings(gaussian)
+        wide = np.bincount(units) > _WIDEST
+        wide[units[clusters.broad]] = True
+        skews = wide * np.bincount(units, self._third * loadings**3)
+        chosen = np.argsort(-np.abs(skews), kind="stable")[: min(_MOST_WIDE, int((np.abs(skews) > _SLIGHT).sum()))]
+        if len(chosen) == 0:
+            return self._third, np.empty((0, 0))
+        sums = (group_sums(units, loadings / gaussian.variances, len(skews))[chosen] @ self._state.matrix).toarray()
+        covariances = gaussian.factor.solve(sums.T).T
+        scales = np.cbrt(skews[chosen]) / np.sqrt((sums * covariances).sum(axis=1))
+        return self._third * ~np.isin(units, chosen), covariances * scales[:, None]

@@ -5,7 +5,7 @@ from spdefem.model.doubts import warn_of_twin_labels
 from spdefem.model.expression import FUNCTIONS, Expression
 from spdefem.model.formula import Call
 from spdefem.model.layout import declared_effects, qualified, require_places
-from spdefem.model.likelihood import Likelihood
+from spdefem.model.likelihood import Likelihood, StackedLikelihood
 from spdefem.model.part import Part, as_dict, checked_projectors
 from spdefem.model.predictor import Predictor
 from spdefem.model.problem import Problem
@@ -26,6 +26,7 @@ __all__ = [
     "Problem",
     "Remainder",
     "SpatialTerm",
+    "StackedLikelihood",
     "as_dict",
     "as_table",
     "checked_projectors",

@@ -24,7 +24,7 @@ class Defaults:
     """
 
     edition: int = 1
-    strategy: str = "simplified"
+    strategy: str = "auto"
     coefficient_scales: tuple[float, float] | None = None
     hyperpriors: Mapping[str, tuple[Prior, float]] = field(default_factory=dict)
 

@@ -1,6 +1,7 @@
 """The likelihood of the data. Nothing else calls a family, so only this file knows how one reads η."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -136,6 +137,11 @@ class Likelihood:
     def sensitivity(self, name: str, eta: Array) -> tuple[Array, Array, Array]:
         return self._family.sensitivity(name, self.y, eta, **self.values, **self.columns)
 
+    def score(self, name: str, eta: Array) -> Array:
+        """The derivative of the log-density in one of the family's hyperparameters."""
+        parameter = self.hyperparameters()[name]
+        return parameter.differentiate(lambda values: self.at(values).log_density(eta), self.values, name)
+
     def cdf(self, eta: Array) -> Array:
         return self._method("cdf")(self.y, eta, **self.values, **self.columns)
 
@@ -198,6 +204,20 @@ class StackedLikelihood:
     def __init__(self, parts: Sequence[tuple[Likelihood, slice, Mapping[str, int]]]) -> None:
         self._parts = parts
 
+    def take(self, rows: Array) -> "StackedLikelihood":
+        """Of some rows, given in rising order."""
+        parts = []
+        for each, own, free in self._parts:
+            first, last = np.searchsorted(rows, [own.start, own.stop])
+            if last > first:
+                parts.append((each.take(rows[first:last] - own.start), slice(first, last), free))
+        return StackedLikelihood(parts)
+
+    @cached_property
+    def additive(self) -> Array:
+        """For each row, whether η has the unit of y."""
+        return _joined([np.full(rows.stop - rows.start, each.additive) for each, rows, _ in self._parts])
+
     def initial_predictor(self) -> Array:
         return _joined([each.initial_predictor() for each, _, _ in self._parts])
 
@@ -214,6 +234,12 @@ class StackedLikelihood:
         for each, rows, free in self._parts:
             for name, place in free.items():
                 yield place, rows, tuple(np.broadcast_arrays(*each.sensitivity(name, eta[..., rows])))
+
+    def scores(self, eta: Array) -> Iterator[tuple[int, slice, Array]]:
+        """As `sensitivities`, for the log-density alone."""
+        for each, rows, free in self._parts:
+            for name, place in free.items():
+                yield place, rows, each.score(name, eta[..., rows])
 
 
 def _joined(arrays: Any) -> Array:

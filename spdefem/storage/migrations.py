@@ -31,7 +31,8 @@ def _from_format_1(content: Node) -> Node:
     for node in parts:
         if node["kind"] == "pattern":
             node["arguments"] = _with_weights_apart(node["arguments"])
-    return content | {"objects": objects, "parts": parts}
+    posterior = content["posterior"] | {"strategy": content["settings"]["strategy"]}
+    return content | {"objects": objects, "parts": parts, "posterior": posterior}
 
 
 def _fields_from_format_1(tag: str, fields: Node) -> Node:

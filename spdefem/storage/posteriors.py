@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from spdefem._arguments import one_of
 from spdefem._types import Array
 from spdefem.inference import Conditional, Posterior, Settings, Sites, Workspace
-from spdefem.inference.engines import Laplace, engine_for
+from spdefem.inference.engines import STRATEGIES, Laplace, engine_for
 from spdefem.inference.hyper import Integration, Mode
 from spdefem.inference.parallel import single_blas_thread, thread_count
 from spdefem.linalg import Pattern
@@ -21,6 +22,7 @@ _SITES = ("eta", "slope", "weight", "third")
 def write_posterior(posterior: Posterior, out: Encoder) -> Node:
     integration, mode, pattern = posterior.integration, posterior.integration.mode, posterior.engine.workspace.pattern
     return {
+        "strategy": posterior.strategy,
         "points": [_write_point(point, out) for point in posterior.points],
         "weights": out.array(integration.weights),
         "pattern": {"indptr": out.array(pattern.indptr), "rows": out.array(pattern.rows)},
@@ -38,11 +40,11 @@ def write_posterior(posterior: Posterior, out: Encoder) -> Node:
 
 
 def read_posterior(node: Node, source: Decoder, problem: Problem, settings: Settings) -> Posterior:
-    free = len(problem.free)
+    free, strategy = len(problem.free), one_of(node["strategy"], "strategy", STRATEGIES)
     pattern = Pattern(problem.layout.size, *(source.array(node["pattern"][name]) for name in ("indptr", "rows")))
     points = [_read_point(each, source, problem, pattern) for each in node["points"]]
     with single_blas_thread():
-        engine = engine_for(Workspace(problem, settings.solver), settings.strategy)
+        engine = engine_for(Workspace(problem, settings.solver), strategy)
         points = _on_own_pattern(engine, points, pattern)
     draws = _floats(source, node["draws"], None, free)
     integration = Integration(
@@ -55,7 +57,7 @@ def read_posterior(node: Node, source: Decoder, problem: Problem, settings: Sett
         float(source(node["error"])),
     )
     threads = min(thread_count(node["threads"]), thread_count(None))
-    return Posterior(engine, integration, settings.strategy, threads, node["evaluations"], tuple(node["failures"]))
+    return Posterior(engine, integration, strategy, threads, node["evaluations"], tuple(node["failures"]))
 
 
 def _write_point(point: Conditional, out: Encoder) -> Node:

@@ -15,7 +15,7 @@ from spdefem._types import Array
 from spdefem.effects._base import Effect
 from spdefem.effects._domain import Domain
 from spdefem.effects._kronecker import HeldStructure, KroneckerStructure
-from spdefem.effects._levels import row_kronecker
+from spdefem.effects._levels import product_keys, row_kronecker
 from spdefem.effects._replicated import product_labels
 from spdefem.effects._structure import Structure
 from spdefem.effects._subgrid import Memory, Subgrid
@@ -138,6 +138,9 @@ class Separable(Reparametrised):
 
     def _labels(self) -> pd.Index:
         return product_labels(self.time._labels(), self.space._labels())
+
+    def _node_keys(self) -> Array:
+        return product_keys(self.time._node_keys(), self.space._node_keys())
 
     def _call_labels(self) -> pd.Index:
         """A field in time is labelled by the numbers of its knots, and called with their times."""

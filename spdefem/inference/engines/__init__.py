@@ -1,9 +1,24 @@
 """Approximations of the latent field given θ, one for each strategy."""
 
+from spdefem.inference.engines.clusters import Clusters, Gaussian
 from spdefem.inference.engines.laplace import Laplace, Start
 from spdefem.inference.engines.newton import find_mode
 from spdefem.inference.engines.propagation import Propagation
+from spdefem.inference.engines.rules import Block, Quadrature, gauss_hermite
 from spdefem.inference.engines.strategies import STRATEGIES, engine_for
 from spdefem.inference.engines.tilted import Tilted
 
-__all__ = ["Laplace", "Propagation", "STRATEGIES", "Start", "Tilted", "engine_for", "find_mode"]
+__all__ = [
+    "Block",
+    "Clusters",
+    "Gaussian",
+    "Laplace",
+    "Propagation",
+    "Quadrature",
+    "STRATEGIES",
+    "Start",
+    "Tilted",
+    "engine_for",
+    "find_mode",
+    "gauss_hermite",
+]

@@ -1,10 +1,12 @@
 """The Laplace approximation of log p(y, θ), with its exact gradient."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy import sparse
 
 from spdefem._types import Array
 from spdefem.inference.conditional import ApproximationError, Conditional, Sites, require_finite
+from spdefem.inference.engines.clusters import Gaussian
 from spdefem.inference.engines.newton import find_mode, start_from_predictor
 from spdefem.inference.state import State
 from spdefem.inference.workspace import Workspace
@@ -23,8 +25,8 @@ class Laplace:
     same u is the first-order distance from the mode to the mean.
     """
 
-    #: Which observations share one site, in an engine that pools any.
-    groups: sparse.csr_array | None = None
+    #: A step in θ over which gradients differ by more than their error.
+    least_step = 1e-3
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self.problem = workspace, workspace.problem
@@ -45,10 +47,24 @@ class Laplace:
         """A warm start at θ from the approximation at a neighbour."""
         return known.centre_at(theta) if np.abs(theta - known.theta).max(initial=0) < 1 else known.centre
 
+    def carried(self, point: Conditional, sites: Sites) -> Conditional:
+        """The approximation of a model with the same observations but other nodes or pattern, as one of this."""
+        return self.evaluate(point.theta, sites)
+
     def sites(self, conditional: Conditional) -> Sites:
         """The quadratics that stand in for the likelihood in a finished approximation."""
         state = State(self.workspace, conditional.theta)
         return conditional.sites or state.sites(state.predictor(conditional.centre))
+
+    def gaussian(self, point: Conditional) -> Gaussian:
+        """That of a finished approximation, at its corrected mean. A slope of ½ l‴ Var η takes it there."""
+        state = State(self.workspace, point.theta)
+        with np.errstate(all="ignore"):
+            sites = point.sites or state.sites(state.predictor(point.centre))
+            variances = np.maximum(state.variances(point.covariance), 1e-200)
+            if point.sites is None:
+                sites = replace(sites, slope=sites.slope + 0.5 * sites.third * variances)
+            return Gaussian(state, sites.around(state.predictor(point.mean)), point.covariance, variances)
 
     def factor(self, conditional: Conditional) -> ConstrainedFactor:
         """The factor of a finished approximation, which is too large to keep."""

@@ -1,62 +1,68 @@
-"""The tilted distributions of expectation propagation, by Gauss–Hermite quadrature around the current marginals."""
-
-from typing import Any
+"""The sites that would reproduce the tilted distributions of expectation propagation."""
 
 import numpy as np
-from scipy import sparse
 
 from spdefem._types import Array
 from spdefem.inference.conditional import Sites
-from spdefem.inference.state import State
-from spdefem.inference.workspace import Workspace
-
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
-_LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
-
-
-def level_groups(workspace: Workspace) -> sparse.csr_array | None:
-    """Which level each observation has, if independent random intercepts are the model's only effect.
-
-    The predictors of one level then move almost as one, and separate sites for them would each miss the shape of
-    their product. So they share one tilted distribution.
-    """
-    problem = workspace.problem
-    if len(workspace.structures) != 1 or problem.predictor.scaled:
-        return None
-    ((name, structure),) = workspace.structures.items()
-    rows = problem.predictor.matrix[:, problem.layout.nodes[name]]
-    independent = structure.pattern.nnz == structure.pattern.n and structure.constraints is None
-    intercepts = (np.diff(rows.indptr) == 1).all() and (rows.data == 1).all()
-    return rows if independent and intercepts and np.bincount(rows.indices).max() > 1 else None
+from spdefem.inference.engines.clusters import Clusters, Gaussian
+from spdefem.inference.engines.rules import Block, Quadrature
 
 
 class Tilted:
-    """The moments of q(η) p(y | η) / t(η), and the `sites` that would reproduce them."""
+    """Each new site's slope is the linear regression of l′(η) on η under the tilted distribution.
 
-    def __init__(self, state: State, old: Sites, variances: Array, groups: Any = None) -> None:
-        sd, z = np.sqrt(variances), _NODES[:, None]
-        self.eta = old.eta + sd * z
-        ratio = np.nan_to_num(state.likelihood.log_density(self.eta), nan=-1e300, neginf=-1e300)
-        ratio -= old.slope * sd * z - 0.5 * old.weight * variances * z**2
-        log_weights = _LOG_WEIGHTS[:, None] + (ratio if groups is None else ratio @ groups)
-        top = log_weights.max(axis=0)
-        weights = np.exp(log_weights - top)
-        mass = weights.sum(axis=0)
-        self.log_mass = float((top + np.log(mass)).sum())
-        self.weights = weights / mass if groups is None else (weights / mass)[:, groups.indices]
-        mean, second, third = np.stack([_NODES, _NODES**2, _NODES**3]) @ self.weights
-        spread, cumulant = np.maximum(second - mean**2, 0.05), third - 3 * mean * second + 2 * mean**3
-        if groups is None:
-            share, weight = 1.0, old.weight + (1 / spread - 1) / variances
-            slope = old.slope + mean / (spread * sd)
-        else:  # the level's precision is shared out by expected curvature, and each keeps its expected slope
-            first, curvature, _ = (
-                np.nansum(self.weights * each, axis=0) for each in state.likelihood.derivatives(self.eta)
-            )
-            share = np.abs(curvature) * variances + 1e-300
-            share /= groups @ (share @ groups)
-            weight = share * (groups @ ((old.weight * variances) @ groups) + 1 / spread - 1) / variances
-            slope = first + weight * mean * sd
-        self.sites = Sites(old.eta, slope, weight, share * cumulant / np.maximum(sd, 1e-50) ** 3)
-        #: The change of all the sites together, each in units of its marginal; the gradient's error grows with it.
-        self.mismatch = float(np.linalg.norm([(slope - old.slope) * sd, (weight - old.weight) * variances]))
+    For a row alone that is the usual match of two moments, and for a cluster it matches those of its factor.
+
+    Attributes
+    ----------
+    log_mass
+        The sum of the logs of the tilted distributions' masses.
+    cumulants
+        The first three of each cluster's factor, which is standard normal in the Gaussian.
+    mismatch
+        The change of all the sites together, in units of the marginals. The error of a gradient grows with it.
+    """
+
+    def __init__(self, gaussian: Gaussian, clusters: Clusters, levels: Array | int = 0) -> None:
+        self._gaussian, self._old = gaussian, gaussian.sites
+        self._quadrature = quadrature = Quadrature(gaussian, clusters, levels)
+        self._blocks = list(quadrature.blocks())
+        self.levels = quadrature.levels
+        self.log_mass = sum(float(block.log_masses[done].sum()) for block, done in self._blocks)
+        self.cumulants, new = np.empty((3, len(self.levels))), np.empty((3, len(self._old.eta)))
+        for block, _ in self._blocks:  # a later one overwrites what an earlier one left undone
+            self.cumulants[:, block.units] = block.cumulants[:3]
+            new[:, block.rows] = self._matched(block) if len(block.rows) == len(block.units) else self._regressed(block)
+        self.sites = Sites(self._old.eta, *new)
+        slope, weight, loadings = new[0] - self._old.slope, new[1] - self._old.weight, quadrature.loadings
+        by_row = [slope * np.sqrt(gaussian.variances), weight * gaussian.variances]
+        by_cluster = [np.bincount(clusters.units, each) for each in (slope * loadings, weight * loadings**2)]
+        self.mismatch = float(max(np.linalg.norm(by_row), np.linalg.norm(by_cluster)))
+
+    def family_slopes(self, count: int) -> Array:
+        """E ∂ log p(y | η) / ∂θ in the natural values, among `count` free hyperparameters."""
+        slopes = np.zeros(count)
+        for block, done in self._blocks:
+            weights = block.weights * done[block.local]
+            for place, rows, score in block.likelihood.scores(self._old.eta[block.rows] + block.gaps):
+                slopes[place] += np.sum(weights[..., rows] * score, where=weights[..., rows] > 1e-200)
+        return slopes
+
+    def _matched(self, block: Block) -> tuple[Array, Array, Array]:
+        mean, variance, third = block.cumulants[:3, block.local]
+        sd, variance = np.maximum(self._quadrature.loadings[block.rows], 1e-100), np.maximum(variance, 0.02)
+        slope = self._old.slope[block.rows] + mean / (variance * sd)
+        return slope, self._old.weight[block.rows] + (1 / variance - 1) / sd**2, third / sd**3
+
+    def _regressed(self, block: Block) -> tuple[Array, Array, Array]:
+        """The third derivatives are the expected ones, raised in proportion until they give the factor's skewness."""
+        rows, local = block.rows, block.local
+        first, _, third = block.likelihood.derivatives(self._old.eta[rows] + block.gaps)
+        mean = block.expected(block.gaps)
+        gaps = block.gaps - mean
+        spread = np.maximum(block.expected(gaps * gaps), 0.02 * self._gaussian.variances[rows])
+        weight, third = -block.expected(first * gaps) / spread, block.expected(third)
+        cubes = self._quadrature.loadings[rows] ** 3
+        lacking = block.cumulants[2] - np.bincount(local, third * cubes)
+        shares = np.abs(third) / (np.bincount(local, np.abs(third * cubes)) + 1e-300)[local]
+        return block.expected(first) + weight * mean, weight, third + lacking[local] * shares * np.sign(cubes)

@@ -2,6 +2,6 @@
 
 from spdefem.inference.hyper.designs import nearest
 from spdefem.inference.hyper.integration import INTEGRATIONS, Integration, integrate, roughly
-from spdefem.inference.hyper.search import Mode
+from spdefem.inference.hyper.search import Mode, find_mode
 
-__all__ = ["INTEGRATIONS", "Integration", "Mode", "integrate", "nearest", "roughly"]
+__all__ = ["INTEGRATIONS", "Integration", "Mode", "find_mode", "integrate", "nearest", "roughly"]

@@ -135,20 +135,23 @@ INTEGRATIONS: dict[str, Callable[[_Exploration, float], None] | None] = {
 }
 
 
-def integrate(objective: Objective, start: Any, method: str, tolerance: float, spare: int = 0) -> Integration:
+def integrate(
+    objective: Objective, start: Any, method: str, tolerance: float, spare: int = 0, near: Mode | None = None
+) -> Integration:
     """Find the mode from the point `start`, and integrate around it to about `tolerance` of the mass.
 
     `spare` is the number of evaluations that can be afforded if the posterior proves irregular.
+    The search starts with the curvature of `near`, if given.
     """
     explore = INTEGRATIONS[method]
     if explore is None or len(start.theta) == 0:
-        return _at_mode(find_mode(objective, start, 1e-3))
+        return _at_mode(find_mode(objective, start, objective.least_step, near=near))
     for _ in range(4):
-        exploration = _Exploration(objective, find_mode(objective, start, 0.3), cheap=spare >= 500)
+        exploration = _Exploration(objective, find_mode(objective, start, 0.3, near=near), cheap=spare >= 500)
         explore(exploration, tolerance)
         if exploration.drops().min() > -1:
             break
-        start = exploration.points[int(exploration.drops().argmin())]  # that was no more than a local mode
+        start, near = exploration.points[int(exploration.drops().argmin())], None  # that was no more than a local mode
     else:
         exploration.error = 1.0
     if (
@@ -161,9 +164,9 @@ def integrate(objective: Objective, start: Any, method: str, tolerance: float, s
     return _from_surrogate(exploration)
 
 
-def roughly(objective: Objective, start: Any) -> Integration:
+def roughly(objective: Objective, start: Any, near: Mode | None = None) -> Integration:
     """θ to within a posterior sd, and its curvature there."""
-    mode = find_mode(objective, start, 0.7, rough=True)
+    mode = find_mode(objective, start, 0.7, rough=True, near=near)
     return Integration(mode, [mode.point], np.ones(1), mode.point.theta[None], np.ones(1), math.nan, math.nan)
 
 

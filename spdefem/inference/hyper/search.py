@@ -13,6 +13,9 @@ _LEAST_CURVATURE = 0.02  # an sd of 7 on a log or logit scale: the posterior is 
 
 
 class Objective(Protocol):
+    #: A step in θ over which gradients differ by more than their error.
+    least_step: float
+
     def __call__(self, thetas: Sequence[Array], known: Sequence[Any]) -> list[Any]:
         """For each θ a point with `theta`, `log_joint` and `gradient`, or None if there is none.
 
@@ -40,17 +43,22 @@ class Mode:
         return self.point.theta + z @ self.axes.T
 
 
-def find_mode(objective: Objective, point: Any, tolerance: float, rough: bool = False) -> Mode:
+def find_mode(
+    objective: Objective, point: Any, tolerance: float, rough: bool = False, near: Mode | None = None
+) -> Mode:
     """Climb from `point` until the mode is within `tolerance` posterior sds.
 
     The curvature starts and ends as differences of exact gradients, and follows the BFGS update in between.
-    If `rough`, it ends as the update left it.
+    If `rough`, it ends as the update left it. It starts as that of `near`, a mode of much the same posterior.
     """
     size = len(point.theta)
     if size == 0:
         return Mode(point, np.empty((0, 0)), converged=True, peaked=True)
-    curvature, peaked = _measure_curvature(objective, point, 1e-3 * np.eye(size))
     measured_at, radius, converged = None, 1.0, False
+    if near is None:
+        curvature, peaked = _measure_curvature(objective, point, objective.least_step * np.eye(size))
+    else:
+        curvature, peaked, measured_at = np.linalg.inv(near.axes @ near.axes.T), near.peaked, near.point.theta
     for _ in range(_MOST_STEPS):
         distance = np.sqrt(point.gradient @ np.linalg.solve(curvature, point.gradient))
         stuck = radius * np.sqrt(np.trace(curvature)) < tolerance / 30  # rounding has the last word

@@ -1,36 +1,25 @@
 """What each observation's log-likelihood does under the posterior, and under the posterior without it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
 from spdefem._types import Array
-from spdefem.inference import Moments, Posterior, State
-from spdefem.inference.engines import Tilted
+from spdefem.inference import Moments, Posterior
+from spdefem.inference.engines import Gaussian
 from spdefem.inference.parallel import single_blas_thread
 from spdefem.model import Likelihood
+from spdefem.results.assessment.clustered import HardClusters, Members
 from spdefem.results.marginals import Mixture
-from spdefem.results.prediction import Panel, panels
+from spdefem.results.prediction import panels
 
 _LEAST_SHARE = 1e-9  # of a predictor's precision that the other rows must supply; below, it is rounding
 _LEAST_OVERLAP = 0.1  # the effective share of the integration points that survives reweighting
 _MOST_BEND = 0.5  # how far, in its own sds, the other rows' skewness may move a cavity
-
-
-class _PosteriorPanel(Panel):
-    """A rule whose `lengths` are the posterior's weights, from which the likelihood is divided out."""
-
-    def average(self, function: Callable[[Likelihood, Array], Array]) -> Array:
-        weights = np.exp(np.log(self.lengths) - self.log_likelihood + self.tilted[0])
-        return (weights * function(self.likelihood, self.eta)).sum(axis=0)
-
-    @cached_property
-    def tilted(self) -> tuple[Array, Array]:
-        return -logsumexp(np.log(self.lengths) - self.log_likelihood, axis=0), self.lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +31,8 @@ class Cavity:
     centre: Array
     posterior_variance: Array
     third: Array
-    #: Nodes and weights for ηᵢ's posterior, where the engine has one that allows for the rows that share its level.
-    shared: tuple[Array, Array] | None = None
-
-    def panels(self, likelihood: Likelihood) -> Iterator[Panel]:
-        """Rules for the cavity. A later one replaces an earlier one in the rows that they have in common."""
-        yield from panels(self.density, likelihood)
-        if self.shared is not None:
-            rows = np.flatnonzero(self.posterior_variance > 0.3 * self.variance)  # else the nodes do not span it
-            eta, weights = (each[:, rows] for each in self.shared)
-            yield _PosteriorPanel(rows, eta, weights, self.density.take(rows), likelihood.take(rows))
+    #: The rows for which that is too rough.
+    members: Callable[[], Iterable[Members]]
 
     @property
     def density(self) -> Mixture:
@@ -61,10 +42,9 @@ class Cavity:
 class Pointwise:
     """One part's observations, one by one.
 
-    Dividing ηᵢ's Gaussian N(m, v) by its site (slope s, weight w) leaves the cavity, with precision 1/v − w. Of the
-    correction δ to the mean, ½ v² l‴ is the site's own doing; the rest stays, as a linear tilt of the cavity::
+    Dividing ηᵢ's Gaussian N(m, v) by its site (slope s, weight w) leaves the cavity::
 
-        v₋ = v / (1 − w v),        m₋ = m + v₋ ((δ − ½ v² l‴) / v − s).
+        v₋ = v / (1 − w v),        m₋ = m − v₋ s.
 
     The cavity times the true likelihood is ηᵢ's posterior, and its mass is p(yᵢ | y₋ᵢ, θ).
     """
@@ -106,9 +86,14 @@ class Pointwise:
                     below = ndtr((y - cavity.mean) / np.sqrt(cavity.variance + noise))
                 else:
                     log_mass, below = np.empty((2, len(y)))
-                    for panel in cavity.panels(likelihood):
+                    for panel in panels(cavity.density, likelihood):
                         log_mass[panel.rows] = panel.tilted[0]
                         below[panel.rows] = panel.average(Likelihood.cdf)
+                    for members in cavity.members():
+                        rows = members.rows[members.spanned]
+                        log_mass[rows], below[rows] = (
+                            each[members.spanned] for each in (members.terms()[0], members.below())
+                        )
                 total += weight * np.exp(self.log_cpo - log_mass) * below
         return np.clip(total, 0, 1)
 
@@ -117,16 +102,20 @@ class Pointwise:
         """False where the cavity is improper, or where leaving the row out moves θ or ηᵢ beyond what was explored."""
         _, cavity, _ = next(self._cavities())
         variance, move = cavity.posterior_variance, cavity.mean - cavity.centre
-        sound = (variance > 2 * _LEAST_SHARE * cavity.variance) & (self._totals["overlap"] > _LEAST_OVERLAP)
+        proper, explored = variance > 2 * _LEAST_SHARE * cavity.variance, self._totals["overlap"] > _LEAST_OVERLAP
         if self._posterior.exact:
-            return sound
+            return proper & explored
         # The third derivative of the other rows' log-likelihood, along the line on which η follows ηᵢ.
         design = self._posterior.problem.predictor.take(self._rows)
         third = self._posterior.skewness.third_cumulants(
             design.matrix_at(self._posterior.values[0]), self._posterior.skewness.affordable
         )
         others = third / variance**3 - cavity.third
-        return sound & (np.abs(others) * move**2 / 2 * np.sqrt(cavity.variance) < _MOST_BEND)
+        sound = proper & (np.abs(others) * move**2 / 2 * np.sqrt(cavity.variance) < _MOST_BEND)
+        with np.errstate(all="ignore"):
+            for members in cavity.members():
+                sound[members.rows] |= members.spanned
+        return sound & explored
 
     @cached_property
     def _totals(self) -> dict[str, Array]:
@@ -151,30 +140,37 @@ class Pointwise:
         if (noise := likelihood.noise_variance()) is not None:
             return _gaussian_terms(cavity, y, noise)
         terms = np.empty((5, len(y)))
-        for panel in cavity.panels(likelihood):
+        for panel in panels(cavity.density, likelihood):
             (log_mass, weights), logs = panel.tilted, panel.log_likelihood
             mean = (weights * logs).sum(axis=0)
             variance = (weights * (logs - mean) ** 2).sum(axis=0)
             log_mean = logsumexp(logs + np.log(weights), axis=0)
             terms[:, panel.rows] = log_mass, log_mean, mean, variance, (weights * panel.eta).sum(axis=0)
+        for members in cavity.members():
+            own = members.terms()
+            terms[0, members.rows[members.spanned]], terms[1:, members.rows] = own[0, members.spanned], own[1:]
         return terms
 
     def _cavities(self) -> Iterator[tuple[float, Cavity, Likelihood]]:
         posterior, rows = self._posterior, self._rows
         for weight, point, likelihood in zip(posterior.weights, posterior.points, posterior.likelihoods(self._key)):
-            with single_blas_thread(), np.errstate(all="ignore"):
-                state, sites = State(posterior.engine.workspace, point.theta), posterior.engine.sites(point)
-                variance, shared = np.maximum(state.variances(point.covariance), 1e-100), None
-                if (groups := posterior.engine.groups) is not None:
-                    tilted = Tilted(state, sites, variance, groups)
-                    shared = tilted.eta[:, rows], tilted.weights[:, rows]
-                variance = variance[rows]
-                centre, shift = state.predictor(point.centre)[rows], (state.matrix @ (point.mean - point.centre))[rows]
-            slope = sites.slope[rows] - sites.weight[rows] * (centre - sites.eta[rows])
-            if not np.array_equal(point.mean, point.centre):  # sites that match moments have no shift to share out
-                slope = slope - shift / variance + 0.5 * variance * sites.third[rows]
+            with single_blas_thread():
+                gaussian = posterior.engine.gaussian(point)
+            sites, variance = gaussian.sites, np.maximum(gaussian.variances[rows], 1e-100)
             wide = variance / np.maximum(1 - sites.weight[rows] * variance, _LEAST_SHARE)
-            yield weight, Cavity(centre - wide * slope, wide, centre, variance, sites.third[rows], shared), likelihood
+            centre, members = sites.eta[rows], partial(self._members, gaussian, likelihood)
+            yield (
+                weight,
+                Cavity(centre - wide * sites.slope[rows], wide, centre, variance, sites.third[rows], members),
+                likelihood,
+            )
+
+    def _members(self, gaussian: Gaussian, likelihood: Likelihood) -> Iterable[Members]:
+        return () if self._posterior.exact else self._hard.members(gaussian, likelihood)
+
+    @cached_property
+    def _hard(self) -> HardClusters:
+        return HardClusters(self._posterior, self._key)
 
 
 def _gaussian_terms(cavity: Cavity, y: Array, noise: Any) -> Array:

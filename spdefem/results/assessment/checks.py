@@ -1,12 +1,13 @@
 """What a careful analyst would look at before trusting a fit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference import Posterior, Settings, correction_size, second_opinion
+from spdefem.inference.parallel import single_blas_thread
 from spdefem.priors import Flat, Hyperparameter
 from spdefem.results.marginals import LEVELS, Marginal
 
@@ -79,20 +80,27 @@ def _numerical_findings(posterior: Posterior, adaptive: bool) -> Iterator[Findin
 
 
 def _approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Finding]:
-    """Does expectation propagation, whose errors are of another kind, agree with the Laplace approximation?
+    """Does expectation propagation agree with the Laplace approximation?
 
-    It costs a dozen factorisations, so unless `thorough` it is asked only if the likelihood is clearly skewed.
+    It costs several factorisations, so unless `thorough` it is asked only if the likelihood is clearly skewed.
     """
-    if posterior.exact or posterior.strategy == "ep" or (not thorough and correction_size(posterior) < 0.3):
+    engine, mode = posterior.engine, posterior.integration.mode
+    if posterior.exact or posterior.strategy == "ep" or (not thorough and correction_size(engine, mode.point) < 0.3):
         return
-    remedy = "Refit with strategy='ep', and compare with model.mcmc()."
-    opinion = second_opinion(posterior)
+    with single_blas_thread():
+        opinion = second_opinion(
+            engine, replace(mode, point=replace(mode.point, mean=posterior.mean(mode.point))), posterior.threads
+        )
     if opinion is None:
-        yield Finding("approximation", "The Laplace approximation could not be confirmed. Compare with model.mcmc().")
+        message = "The Laplace approximation could not be confirmed, and may be far off. Compare with model.mcmc()."
+        yield Finding("approximation", message, True)
         return
     name, shift = max(opinion.items(), key=lambda item: item[1])
     if shift > 0.3:
-        message = f"The Laplace approximation is poor for these data: {name} may be off by {shift:.1f} sd. {remedy}"
+        message = (
+            f"The Laplace approximation is poor for these data: {name} may be off by {shift:.1f} sd. "
+            "Refit with strategy='ep', and compare with model.mcmc()."
+        )
         yield Finding("approximation", message, shift > 0.6)
 
 

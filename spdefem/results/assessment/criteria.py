@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from spdefem._arrays import group_sums
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
-from spdefem.inference import Posterior
+from spdefem.inference import Posterior, joint_draws
 from spdefem.model import Likelihood
 from spdefem.results.assessment.cavity import Pointwise
 
@@ -20,8 +20,8 @@ class ModelCriteria:
     """The criteria of one posterior, each computed when first asked for and summed over the parts."""
 
     def __init__(self, posterior: Posterior) -> None:
-        self._posterior, self._parts = posterior, posterior.problem.parts
-        self._pointwise = {key: Pointwise(posterior, key) for key in self._parts}
+        self._posterior, self._parts = posterior.propagated(), posterior.problem.parts
+        self._pointwise = {key: Pointwise(self._posterior, key) for key in self._parts}
 
     @property
     def mean_deviance(self) -> float:
@@ -81,10 +81,9 @@ def unit_likelihoods(
     design = posterior.problem.table_predictors[key].take(observed.rows)
     units, owners = np.unique(posterior.problem.parts[key].observed.data_rows(observed.rows), return_inverse=True)
     log_total, total, squares = np.full(len(units), -np.inf), np.zeros(len(units)), np.zeros(len(units))
-    likelihoods = posterior.likelihoods(key, observed)
     sums = group_sums(owners, np.ones(len(owners)), len(units))
-    for batch in posterior.draws(_UNIT_DRAWS, rng, 2 * len(design)):
-        logs = likelihoods[batch.point].log_density(batch.of(design)) @ sums.T
+    for batch in joint_draws(posterior, _UNIT_DRAWS, rng, 2 * len(design)):
+        logs = observed.at(posterior.problem.family_values(key, batch.columns)).log_density(batch.of(design)) @ sums.T
         log_total = np.logaddexp(log_total, logsumexp(logs, axis=0))
         total, squares = total + logs.sum(axis=0), squares + (logs**2).sum(axis=0)
     return units, log_total - np.log(_UNIT_DRAWS), (squares - total**2 / _UNIT_DRAWS) / (_UNIT_DRAWS - 1)

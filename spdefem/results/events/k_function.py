@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from spdefem._errors import InputError
 from spdefem._types import Array
+from spdefem.inference import joint_draws
 from spdefem.mesh import Geometry, unit
 from spdefem.model.events.patterns import check_expected_count
 from spdefem.results.events.scope import Scope
@@ -56,7 +57,7 @@ def _simulations(scope: Scope, pieces: dict[Any, Array], count: int, rng: Any) -
         blocks.append((tiles, domain.measure(tiles) * where.duration, np.full(len(tiles), numbers[where.level])))
     posterior, design, seen = scope.design(pd.concat(tables, ignore_index=True))
     tiles, weights, owners = (np.concatenate(each)[seen] for each in zip(*blocks))
-    for batch in posterior.draws(count, rng, len(design)):
+    for batch in joint_draws(posterior, count, rng, len(design)):
         for means in weights * np.exp(batch.of(design)):
             check_expected_count(means.sum())
             chosen = np.repeat(np.arange(len(tiles)), rng.poisson(means))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.inference import Posterior
+from spdefem.inference import Posterior, joint_draws
 from spdefem.model import Part, Predictor
 from spdefem.model.events import Subjects
 from spdefem.results.events.totals import summarised
@@ -61,25 +61,13 @@ def _last_time(part: Part) -> float:
 def _parametric_curves(
     key: str, posterior: Posterior, design: Predictor, count: int, rng: np.random.Generator
 ) -> Curves:
-    """A shape and the predictor depend closely on each other, and a few integration points would show in the bands.
-
-    So the shape is drawn from all that each point stands for, and the predictor follows it along their regression.
-    """
     problem, eta = posterior.problem, np.empty((count, len(design)))
-    names = list(problem.family_values(key, posterior.values[0]))
-    known = np.array([list(problem.family_values(key, each).values()) for each in posterior.values])
-    means = posterior.means(design)
-    roots = np.sqrt(posterior.weights)[:, None]
-    centred = (known - known[0]) - posterior.weights @ (known - known[0])
-    slopes = np.linalg.lstsq(roots * centred, roots * (means - posterior.weights @ means), rcond=None)[0]
-    drawn = np.empty((count, len(names)))
-    for batch in posterior.draws(count, rng):
-        values = problem.family_values(key, problem.values(posterior.theta_draws(batch, rng)))
-        for k, name in enumerate(names):
-            drawn[batch.places, k] = values[name] if centred[:, k].any() else known[0, k]
-        eta[batch.places] = batch.of(design) + (drawn[batch.places] - known[batch.point]) @ slopes
-    likelihood = problem.likelihoods[key].at({name: drawn[:, [k]] for k, name in enumerate(names)})
-    return lambda time: likelihood.survival(time, eta)
+    values = {name: np.empty((count, 1)) for name in problem.family_values(key, posterior.values[0])}
+    for batch in joint_draws(posterior, count, rng):
+        eta[batch.places] = batch.of(design)
+        for name, drawn in problem.family_values(key, batch.columns).items():
+            values[name][batch.places] = drawn
+    return partial(problem.likelihoods[key].at(values).survival, eta=eta)
 
 
 def _cox_curves(
@@ -91,7 +79,7 @@ def _cox_curves(
         return np.minimum(subjects.times.mean(eta), _MOST_HAZARD)
 
     ratios, baseline = np.empty((count, len(design))), np.empty((count, len(edges) - 1))
-    for batch in posterior.draws(count, rng):
+    for batch in joint_draws(posterior, count, rng):
         ratios[batch.places] = hazard(batch.of(design))
         baseline[batch.places] = hazard(batch.latent[nodes].T)
 

@@ -11,7 +11,7 @@ from spdefem._arguments import one_of
 from spdefem._arrays import group_sums
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.inference import Posterior
+from spdefem.inference import Posterior, joint_draws
 from spdefem.model import Predictor
 from spdefem.results.events.scope import Scope
 from spdefem.results.marginals import LEVELS
@@ -45,8 +45,8 @@ class Totals:
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         """A row for each draw and a column for each region."""
         totals, design = np.zeros((count, len(self.labels))), self._design
-        for batch in self._posterior.draws(count, rng, len(design)):
-            totals[batch.places] = (self._sums @ self._heights(batch.of(design), batch.values).T).T
+        for batch in joint_draws(self._posterior, count, rng, len(design)):
+            totals[batch.places] = (self._sums @ self._heights(batch.of(design), batch.columns).T).T
         totals = self._corrected(totals)
         return rng.poisson(totals).astype(float) if self._scale == "observation" else totals
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from spdefem._types import Array
-from spdefem.inference import Moments
+from spdefem.inference import MOST_SKEW, Moments, skewed, standard_parameters
 
-_MOST_SKEW = 0.95  # a skew-normal cannot pass 0.995
+_WALL = 0.9  # a skewness beyond which one side of the density is too steep for plain Gauss–Hermite nodes
 
 
 class Mixture:
@@ -18,7 +18,7 @@ class Mixture:
 
     def __init__(self, weights: Array, moments: Moments) -> None:
         self.weights, self.means, self.variances = weights, moments.means, moments.variances
-        self.skewness = np.clip(moments.skewness, -_MOST_SKEW, _MOST_SKEW)
+        self.skewness = np.clip(moments.skewness, -MOST_SKEW, MOST_SKEW)
 
     def take(self, columns: Array | slice) -> "Mixture":
         return Mixture(
@@ -32,6 +32,15 @@ class Mixture:
     @cached_property
     def sd(self) -> Array:
         return np.sqrt(self.weights @ (self.variances + (self.means - self.mean) ** 2))
+
+    @property
+    def lumpy(self) -> Array:
+        """Whether θ moves the mean by much, beside the width given θ."""
+        return self.weights @ self.variances < 0.75 * self.sd**2
+
+    def mean_and_sd(self) -> Array:
+        """As two rows. They are those that go with `quantiles`."""
+        return np.stack([self.mean, self.sd])
 
     def cdf(self, x: Array) -> Array:
         location, scale, shape = self.parameters
@@ -51,7 +60,7 @@ class Mixture:
         """A row for each level. Where a marginal is nearly normal, Cornish–Fisher is within 0.02 sd and far cheaper."""
         skew, kurtosis = self.skewness_and_kurtosis()
         z = ndtri(np.asarray(levels))[:, None]
-        lumpy = self.weights @ self.variances < 0.75 * self.sd**2  # components far apart can have any cumulants
+        lumpy = self.lumpy  # components far apart can have any cumulants
         far = np.flatnonzero(((np.abs(skew) > 0.25) | (np.abs(kurtosis) > 0.2) | lumpy | exact) & (self.sd > 0))
         kurtosis[far] = np.clip(kurtosis[far], -0.5, 0.5)
         expansion = z + skew * (z**2 - 1) / 6 + kurtosis * (z**3 - 3 * z) / 24 - skew**2 * (2 * z**3 - 5 * z) / 36
@@ -68,18 +77,21 @@ class Mixture:
         """
         z, weights = (each[:, None] for each in np.polynomial.hermite_e.hermegauss(count))
         location, scale, shape = self.parameters
-        weights = weights * ndtr(shape * z)
+        steep = np.abs(self.skewness) > _WALL
+        weights = weights * np.where(steep, 1.0, ndtr(shape * z))
         weights /= weights.sum(axis=0)
+        if steep.any():
+            start, unit, _ = standard_parameters(self.skewness)
+            z = np.where(steep, (skewed(z, self.skewness) - start) / unit, z)
         for number in range(len(self.weights)):
             yield number, location[number] + scale[number] * z, weights
 
     @cached_property
     def parameters(self) -> tuple[Array, Array, Array]:
         """The skew-normal's location ξ, scale ω and shape α for each mean, variance and skewness."""
-        ratio = np.cbrt(2 * self.skewness / (4 - math.pi))  # (mean − ξ) / sd
+        location, scale, shape = standard_parameters(self.skewness)
         sd = np.sqrt(np.maximum(self.variances, 1e-250))
-        delta = math.sqrt(math.pi / 2) * ratio / np.sqrt(1 + ratio**2)
-        return self.means - ratio * sd, sd * np.sqrt(1 + ratio**2), delta / np.sqrt(1 - delta**2)
+        return self.means + location * sd, scale * sd, shape
 
     def skewness_and_kurtosis(self) -> tuple[Array, Array]:
         """The mixture's skewness and excess kurtosis."""
@@ -100,16 +112,18 @@ class Mixture:
         reach = (np.abs(scores) + 4) * np.sqrt(self.variances)
         low, high = (self.means - reach).min(axis=0), (self.means + reach).max(axis=0)
         x, active = np.clip(x, low, high), np.arange(len(x))
-        for _ in range(80):
+        for step in range(80):
             part, at = self.take(active), x[active]
             score = ndtri(np.clip(part.cdf(at), 1e-300, 1 - 1e-16))
             excess = score - scores[active]
             low[active], high[active] = np.where(excess < 0, at, low[active]), np.where(excess < 0, high[active], at)
             with np.errstate(all="ignore"):
                 new = at - excess * np.exp(-0.5 * score**2) / (math.sqrt(2 * math.pi) * part.pdf(at))
-            inside = (new >= low[active]) & (new <= high[active])
-            x[active] = np.where(inside, new, (low[active] + high[active]) / 2)
-            active = active[(np.abs(excess) > 3e-3) | ~inside]  # the last step squares what is left
+            # Behind a wall or between two lumps Newton's steps stall or cycle, so bisection takes turns with them.
+            trusted = (np.abs(score) < 7) & (step < 4 or step % 2 == 0)
+            inside = ((new >= low[active]) & (new <= high[active]) & trusted) | (np.abs(excess) <= 3e-3)
+            x[active] = np.where(inside, np.fmin(np.fmax(new, low[active]), high[active]), (low + high)[active] / 2)
+            active = active[np.abs(excess) > 3e-3]  # the last step squares what is left
             if len(active) == 0:
                 break
         return x

@@ -1,29 +1,47 @@
 """A mixture over a few θ, refined into one over many."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from spdefem._types import Array
-from spdefem.inference import Moments, Posterior
+from spdefem.inference import Moments, Posterior, interpolation
 from spdefem.model import Predictor
 from spdefem.results.marginals.mixture import Mixture
 
 _COMPONENTS = 400
 
 
-def refined_mixture(posterior: Posterior, design: Predictor) -> Mixture:
-    """The best marginals that the fit can give, for a few rows.
+class Refinement:
+    """From moments at the integration points to a mixture over many θ.
 
     A coefficient's conditional sd can grow a hundredfold along a ridge of θ, which a dozen components render too
     coarsely. Its mean and log variance are smooth in θ, so they are interpolated to many draws of θ.
     """
-    moments, integration = posterior.moments(design, exact=True), posterior.integration
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._integration = posterior.integration
+
+    def __call__(self, moments: Moments) -> Mixture:
+        operator, weights = self._interpolation
+        logs = np.log(np.maximum(moments.variances, 1e-250))
+        variances = np.exp(np.clip(operator @ logs, logs.min(axis=0) - 1, logs.max(axis=0) + 1))
+        return Mixture(weights, Moments(operator @ moments.means, variances, moments.skewness))
+
+    @cached_property
+    def _interpolation(self) -> tuple[Any, Array]:
+        integration, mode = self._integration, self._integration.mode
+        wanted, weights = thinned_draws(mode.standardised(integration.draws), integration.draw_weights)
+        return interpolation(integration, mode.theta(wanted)), weights
+
+
+def refined_mixture(posterior: Posterior, design: Predictor) -> Mixture:
+    """The best marginals that the fit can give, for a few rows."""
+    moments = posterior.moments(design, exact=True)
     if len(posterior.points) < len(posterior.problem.free) + 2:
         return Mixture(posterior.weights, moments)
-    known = integration.mode.standardised(np.array([point.theta for point in posterior.points]))
-    wanted, weights = thinned_draws(integration.mode.standardised(integration.draws), integration.draw_weights)
-    operator, logs = _spline_operator(known, wanted), np.log(np.maximum(moments.variances, 1e-250))
-    variances = np.exp(np.clip(operator @ logs, logs.min(axis=0) - 1, logs.max(axis=0) + 1))
-    return Mixture(weights, Moments(operator @ moments.means, variances, moments.skewness))
+    return Refinement(posterior)(moments)
 
 
 def thinned_draws(z: Array, weights: Array) -> tuple[Array, Array]:
@@ -34,14 +52,3 @@ def thinned_draws(z: Array, weights: Array) -> tuple[Array, Array]:
         for a, w in ((few, few_weights), (z, weights))
     )
     return weights @ z + np.linalg.solve(own, (few - few_weights @ few).T).T @ wanted.T, few_weights
-
-
-def _spline_operator(known: Array, wanted: Array) -> Array:
-    """The map from values at `known` to those of their cubic radial-basis interpolant at `wanted`."""
-
-    def basis(z: Array) -> Array:
-        return np.hstack([np.linalg.norm(z[:, None] - known, axis=2) ** 3, np.ones((len(z), 1)), z])
-
-    top, count = basis(known), len(known)
-    system = np.vstack([top, np.hstack([top[:, count:].T, np.zeros((top.shape[1] - count,) * 2)])])
-    return basis(wanted) @ np.linalg.pinv(system, hermitian=True)[:, :count]

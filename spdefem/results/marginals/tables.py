@@ -8,11 +8,12 @@ import pandas as pd
 
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
-from spdefem.inference import Posterior
+from spdefem.inference import Moments, Posterior
 from spdefem.model import Predictor
 from spdefem.results.marginals.marginal import COLUMNS, LEVELS
 from spdefem.results.marginals.mixture import Mixture
-from spdefem.results.marginals.smoothing import refined_mixture
+from spdefem.results.marginals.resolved import ResolvedMixture
+from spdefem.results.marginals.smoothing import Refinement, refined_mixture
 
 _BLOCK = 4_000_000  # rows times integration points held at once
 
@@ -23,12 +24,18 @@ def mixtures(posterior: Posterior, design: Predictor, exact: bool = False) -> It
     for first in range(0, len(design), size):
         rows = slice(first, min(first + size, len(design)))
         block = design if len(design) <= size else design.take(rows)
-        yield rows, refined_mixture(posterior, block) if exact else Mixture(posterior.weights, posterior.moments(block))
+        yield rows, refined_mixture(posterior, block) if exact else _resolved(posterior, posterior.moments(block))
+
+
+def _resolved(posterior: Posterior, moments: Moments) -> Mixture:
+    if len(posterior.points) < len(posterior.problem.free) + 2:
+        return Mixture(posterior.weights, moments)
+    return ResolvedMixture(posterior.weights, moments, Refinement(posterior))
 
 
 def summary(mixture: Mixture) -> Array:
     """A row for each marginal, with the values of `COLUMNS`."""
-    return np.column_stack([mixture.mean, mixture.sd, mixture.quantiles(LEVELS).T])
+    return np.column_stack([mixture.mean_and_sd().T, mixture.quantiles(LEVELS).T])
 
 
 def summary_table(posterior: Posterior, design: Predictor, index: Any, exact: bool = False) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from spdefem._arguments import generator, whole_number
 from spdefem._types import Seed
-from spdefem.inference import Posterior
+from spdefem.inference import Posterior, joint_draws
 from spdefem.results.prediction.targets import Targets
 
 
@@ -46,8 +46,8 @@ def draw(posterior: Posterior, count: int, seed: Seed, targets: Targets | None) 
     designs |= {("effect", name): layout.effect_rows(name) for name in layout.effects}
     found = {key: np.empty((count, len(design))) for key, design in designs.items()}
     theta = np.empty((count, len(problem.free)))
-    for batch in posterior.draws(count, rng):
-        theta[batch.places] = posterior.theta_draws(batch, rng)
+    for batch in joint_draws(posterior, count, rng):
+        theta[batch.places] = batch.thetas
         for key, design in designs.items():
             found[key][batch.places] = batch.of(design)
     # Beside the whole cloud, so that what is reported, and how, does not depend on the number of draws.
