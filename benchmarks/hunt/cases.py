@@ -118,10 +118,11 @@ def random_case(seed):
     slopes = rng.choice([0, 0.3, 0.7]) * rng.standard_normal(len(design.names) - 1)
     signal, terms, notes = design.standard[:, 1:] @ slopes, [], []
     count = rng.choice(3, p=[0.17, 0.68, 0.15])
+    most_nodes = 40 if count == 2 else int(rng.choice([40, 60, 100], p=[0.4, 0.35, 0.25]))
     for name in rng.choice(list(effects.KINDS), count, replace=False, p=list(effects.KINDS.values())).tolist():
         strength = rng.choice([0, 0.3, 0.7, 1.2, 2], p=[0.2, 0.2, 0.3, 0.2, 0.1])
         sigma = hyperparameters.sigma(unit * max(strength, 0.1), unit, rng)
-        terms.append(effects.random_term(name, rows, 100 // count, sigma, rng))
+        terms.append(effects.random_term(name, rows, most_nodes, sigma, rng))
         signal = signal + _simulate(terms[-1], rng) * (strength > 0) / unit
         notes.append(f"sigma {strength:g}")
     response = responses.FAMILIES[family][0](signal.clip(-6, 6), unit, rng)

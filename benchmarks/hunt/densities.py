@@ -10,7 +10,9 @@ from collections import namedtuple
 import numpy as np
 from numba import njit
 
-compiled = njit(cache=True, error_model="numpy")
+# numba does not notice that `moves` depends on this file: after a change here, delete __pycache__.
+compiled = njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)
+internal = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)  # quicker to compile
 
 GAUSSIAN, LOG_NORMAL, KNOWN_VARIANCE, STUDENT, GAMMA, BETA, TWEEDIE, VOLATILITY, VOLATILITY_T = range(9)
 POISSON, ZERO_POISSON, NEGATIVE_BINOMIAL, ZERO_NEGATIVE_BINOMIAL, LOGIT, PROBIT, CLOGLOG = range(9, 16)
@@ -25,17 +27,17 @@ _MOST_TWEEDIE_TERMS = 3000
 Target = namedtuple("Target", "family family_size y known offset design blocks spectrum priors")
 
 
-@compiled
+@internal
 def softplus(x):
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
 
-@compiled
+@internal
 def expit(x):
     return 1 / (1 + math.exp(-x))
 
 
-@compiled
+@internal
 def _digamma(x):
     shift = 0.0
     while x < 6:
@@ -44,7 +46,7 @@ def _digamma(x):
     return shift + math.log(x) - 0.5 / x - 1 / (12 * x * x) + 1 / (120 * x**4)
 
 
-@compiled
+@internal
 def _log_normal_cdf(x):
     """log Φ(x) and its slope."""
     log_pdf = -0.5 * x * x - 0.5 * math.log(2 * math.pi)
@@ -54,7 +56,7 @@ def _log_normal_cdf(x):
     return value, math.exp(log_pdf - value)
 
 
-@compiled
+@internal
 def _binary(link, y, trials, eta):
     if link == LOGIT:
         return y * eta - trials * softplus(eta), y - trials * expit(eta)
@@ -78,7 +80,7 @@ def _binary(link, y, trials, eta):
     return y * value + (trials - y) * failure, y * slope - (trials - y) * fall
 
 
-@compiled
+@internal
 def _count(family, y, eta, first, second):
     if family in (POISSON, ZERO_POISSON):
         mean = math.exp(eta)
@@ -93,7 +95,7 @@ def _count(family, y, eta, first, second):
     return value, slope
 
 
-@compiled
+@internal
 def _row(family, y, known, eta, first, second):
     """One row's kernel and its slope in η. `first` and `second` are exp θ."""
     if family <= KNOWN_VARIANCE:
@@ -128,7 +130,7 @@ def _row(family, y, known, eta, first, second):
     return known * log_hazard - hazard, known - hazard
 
 
-@compiled
+@internal
 def _family_values(target, theta):
     first = math.exp(theta[0]) if target.family_size > 0 else 1.0
     return first, math.exp(theta[1]) if target.family_size > 1 else 1.0
@@ -145,7 +147,7 @@ def kernel(target, theta, eta):
     return values, slopes
 
 
-@compiled
+@internal
 def _tweedie_normaliser(y, dispersion, excess):
     """The sum over the Poisson number j of gamma amounts, each of shape (2 − p) / (p − 1)."""
     shape, result = (1 - excess) / excess, np.zeros(len(y))
@@ -170,7 +172,7 @@ def _tweedie_normaliser(y, dispersion, excess):
     return result
 
 
-@compiled
+@internal
 def _shared_normaliser(family, first, second):
     if family in (GAUSSIAN, LOG_NORMAL, KNOWN_VARIANCE, VOLATILITY):
         return -math.log(first) - 0.5 * math.log(2 * math.pi)
@@ -189,7 +191,7 @@ def _shared_normaliser(family, first, second):
     return 0.0
 
 
-@compiled
+@internal
 def normaliser(target, theta, whole):
     """For each row, the rest of the log-density. Unless `whole`, terms that depend on the data alone may be missing."""
     first, second = _family_values(target, theta)

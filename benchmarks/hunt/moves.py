@@ -13,9 +13,9 @@ from collections import namedtuple
 import numpy as np
 from numba import njit
 
-from .densities import KNOWN_VARIANCE, compiled, information, kernel, log_prior, normaliser, prior_root
+from .densities import KNOWN_VARIANCE, compiled, information, internal, kernel, log_prior, normaliser, prior_root
 
-vectorised = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+vectorised = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"reassoc", "contract"})
 
 # Row i stands in as exp(c (pullᵢ x − weightᵢ x² / 2)), with x = ηᵢ − offsetᵢ + shape yᵢ and c, shape = information(θ).
 # `curvature`, `linear` and `drift` are the sums over rows.
@@ -26,7 +26,7 @@ _MOST_LEAPS = 40
 
 
 @vectorised
-def times(matrix, vector):
+def _times(matrix, vector):
     result = np.empty(matrix.shape[0])
     for i in range(matrix.shape[0]):
         total = 0.0
@@ -111,7 +111,7 @@ def _cholesky(curvature, scale, a, b):
     return lower, log_determinant
 
 
-@compiled
+@internal
 def _normals(size):
     result = np.empty(size)
     for i in range(size):
@@ -119,28 +119,28 @@ def _normals(size):
     return result
 
 
-@compiled
+@internal
 def _accept(log_ratio):
     return math.log(np.random.random()) < log_ratio < math.inf
 
 
-@compiled
+@internal
 def _predictor(target, u):
-    return _plus(target.offset, 1.0, times(target.design, u))
+    return _plus(target.offset, 1.0, _times(target.design, u))
 
 
-@compiled
+@internal
 def _log_likelihood(target, theta, eta):
     return _sum(kernel(target, theta, eta)[0]) + _sum(normaliser(target, theta, np.bool_(False)))
 
 
-@compiled
+@internal
 def _log_prior(target, theta, u):
     a, b = prior_root(target, theta)
     return log_prior(target, theta, a, b, u)
 
 
-@compiled
+@internal
 def _frame(target, stand_in, theta):
     """L, Lᵀm and log |L|."""
     a, b = prior_root(target, theta)
@@ -150,9 +150,9 @@ def _frame(target, stand_in, theta):
     return lower, _forward(lower, linear), log_determinant
 
 
-@compiled
+@internal
 def _mixture_log_density(proposal, theta):
-    white, total, centres = times(proposal.whitener, theta), 1e-300, proposal.centres
+    white, total, centres = _times(proposal.whitener, theta), 1e-300, proposal.centres
     for k in range(len(centres)):
         square, width = 0.0, proposal.widths[k]
         for j in range(len(theta)):
@@ -161,22 +161,22 @@ def _mixture_log_density(proposal, theta):
     return math.log(total)
 
 
-@compiled
+@internal
 def _propose(proposal, theta, independent):
     """A new θ, and the log of the ratio of proposal densities."""
     noise = _normals(len(theta))
     if independent:
         k = int(np.random.random() * len(proposal.widths))
-        new = times(proposal.root, _plus(proposal.centres[k], proposal.widths[k], noise))
+        new = _times(proposal.root, _plus(proposal.centres[k], proposal.widths[k], noise))
         return new, _mixture_log_density(proposal, theta) - _mixture_log_density(proposal, new)
     if np.random.random() < 0.15:  # a long jump, to look for another mode
         new = theta.copy()
         new[int(np.random.random() * len(theta))] += 3 * noise[0]
         return new, 0.0
-    return _plus(theta, (0.4 + 2 * np.random.random()) / math.sqrt(len(theta)), times(proposal.root, noise)), 0.0
+    return _plus(theta, (0.4 + 2 * np.random.random()) / math.sqrt(len(theta)), _times(proposal.root, noise)), 0.0
 
 
-@compiled
+@internal
 def _move_together(target, stand_in, proposal, theta, u, tries):
     """Move θ with z fixed. Returns θ, u and the frame at θ."""
     lower, centre, log_determinant = _frame(target, stand_in, theta)
@@ -192,14 +192,14 @@ def _move_together(target, stand_in, proposal, theta, u, tries):
     return theta, u, lower, centre
 
 
-@compiled
+@internal
 def _nudged(theta, k):
     new = theta.copy()
     new[k] += np.random.standard_normal() * math.exp(0.3 - 2.2 * np.random.random())
     return new
 
 
-@compiled
+@internal
 def _interweave(target, theta, u):
     """Move each hyperparameter with u fixed, and each of an effect's with u's innovations fixed."""
     eta = _predictor(target, u)
@@ -227,7 +227,7 @@ def _interweave(target, theta, u):
     return theta, u
 
 
-@compiled
+@internal
 def _force(target, theta, a, b, lower, centre, z):
     """u, its log-density, and that part of the gradient in z which a standard normal lacks."""
     u = _backward(lower, _plus(z, 1.0, centre))
@@ -241,7 +241,7 @@ def _force(target, theta, a, b, lower, centre, z):
     return u, value, _plus(_forward(lower, gradient), 1.0, z)
 
 
-@compiled
+@internal
 def _hamiltonian(target, theta, u, lower, centre, step):
     """About a quarter turn, in which the standard normal's part of the motion is an exact rotation."""
     a, b = prior_root(target, theta)
@@ -309,7 +309,7 @@ def left_out_weights(target, stand_in, thetas, latents, rows):
     for k in range(len(thetas)):
         theta, u = thetas[k], latents[k]
         lower, centre, _ = _frame(target, stand_in, theta)
-        means, now = times(target.design, _backward(lower, centre)), times(target.design, u)
+        means, now = _times(target.design, _backward(lower, centre)), _times(target.design, u)
         a, b = prior_root(target, theta)
         scale, shape = information(target, theta)
         rest = normaliser(target, theta, np.bool_(True))

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from .moves import left_out_weights, row_terms
 from .sampler import sample
@@ -17,7 +16,7 @@ from .sampler import sample
 CACHE = Path(__file__).resolve().parents[2] / "build" / "hunt"
 LEVELS = {"q0.025": 0.025, "q0.5": 0.5, "q0.975": 0.975}
 _EDITION = 1  # raise it when the sampler's answers change; a change in a model is noticed without it
-_BATCHES, _KEPT_DRAWS, _LEFT_OUT_DRAWS = 20, 1000, 500
+_BATCHES, _KEPT_DRAWS, _LEFT_OUT_DRAWS = 20, 1000, 250
 _LEAST_SIZE, _MOST_R_HAT = 400, 1.02
 
 
@@ -94,11 +93,12 @@ def _spread(count, wanted):
 
 
 def _log_mean(logs):
-    return logsumexp(logs, axis=0) - np.log(len(logs))
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(logs - top).mean(axis=0))
 
 
 def _criteria(target, stand_in, thetas, latents):
-    chosen = _spread(len(thetas), 6000)
+    chosen = _spread(len(thetas), 4000)
     thetas, latents = thetas[chosen], latents[chosen]
     etas = target.offset + latents @ target.design.T
     logs = row_terms(target, thetas, etas)[0]
@@ -117,7 +117,7 @@ def _criteria(target, stand_in, thetas, latents):
 
 def _leave_one_out(target, stand_in, thetas, latents, logs):
     """Plain importance sampling serves rows of little influence. For the rest the draws are moved first."""
-    plain = (_evenness(-logs) > 0.7) & (logs.var(axis=0) < 0.15)
+    plain = (_evenness(-logs) > 0.65) & (logs.var(axis=0) < 0.25)
     chosen, hard = _spread(len(thetas), _LEFT_OUT_DRAWS), np.flatnonzero(~plain)
     moved = left_out_weights(target, stand_in, thetas[chosen], latents[chosen], hard)
     with np.errstate(invalid="ignore"):

@@ -9,8 +9,8 @@ from .densities import KNOWN_VARIANCE, information, kernel, log_prior, prior_roo
 from .moves import Proposal, StandIn, row_terms, run_chain
 
 CHAINS = 4
-_WARM_UP = (30, 50, 80, 160)
-_FIRST_DRAWS, _MOST_DRAWS, _MOST_THINNING = 750, 3000, 4
+_WARM_UP = (25, 40, 60, 125)
+_FIRST_DRAWS, _MOST_DRAWS, _MOST_THINNING = 700, 2800, 4
 _KERNELS, _WIDE_KERNELS = 90, 10
 
 
@@ -32,7 +32,8 @@ def sample(target, start, watched, rng, wanted=1500):
     thetas, latents, _ = _advance(target, stand_in, proposal, states, draws, thin, rng)
     while True:
         size, r_hat = mixing(np.concatenate([thetas, latents @ watched.T], axis=2))
-        if size >= wanted or (draws, thin) == (_MOST_DRAWS, _MOST_THINNING):
+        enough = wanted / (2 * thin) if draws == _MOST_DRAWS else wanted  # the errors allow for a smaller size
+        if size >= max(enough, wanted / 3) or (draws, thin) == (_MOST_DRAWS, _MOST_THINNING):
             return Chains(thetas, latents, stand_in, size, r_hat)
         if draws == _FIRST_DRAWS and size < wanted / 3:  # start again, with the better tuning that these draws allow
             stand_in, proposal = _stand_in_of_draws(target, thetas, latents), _proposal(thetas, proposal.step, rng)
@@ -92,7 +93,7 @@ def _proposal(thetas, step, rng):
     root = np.linalg.cholesky((thetas - mean).T @ (thetas - mean) / len(thetas) + 1e-5 * np.eye(size))
     whitener = np.ascontiguousarray(np.linalg.inv(root))
     width = 0.3 + 0.07 * size
-    near = mean + np.sqrt(1 - width**2 / 2) * (rng.choice(thetas, _KERNELS, replace=False) - mean)
+    near = mean + np.sqrt(1 - width**2 / 2) * (rng.choice(thetas, _KERNELS) - mean)
     centres = np.vstack([near, np.tile(mean, (_WIDE_KERNELS, 1))]) @ whitener.T
     widths = np.r_[np.full(_KERNELS, width), np.linspace(1.2, 3, _WIDE_KERNELS)]
     return Proposal(root, whitener, centres, widths, float(step))
