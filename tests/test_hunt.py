@@ -17,7 +17,7 @@ import hunt  # noqa: E402
 from hunt import densities, designs, effects, hyperparameters, moves, responses  # noqa: E402
 from hunt.cases import Case  # noqa: E402
 
-SLICE = [3, 4, 5, 9, 10, 12]
+SLICE = [0, 4, 6, 9, 14, 20, 21, 44]  # small models of seven families
 
 
 @pytest.mark.parametrize("seed", SLICE)

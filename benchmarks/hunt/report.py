@@ -13,7 +13,7 @@ def find_lines(outcome, every=False):
     if not outcome.reference.trusted:
         lines.append(f"no reference: effective size {outcome.reference.effective_size:.0f}")
     elif not outcome.finds:
-        lines += [f"needless? {name}: {texts[0][:130]}" for name, texts in outcome.warnings.items()]
+        lines += [f"no find, but a warning from {name}: {texts[0][:130]}" for name, texts in outcome.warnings.items()]
     return [f"{outcome.case.seed:4} {outcome.case}: {line}" for line in lines]
 
 
