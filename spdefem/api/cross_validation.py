@@ -1,6 +1,6 @@
 """Cross-validation with proper scores."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from spdefem.api.folds import assign_folds
 from spdefem.api.model import Model
 from spdefem.inference import Settings
 from spdefem.model import Problem, with_geometry
-from spdefem.results.assessment import Refits, data_rows
+from spdefem.results.assessment import Estimability, Refits, data_rows
 from spdefem.results.marginals import COLUMNS
 from spdefem.results.prediction import choose_part
 
@@ -29,24 +29,31 @@ class CrossValidation:
     ----------
     rows
         On the data's index: each row's ``fold``, the prediction of its observation from the other folds, its
-        ``pit`` and its scores. NaN where the response is missing or a score is undefined.
+        ``pit`` and its scores. NaN where the response is missing, where a score is undefined, and where only the
+        row's own fold has its level of a fixed effect. Those last rows count in no score.
     """
 
     rows: pd.DataFrame
+    _unscored: Any = field(default=(), kw_only=True)
 
     @property
     def scores(self) -> pd.Series:
-        """``log_score`` (−log predictive density), ``crps``, ``coverage`` and ``rmse``, over all the rows."""
-        return _means(self.rows)
+        """``log_score`` (−log predictive density), ``crps``, ``coverage`` and ``rmse``, over the rows."""
+        return _means(self._scored)
 
     @property
     def folds(self) -> pd.DataFrame:
         """The same for each fold, with its number of rows."""
-        found = {fold: {**_means(rows), "rows": len(rows)} for fold, rows in self.rows.groupby("fold")}
+        found = {fold: {**_means(rows), "rows": len(rows)} for fold, rows in self._scored.groupby("fold")}
         return pd.DataFrame.from_dict(found, orient="index").rename_axis("fold")
 
+    @property
+    def _scored(self) -> pd.DataFrame:
+        return self.rows[~np.isin(np.arange(len(self.rows)), self._unscored)]
+
     def __repr__(self) -> str:
-        return f"Cross-validation in {self.rows['fold'].nunique()} folds\n{self.scores.to_string()}"
+        without = f", without {len(self._unscored)} of the rows" if len(self._unscored) else ""
+        return f"Cross-validation in {self.rows['fold'].nunique()} folds{without}\n{self.scores.to_string()}"
 
 
 def cross_validate(
@@ -79,7 +86,8 @@ def cross_validate(
     coordinates
         Column names or points for `blocks`; by default those of the formula's spatial field.
     seed
-        For the folds and for simulated scores. The same seed gives two models of the same data the same folds.
+        For the folds and for simulated scores. The same seed gives two models of the same data the same folds,
+        but for the few rows that move so that no fold holds all of a fixed effect's level.
     coverage
         The probability of the central interval whose coverage is scored.
     part
@@ -99,13 +107,15 @@ def cross_validate(
     key = choose_part(problem.parts, part)
     problem.parts[key].observed.require_independent("Cross-validation")
     rows, data = np.unique(data_rows(problem, key)), problem.parts[key].data
-    labels = assign_folds(problem.parts[key], rows, folds, groups, blocks, coordinates, rng)
+    lost = Estimability(problem, key).lost
+    labels = assign_folds(problem.parts[key], rows, folds, groups, blocks, coordinates, rng, lost)
     refits = Refits(problem, key, settings, start, 1 if threads is None and executor is not None else threads, coverage)
     table = refits.scores([rows[labels == label] for label in pd.unique(labels)], rng, executor)
-    table["fold"] = pd.Series(labels, rows).convert_dtypes()
+    unscored = np.setdiff1d(rows, table.index)
+    table = table.reindex(rows).assign(fold=pd.Series(labels, rows).convert_dtypes())
     columns = ["fold", "observed", *COLUMNS, "pit", *_SCORES]
     table = table.reindex(index=range(len(data)), columns=columns).set_axis(data.index)
-    return CrossValidation(with_geometry(table, data))
+    return CrossValidation(with_geometry(table, data), _unscored=unscored)
 
 
 def _problem_and_start(model: Model | Fit, settings: Settings, threads: int | None) -> tuple[Problem, Array | None]:

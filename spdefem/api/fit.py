@@ -21,6 +21,7 @@ from spdefem.results.assessment import (
     ModelCriteria,
     Refits,
     computing_findings,
+    data_findings,
     divergence,
     effect_findings,
     mesh_findings,
@@ -164,10 +165,12 @@ class Fit(Generic[ModelType]):
         """Reasons to doubt the fit, each with its remedy; empty if there are none.
 
         It looks at convergence, curvature, the integration, the Laplace approximation, the error of each mesh,
-        and each posterior against its prior.
+        and each posterior against its prior. A serious fault in the data is given alone: the rest follows from it.
         """
+        if self._data_at_fault:
+            return Findings(self._data_findings)
         computing = computing_findings(self._posterior, self._settings, thorough=True)
-        return Findings([*computing, *self._mesh_findings, *self._modelling_findings()])
+        return Findings([*self._data_findings, *computing, *self._mesh_findings, *self._modelling_findings()])
 
     @property
     def dic(self) -> float:
@@ -195,19 +198,19 @@ class Fit(Generic[ModelType]):
         part
             Which part of a joint model.
         refit
-            Whether to fit the model again without each row that is not reliable, in place of warning.
+            Whether to fit the model again without each row that is not reliable, in place of warning. A row that
+            alone has some level of a fixed effect cannot be predicted: it gets NaN and a warning.
         executor
             A `concurrent.futures` executor or a Dask client, over which to spread those fits.
         """
         posterior = self._posterior
         key = choose_part(posterior.problem.parts, part)
         table = self._criteria.loo_table(key)
-        if flag(refit, "refit") and len(rows := np.flatnonzero(~table["reliable"])):
+        if flag(refit, "refit"):
             refits = Refits(posterior.problem, key, self._settings, posterior.points[0].theta, posterior.threads)
-            found = refits.scores(list(rows[:, None]), np.random.default_rng(0), executor)
-            table.iloc[rows, :3] = np.column_stack([np.exp(-found["log_score"]), found["pit"], -found["log_score"]])
-            table["reliable"] = True
-        warn_unreliable(table)
+            table = refits.mended(table, executor)
+        else:
+            warn_unreliable(table)
         return with_geometry(table, posterior.problem.parts[key].data)
 
     def exceedance(
@@ -410,13 +413,25 @@ class Fit(Generic[ModelType]):
 
     @cached_property
     def _quick_findings(self) -> list[Finding]:
-        return [*computing_findings(self._posterior, self._settings), *self._mesh_findings]
+        if self._data_at_fault:
+            return self._data_findings
+        return [*self._data_findings, *computing_findings(self._posterior, self._settings), *self._mesh_findings]
+
+    @cached_property
+    def _data_findings(self) -> list[Finding]:
+        return data_findings(self._posterior)
+
+    @property
+    def _data_at_fault(self) -> bool:
+        return any(finding.serious for finding in self._data_findings)
 
     @cached_property
     def _mesh_findings(self) -> list[Finding]:
         return list(mesh_findings(self._posterior))
 
     def _modelling_findings(self) -> list[Finding]:
+        if self._data_at_fault:
+            return []
         return [*effect_findings(self._posterior), *prior_findings(self._posterior, self._hyper)]
 
     def _warn(self) -> None:

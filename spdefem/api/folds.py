@@ -1,6 +1,7 @@
 """Which fold of a cross-validation each row falls in."""
 
 import heapq
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,9 +16,19 @@ from spdefem.model import Part, column, require_present, spatial_terms
 
 
 def assign_folds(
-    part: Part, rows: Array, folds: Any, groups: Any, blocks: Any, coordinates: Any, rng: np.random.Generator
+    part: Part,
+    rows: Array,
+    folds: Any,
+    groups: Any,
+    blocks: Any,
+    coordinates: Any,
+    rng: np.random.Generator,
+    lost: Callable[[Array], Array],
 ) -> Array:
-    """A label for each of the data's `rows`, which are those with a response."""
+    """A label for each of the data's `rows`, which are those with a response.
+
+    `lost` tells which of some rows cannot be predicted when they are held out together.
+    """
     counted, blocked = isinstance(folds, Real), blocks is not None and blocks is not False
     if (not counted) + (groups is not None) + blocked > 1:
         raise InputError("Give only one of `groups`, `blocks` and labels in `folds`.")
@@ -39,7 +50,7 @@ def assign_folds(
     sizes = np.bincount(members)
     if len(sizes) < int(folds):
         raise InputError(f"There are {folds} `folds` but only {len(sizes)} {kind} with a response. Use fewer folds.")
-    return _deal(sizes, int(folds), rng)[members]
+    return _spread_levels(_deal(sizes, int(folds), rng), members, rows, lost)[members]
 
 
 def _labels(data: pd.DataFrame, given: Any, rows: Array, argument: str) -> Array:
@@ -63,6 +74,26 @@ def _deal(sizes: Array, count: int, rng: np.random.Generator) -> Array:
     for group in order:
         load, folds[group] = loads[0]
         heapq.heapreplace(loads, (load + sizes[group], loads[0][1]))
+    return folds
+
+
+def _spread_levels(folds: Array, members: Array, rows: Array, lost: Callable[[Array], Array]) -> Array:
+    """The groups' folds after the few moves that keep a level of a fixed effect from lying wholly in one fold."""
+
+    def lost_from(fold: int, dealt: Array) -> Array:
+        return lost(rows[dealt[members] == fold])
+
+    stuck = [lost_from(fold, folds) for fold in range(folds.max() + 1)]
+    for group in np.unique(members[np.isin(rows, np.concatenate(stuck))]):
+        own, home = rows[members == group], folds[group]
+        if np.isin(stuck[home], own).sum() <= len(lost(own)):  # an earlier move has freed it, or none can
+            continue
+        for other in (fold for fold in np.argsort(np.bincount(folds[members]), kind="stable") if fold != home):
+            moved = np.where(np.arange(len(folds)) == group, other, folds)
+            left, joined = lost_from(home, moved), lost_from(other, moved)
+            if len(left) + len(joined) < len(stuck[home]) + len(stuck[other]):
+                folds, stuck[home], stuck[other] = moved, left, joined
+                break
     return folds
 
 

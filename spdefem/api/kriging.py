@@ -27,7 +27,7 @@ from spdefem.mesh.inputs import (
     row_labels,
     warn_if_degrees,
 )
-from spdefem.model import as_table, with_geometry
+from spdefem.model import as_table, find_repeats, with_geometry
 from spdefem.priors import LogNormal, Setting
 
 _CLEAR_GAIN = 5.0  # in log marginal likelihood
@@ -61,7 +61,7 @@ def krige(
         Coordinates on a line or a plane: arrays, data frames, dicts, shapely points or GeoSeries. The columns of
         `targets` are matched to those of `points` by name, or failing that by position.
     values
-        One number for each point. Missing ones are left out.
+        One number for each point. Missing ones are left out, and so, with a warning, are rows entered twice.
     mesh
         By default the fit chooses one, and the answer is that of the continuous Matérn field.
     range, sigma
@@ -88,7 +88,7 @@ def krige(
         if known.shape[1] != wanted.shape[1]:  # on a sphere, one may be in degrees and the other in space
             known, wanted = geometry.positions(known), geometry.positions(wanted)
     values = _one_for_each(values, points, known)
-    data = _frame(known).set_axis(values.index).assign(values=values.array)
+    data = _without_copies(_frame(known).set_axis(values.index).assign(values=values.array))
     noise = sd_of_equal_values(values, "values") if mesh is None else None
     sigma = noise if sigma is None else sigma
     fit = _fitted(data, {"field": Matern(mesh, range=range, sigma=sigma, radius=radius)}, noise)  # type: ignore[arg-type]
@@ -103,6 +103,20 @@ def krige(
     medians = {"field.range": range, "field.sigma": sigma, "family.sigma": noise, **fit.hyper["q0.5"]}
     result.attrs = {key: float(medians[name]) for name, key in _ATTRIBUTES.items() if name in medians}
     return result
+
+
+def _without_copies(data: pd.DataFrame) -> pd.DataFrame:
+    """A value repeated exactly at its place says nothing new of the surface, and would drive the noise to 0."""
+    if not pd.api.types.is_numeric_dtype(data["values"]):
+        return data
+    table = data.to_numpy(float, na_value=np.nan)
+    rows = np.flatnonzero(np.isfinite(table[:, -1]))
+    repeats = find_repeats(table[rows, -1], list(table[rows, :-1].T))
+    if repeats is None or not (repeats.suspect or repeats.noiseless):
+        return data
+    if repeats.suspect:
+        warn(f"{repeats.describe(data.index[rows])}. The copies are left out. Drop them to avoid this warning.")
+    return data[~np.isin(np.arange(len(data)), rows[repeats.copies])]
 
 
 def _fitted(data: pd.DataFrame, fields: dict[str, Matern], noise: float | None = None) -> Fit:

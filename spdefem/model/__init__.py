@@ -11,6 +11,7 @@ from spdefem.model.predictor import Predictor
 from spdefem.model.problem import Problem
 from spdefem.model.regression import regression_part
 from spdefem.model.remainder import Remainder
+from spdefem.model.repeats import find_repeats
 from spdefem.model.spatial import SpatialTerm, spatial_terms
 from spdefem.model.table import as_table, column, is_text, numbers, require_present, with_geometry
 
@@ -31,6 +32,7 @@ __all__ = [
     "checked_projectors",
     "column",
     "declared_effects",
+    "find_repeats",
     "is_text",
     "numbers",
     "qualified",

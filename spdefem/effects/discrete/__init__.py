@@ -9,6 +9,7 @@ from spdefem.effects.discrete._generic import Generic
 from spdefem.effects.discrete._intrinsic import IntrinsicStructure as IntrinsicStructure
 from spdefem.effects.discrete._intrinsic import variances_and_log_determinant as variances_and_log_determinant
 from spdefem.effects.discrete._lattice import Lattice
+from spdefem.effects.discrete._overshoot import Overshoot as Overshoot
 from spdefem.effects.discrete._random_walk import RW1, RW2
 from spdefem.effects.discrete._seasonal import Seasonal
 from spdefem.effects.discrete._series import Series as Series

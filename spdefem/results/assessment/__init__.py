@@ -2,17 +2,21 @@
 
 from spdefem.results.assessment.checks import Finding, Findings, computing_findings, effect_findings, prior_findings
 from spdefem.results.assessment.criteria import ModelCriteria, warn_unreliable
+from spdefem.results.assessment.data_checks import data_findings
 from spdefem.results.assessment.divergences import divergence
+from spdefem.results.assessment.estimability import Estimability
 from spdefem.results.assessment.held_out import Refits, data_rows
 from spdefem.results.assessment.mesh_checks import mesh_findings
 from spdefem.results.assessment.variograms import residual_variogram
 
 __all__ = [
+    "Estimability",
     "Finding",
     "Findings",
     "ModelCriteria",
     "Refits",
     "computing_findings",
+    "data_findings",
     "data_rows",
     "divergence",
     "effect_findings",

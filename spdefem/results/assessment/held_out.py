@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from spdefem.inference import Settings, infer
 from spdefem.inference.parallel import spread
 from spdefem.model import Problem
 from spdefem.results.assessment.checks import computing_findings
+from spdefem.results.assessment.data_checks import data_findings
+from spdefem.results.assessment.estimability import Estimability
 from spdefem.results.assessment.scores import score
 
 
@@ -28,11 +31,39 @@ class Refits:
     coverage: float = 0.95
 
     def scores(self, folds: Sequence[Array], rng: np.random.Generator, executor: Any = None) -> pd.DataFrame:
-        """Leave out each array of positions in the data in turn. The table is indexed by those positions."""
-        results = spread(_fit_and_score, self, zip(folds, rng.integers(2**63, size=len(folds))), executor)
+        """Leave out each array of positions in the data in turn. The table is indexed by those positions.
+
+        It lacks the rows that the others cannot predict, and a warning names those.
+        """
+        lost = [self._estimability.lost(fold) for fold in folds]
+        if any(map(len, lost)):
+            warn(
+                f"{self._estimability.explain(folds, lost)} Such rows get NaN and count in no score, so compare models "
+                "on the rows that all of them predict. To score them, merge rare levels or use an IID effect."
+            )
+        tasks = [
+            (np.setdiff1d(fold, self._estimability.needed(fold)) if len(own) else fold, np.setdiff1d(fold, own), seed)
+            for fold, own, seed in zip(folds, lost, rng.integers(2**63, size=len(folds)))
+            if len(own) < len(fold)
+        ]
+        if not tasks:
+            return pd.DataFrame(columns=["log_score", "pit"], dtype=float)
+        results = spread(_fit_and_score, self, tasks, executor)
         if doubts := [messages[0] for _, messages in results if messages]:
-            warn(f"In {len(doubts)} of the {len(folds)} fits to part of the data: {doubts[0]}")
+            warn(f"In {len(doubts)} of the {len(tasks)} fits to part of the data: {doubts[0]}")
         return pd.concat([table for table, _ in results]).sort_index()
+
+    def mended(self, loo: pd.DataFrame, executor: Any = None) -> pd.DataFrame:
+        """A leave-one-out table in which the rows that were not reliable come from fits without them."""
+        rows = np.union1d(np.flatnonzero(~loo["reliable"]), self._estimability.lost_alone())
+        found = self.scores(list(rows[:, None]), np.random.default_rng(0), executor).reindex(rows)
+        loo = loo.copy()
+        loo.iloc[rows, :3] = np.column_stack([np.exp(-found["log_score"]), found["pit"], -found["log_score"]])
+        return loo.assign(reliable=~np.isin(np.arange(len(loo)), rows[found["log_score"].isna()]))
+
+    @cached_property
+    def _estimability(self) -> Estimability:
+        return Estimability(self.problem, self.key)
 
 
 def data_rows(problem: Problem, key: str) -> Array:
@@ -40,10 +71,13 @@ def data_rows(problem: Problem, key: str) -> Array:
     return problem.parts[key].observed.data_rows(problem.likelihoods[key].rows)
 
 
-def _fit_and_score(refits: Refits, task: tuple[Array, int]) -> tuple[pd.DataFrame, list[str]]:
+def _fit_and_score(refits: Refits, task: tuple[Array, Array, int]) -> tuple[pd.DataFrame, list[str]]:
+    """A task holds the rows to leave out, those of them to score, and a seed."""
     problem, key = refits.problem, refits.key
-    out = np.isin(data_rows(problem, key), task[0])
+    out, scored = (np.isin(data_rows(problem, key), rows) for rows in task[:2])
     posterior = infer(problem.keeping({key: ~out}), refits.settings, refits.threads, start=refits.start)
-    findings = computing_findings(posterior, refits.settings)
-    table = score(posterior, key, problem.likelihoods[key].take(out), refits.coverage, np.random.default_rng(task[1]))
+    findings = [each for each in data_findings(posterior) if each.serious]
+    findings = findings or computing_findings(posterior, refits.settings)
+    rng = np.random.default_rng(task[2])
+    table = score(posterior, key, problem.likelihoods[key].take(scored), refits.coverage, rng)
     return table, [finding.message for finding in findings if finding.serious]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError
+from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.fem import projector
 from spdefem.inference import Posterior
@@ -50,6 +50,7 @@ class Scope:
         self.windows: Mapping[Any, Any] = self._pattern.windows if self._pattern else {}
         levels = [level] if level is not None else list(self.windows) or [None]
         self.slices = slices_of(levels, self._times(time, period))
+        self._warned: set[str] = set()
 
     def regions(self, region: Any) -> tuple[pd.Index, dict[Any, list[Any]]]:
         """The labels of the regions, and for each pattern their geometries."""
@@ -75,9 +76,20 @@ class Scope:
         bare = {call.name: projector(mesh, table[list(self.survey.coordinates)]) for call, mesh in fields}
 
         def whole(rows: pd.DataFrame) -> tuple[Posterior, Predictor]:
-            return Targets(self.posterior, rows, self._terms, self._name, bare).whole()
+            targets = Targets(self.posterior, rows, self._terms, self._name, bare, quiet=True)
+            found = targets.whole()
+            self._warn_of_extrapolation(targets)
+            return found
 
         return *self.survey.naming_places(whole, table), seen
+
+    def _warn_of_extrapolation(self, targets: Targets) -> None:
+        """Once for each effect, however many rules are laid over the region."""
+        for each in (each for each in targets.extrapolations if each.name not in self._warned):
+            self._warned.add(each.name)
+            row = targets.table[each.rows].iloc[0]
+            place = ", ".join(f"{name}={row[name]:.7g}" for name in self.survey.coordinates)
+            warn(each.message(f"places of the region, such as {place}"))
 
     def _survey_of_fields(self, covariates: Mapping[str, Any]) -> Survey:
         fields = spatial_fields(self._fields, list(covariates))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spdefem._errors import InputError, require, suggest
+from spdefem._errors import InputError, require, suggest, warn
 from spdefem._types import Array
 from spdefem.effects import distinct_levels
 from spdefem.inference import Posterior
@@ -18,7 +18,7 @@ from spdefem.model.events.covariates import Raster
 from spdefem.results.grids.cells import MOST_CELLS, Cells
 from spdefem.results.grids.geography import Geography
 from spdefem.results.marginals import COLUMNS
-from spdefem.results.prediction import Targets, choose_part, predict
+from spdefem.results.prediction import Extrapolation, Targets, choose_part, predict
 
 
 def predict_grid(
@@ -42,6 +42,7 @@ def predict_grid(
             f"{' and '.join(inputs.steps)} in `covariates`."
         )
     result = np.full((len(COLUMNS), math.prod(shape[:-2]), cells.inside.size), np.nan)
+    far: dict[str, str] = {}
     for where, places in cells.batches():
         table = pd.DataFrame(geography.columns(places) | inputs.at(places), pd.RangeIndex(len(where)))
         projectors = geography.projectors(places)
@@ -49,10 +50,14 @@ def predict_grid(
             with inputs.advising():
                 rows = own.observed.prediction_table(table.assign(**dict(zip(inputs.steps, values))))
                 if (known := rows.notna().to_numpy(bool).all(axis=1)).any():
-                    targets = Targets(posterior, rows[known], terms, key, {k: A[known] for k, A in projectors.items()})
+                    own_projectors = {name: A[known] for name, A in projectors.items()}
+                    targets = Targets(posterior, rows[known], terms, key, own_projectors, quiet=True)
                     result[:, layer, where[known]] = predict(targets, scale).to_numpy().T
+                    far = {each.name: _far_cells(each, places[known]) for each in targets.extrapolations} | far
     if np.isnan(result[0]).all():
         raise InputError("A covariate is missing in every cell of the grid. Check its extent, its units and its CRS.")
+    for message in far.values():
+        warn(message)
     coords = inputs.steps | {geography.axes[1]: cells.y, geography.axes[0]: cells.x}
     arrays = {name: (list(coords), values.reshape(shape)) for name, values in zip(COLUMNS, result)}
     return geography.referenced(xarray.Dataset(arrays, coords, {"scale": scale}))
@@ -112,6 +117,11 @@ class _Covariates:
                 f"covariates[{name!r}] must be a constant, a function of (x, y), a Raster, or a list of different "
                 "values that make a dimension of the grid. For values at given points, use fit.predict."
             )
+
+
+def _far_cells(found: Extrapolation, places: Array) -> str:
+    x, y = places[found.rows][0, :2]
+    return found.message(f"cells of the grid, such as that at ({x:.7g}, {y:.7g})")
 
 
 def _columns_read(part: Part) -> list[str]:

@@ -3,6 +3,7 @@
 from spdefem.results.prediction.arviz_data import as_arviz
 from spdefem.results.prediction.draws import Draws, draw
 from spdefem.results.prediction.excursions import excursion
+from spdefem.results.prediction.extrapolation import Extrapolation
 from spdefem.results.prediction.observation import ObservationScale
 from spdefem.results.prediction.quadrature import Panel, panels
 from spdefem.results.prediction.summaries import chosen_scale, exceedance, predict, predict_on
@@ -10,6 +11,7 @@ from spdefem.results.prediction.targets import Targets, choose_part, name_list
 
 __all__ = [
     "Draws",
+    "Extrapolation",
     "ObservationScale",
     "Panel",
     "Targets",

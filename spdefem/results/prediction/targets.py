@@ -1,6 +1,7 @@
 """The rows at which a fit is asked to predict."""
 
 from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,17 @@ import pandas as pd
 from spdefem._errors import InputError, suggest, warn
 from spdefem.inference import ApproximationError, Posterior
 from spdefem.model import Predictor, checked_projectors, is_text, warn_of_twin_labels
+from spdefem.results.prediction.extrapolation import Extrapolation, extrapolations
 
 _BLOCK = 500_000
 
 
 class Targets:
-    """One part's predictor, or some of its terms, at the rows of a table."""
+    """One part's predictor, or some of its terms, at the rows of a table.
+
+    It warns once of smooths that are taken far outside their data, unless `quiet`: rows that the user never saw are
+    better described by whoever made them.
+    """
 
     def __init__(
         self,
@@ -23,6 +29,7 @@ class Targets:
         terms: str | Collection[str] | None = None,
         part: str | None = None,
         projectors: Mapping[str, Any] | None = None,
+        quiet: bool = False,
     ) -> None:
         self.key = choose_part(posterior.problem.parts, part)
         self.part, self.posterior = posterior.problem.parts[self.key], posterior
@@ -32,15 +39,23 @@ class Targets:
         self._projectors = self.part.observed.projectors
         if data is not None or projectors is not None:
             self._projectors = checked_projectors(self.part.formula, projectors, len(self.table))
+        self._quiet, self._grown = quiet, posterior
+
+    @cached_property
+    def extrapolations(self) -> list[Extrapolation]:
+        return extrapolations(self.posterior, self.key, self.table, self.terms, self._with_all_nodes)
 
     def whole(self) -> tuple[Posterior, Predictor]:
         """The design of all the rows, and the posterior with any nodes that it adds."""
-        return self._resolve(self.table, self._projectors)
+        found = self._resolve(self.table, self._projectors)
+        self._warn_of_extrapolation()
+        return found
 
     def blocks(self) -> Iterator[tuple[slice, Posterior, Predictor]]:
         """`whole`, for a bounded number of rows at a time."""
         for rows, table, projectors in self.tiles():
             yield rows, *self._resolve(table, projectors)
+        self._warn_of_extrapolation()
 
     def tiles(self) -> Iterator[tuple[slice, pd.DataFrame, Mapping[str, Any]]]:
         """The table and the projectors in pieces. The model's own table stays whole, since its design is at hand."""
@@ -67,6 +82,18 @@ class Targets:
                     f"Check the units and the order of {', '.join(map(str, term.place))}."
                 )
 
+    def _warn_of_extrapolation(self) -> None:
+        for each in () if self._quiet else self.extrapolations:
+            warn(each.message_by_row(self.table.index))
+        self._quiet = True
+
+    def _with_all_nodes(self) -> Posterior:
+        """That of the last block, unless an earlier one went further."""
+        problem = self._grown.problem
+        if (layout := problem.layout.extended(self.key, self.table, self.terms)) is not problem.layout:
+            self._grown = self._grown.rebuilt(problem.with_layout(layout))
+        return self._grown
+
     def _resolve(self, table: pd.DataFrame, projectors: Mapping[str, Any]) -> tuple[Posterior, Predictor]:
         posterior, problem = self.posterior, self.posterior.problem
         if table is self.part.table and self.terms is None and projectors is self.part.projectors:
@@ -81,7 +108,7 @@ class Targets:
             ):
                 warn_of_twin_labels(pd.Series([*self.part.table[name].unique(), *table[name].unique()]), name)
             try:
-                posterior = posterior.rebuilt(problem.with_layout(layout))
+                self._grown = posterior = posterior.rebuilt(problem.with_layout(layout))
             except ApproximationError as error:
                 grown = [name for name, each in layout.effects.items() if each is not problem.layout.effects[name]]
                 raise InputError(

@@ -21,6 +21,7 @@ from spdefem.mesh.inputs import (
     geometry_column,
     is_geographic,
 )
+from spdefem.model.events.patterns.overlaps import warn_of_overlaps
 from spdefem.model.events.patterns.survey import Survey, place_names, reads_geometry
 from spdefem.model.formula import Call
 from spdefem.model.spatial import SpatialTerm
@@ -159,4 +160,8 @@ def checked_windows(survey: Survey, window: Any, points: pd.DataFrame) -> dict[A
             f"`points` lies outside the window in {name_rows(outside, points.index)}, first at {first}. Drop those "
             "points or widen the window, and check that both have the same units and order of coordinates."
         )
+    for key, level in {id(each): level for level, each in given.items()}.items():
+        name = f"`window[{level!r}]`" if is_by_pattern(window) else "`window`"
+        if warn_of_overlaps(survey.domain, distinct[key], regions[key], name):
+            break
     return windows

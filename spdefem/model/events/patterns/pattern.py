@@ -27,6 +27,7 @@ from spdefem.model.events.patterns.inputs import (
     spatial_fields,
     waiting_field,
 )
+from spdefem.model.events.patterns.piles import refuse_spikes
 from spdefem.model.events.patterns.quadrature import (
     Terms,
     as_period,
@@ -146,6 +147,9 @@ def pattern_part(
     period = None if period is None else _checked_period(period, points[time])
     pattern = PointPattern(points, {}, survey, windows, period, sources)
     if nodes is None or weights is None:
+        over_domain = {*resolved, *(call.name for call, _ in fields)}
+        if free := [call for call in parsed.calls if call.name in over_domain and _has_free_scale(sources[call.name])]:
+            refuse_spikes(survey, points, free, meshless=any(call.name in resolved for call in free))
         resolved |= {call.name: 1 if geometry else len(names) for call, _ in fields}
         nodes, weights = _nodes(pattern, parsed, resolved, refine)
     arguments = {
@@ -156,6 +160,11 @@ def pattern_part(
         "window": windows if is_by_pattern(window) else next(iter(windows.values())),
     }
     return _assembled(pattern, parsed, arguments, defaults)
+
+
+def _has_free_scale(effect: Effect | Copy) -> bool:
+    sigma = effect.hyperparameters().get("sigma") if isinstance(effect, Effect) else None
+    return sigma is not None and not sigma.fixed
 
 
 def _nodes(

@@ -1,0 +1,34 @@
+"""Whether events at exactly one place decide the fit of a point pattern."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spdefem._types import Array
+from spdefem.inference import Posterior
+from spdefem.model.events.patterns import Piles, PointPattern
+from spdefem.results.assessment.checks import Finding
+
+
+def pile_findings(posterior: Posterior, key: str, pattern: PointPattern) -> Iterator[Finding]:
+    problem, part = posterior.problem, posterior.problem.parts[key]
+    piles = Piles.of(pattern.survey, pattern.data, [term.call for term in problem.layout.spatial_terms(key)])
+    varies = bool(set(part.predictor_columns) - {pattern.survey.replicate, pattern.survey.time})
+    if piles.sizes.max() > 1 and varies:
+        harmful = _harmful(piles, posterior.known_variances(problem.table_predictors[key].take(piles.first)))
+        if harmful.any():
+            yield Finding("data", piles.message(harmful, "which distorts the whole fit"), serious=True)
+
+
+def _harmful(piles: Piles, variances: Array) -> Array:
+    """Piles that come of rounding on a scale finer than the model's do no harm.
+
+    A pile of k events, where η has the posterior variance v, gives the share k v of what is known there. It moves η
+    by about k √v sds, and its pairs add k (k − 1) v / 2 to the log-likelihood of a field that can follow it.
+    """
+    sizes = piles.sizes
+    shares = np.nan_to_num(sizes * variances, nan=1.0)
+    dominant = (sizes > 1) & (shares > 0.2)
+    gain = ((sizes - 1) * shares)[dominant].sum() / 2
+    together = (sizes - 1)[dominant].sum() > 1 and gain > max(1, np.sqrt(sizes.sum()) / 10)
+    return (dominant & together) | (piles.outstanding & (sizes * shares > 1))
