@@ -61,7 +61,7 @@ def krige(
         Coordinates on a line or a plane: arrays, data frames, dicts, shapely points or GeoSeries. The columns of
         `targets` are matched to those of `points` by name, or failing that by position.
     values
-        One number for each point. Missing ones are left out, and so, with a warning, are rows entered twice.
+        One number for each point. Missing ones are left out, and so are rows that were entered twice.
     mesh
         By default the fit chooses one, and the answer is that of the continuous Matérn field.
     range, sigma

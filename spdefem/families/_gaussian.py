@@ -11,6 +11,9 @@ from spdefem._types import Array
 from spdefem.families._base import Family
 from spdefem.priors import Hyperparameter, PCSigma, Setting
 
+_RESOLVED = 1e-6  # beside a variance of 1; leaving a row out loses twice as many digits as the fit
+_ROUNDING = 1e-14
+
 
 @dataclass(frozen=True, eq=False)
 class Gaussian(Family, name="gaussian"):
@@ -38,11 +41,28 @@ class Gaussian(Family, name="gaussian"):
         return {} if self.variance is None else {"variance": self.variance}
 
     def check(self, y: Array, rows: Any, variance: Array | None = None) -> None:
-        if variance is not None and (bad := variance <= 0 if self.sigma is None else variance < 0).any():
+        if variance is None:
+            return
+        negative = variance < -_ROUNDING * max(np.median(variance), 0)
+        if (bad := negative | ((variance == 0) & (self.sigma is None))).any():
             raise InputError(
                 f"Column {self.variance!r} holds known variances, which must be positive, "
                 f"but are not in {name_rows(bad, rows)}. Correct or drop those rows."
             )
+
+    def _resolvable(self, y: Array, columns: dict[str, Array]) -> dict[str, Array]:
+        """The columns, with variances that are 0 but for rounding raised to the least that a fit can resolve.
+
+        Their precision would swamp all else in Q + AᵀWA. The posterior has a limit as they go to 0, and misses it
+        only by the ratio of the raised variance to that with which the other rows predict the row.
+        """
+        if self.sigma is not None or "variance" not in columns:
+            return columns
+        variance, spread = columns["variance"], float(np.median((y - np.median(y)) ** 2) or y.var())
+        real = variance[variance > _ROUNDING * spread]
+        typical = float(np.median(real)) if len(real) else spread
+        least = min(_RESOLVED * max(spread, typical), 0.01 * typical / len(y))  # far below what all the rows give
+        return columns | {"variance": np.where(variance < min(least, _RESOLVED * typical), least, variance)}
 
     def initial_predictor(self, y: Array, **columns: Any) -> Array:
         return y
@@ -52,7 +72,7 @@ class Gaussian(Family, name="gaussian"):
         return spread if spread > 1e-13 * size else size or 1.0
 
     def noise_variance(self, sigma: Any = 0.0, variance: Any = 0.0) -> Any:
-        return variance + sigma**2
+        return abs(variance) + sigma**2  # rounding may have left a variance of 0 just below it
 
     def log_density(self, y: Array, eta: Array, **given: Any) -> Array:
         noise = self.noise_variance(**given)

@@ -13,7 +13,7 @@ from spdefem._types import Array
 _CHANCE = 1e-4
 _MARGIN = 3.0  # on the chance of a tie, for noise and rounding that vary from row to row
 _LEAST_NOISE = 0.1  # as a share of the response's spread, where no two rows show it
-_ENOUGH_VALUES = 20  # if so many all differ, the response is not coarsely rounded
+_ENOUGH_VALUES = 20  # so many do not all differ under coarse rounding, nor all come in pairs by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,8 @@ class Repeats:
 def find_repeats(y: Array, inputs: list[Array], usable: Array | None = None) -> Repeats | None:
     """Among the `usable` rows, those with the response and all the `inputs` of an earlier one."""
     cells = hashed(np.zeros(len(y), int), *((np.asarray(each, float) + 0.0).view(np.int64) for each in inputs))
-    if pd.Index(cells).is_unique:
+    y = np.asarray(y, float)
+    if pd.Index(hashed(cells, y.view(np.int64))).is_unique:
         return None
     rows = np.flatnonzero(~_at_a_limit(y) & (True if usable is None else usable))
     y, cells = y[rows], pd.factorize(cells[rows])[0]
@@ -47,7 +48,9 @@ def find_repeats(y: Array, inputs: list[Array], usable: Array | None = None) -> 
         return None
     noiseless = len(first) == cells.max() + 1
     all_differ = len(np.unique(y)) == len(first) >= _ENOUGH_VALUES
-    suspect = (noiseless and all_differ) or _too_many(len(copies), np.bincount(cells), _tie_chance(y, cells, first))
+    all_twice = len(first) >= _ENOUGH_VALUES and np.gcd.reduce(np.bincount(kinds)) > 1
+    plain = all_twice or (noiseless and all_differ)
+    suspect = plain or _too_many(len(copies), np.bincount(cells), _tie_chance(y, cells, first))
     return Repeats(rows[copies], rows[first[kinds[copies]]], bool(suspect), bool(noiseless))
 
 
@@ -61,14 +64,16 @@ def _at_a_limit(y: Array) -> Array:
 def _tie_chance(y: Array, cells: Array, first: Array) -> float:
     """Roughly, and from above, the chance that two rows with the same inputs agree.
 
-    Rounding to steps of h gives h / (2 √π σ) under noise σ. The step shows in the small gaps between values. It also
-    shows in how often rows with other inputs agree, which is less often by the ratio of the noise to the spread.
+    Two rows at random agree with the chance h E f(y), for the density f and rounding to steps of h, which show in the
+    small gaps between values. That chance also shows in how often rows with other inputs agree. For rows with the same
+    inputs it is higher, by the ratio of the spread to the noise.
     """
     values, counts = np.unique(y[first], return_counts=True)
-    by_gaps = np.quantile(np.diff(values), 0.1) / (2 * np.sqrt(np.pi) * _noise(y, cells))
+    step, ordered, window = np.quantile(np.diff(values), 0.1), np.sort(y), min(max(len(y) // 10, 5), len(y) - 1)
+    by_gaps = np.mean(step * window / len(y) / np.maximum(ordered[window:] - ordered[:-window], step))
+    by_ties = (counts @ (counts - 1)) / (len(first) * (len(first) - 1))
     ranks = pd.Series(y).rank().to_numpy()
-    by_ties = (counts @ (counts - 1)) / (len(first) * (len(first) - 1)) * ranks.std() / _noise(ranks, cells)
-    return min(_MARGIN * max(by_gaps, by_ties), 1.0)
+    return min(_MARGIN * max(by_gaps, by_ties) * ranks.std() / _noise(ranks, cells), 1.0)
 
 
 def _noise(y: Array, cells: Array) -> float:

@@ -5,6 +5,7 @@ from spdefem.results.assessment.criteria import ModelCriteria, warn_unreliable
 from spdefem.results.assessment.data_checks import data_findings
 from spdefem.results.assessment.divergences import divergence
 from spdefem.results.assessment.estimability import Estimability
+from spdefem.results.assessment.exact_rows import exact_row_deviance
 from spdefem.results.assessment.held_out import Refits, data_rows
 from spdefem.results.assessment.mesh_checks import mesh_findings
 from spdefem.results.assessment.variograms import residual_variogram
@@ -20,6 +21,7 @@ __all__ = [
     "data_rows",
     "divergence",
     "effect_findings",
+    "exact_row_deviance",
     "mesh_findings",
     "prior_findings",
     "residual_variogram",

@@ -8,6 +8,7 @@ from spdefem.inference import Posterior
 from spdefem.model import find_repeats, qualified
 from spdefem.model.events.patterns import PointPattern
 from spdefem.results.assessment.checks import Finding
+from spdefem.results.assessment.exact_rows import exact_row_findings
 from spdefem.results.assessment.piles import pile_findings
 
 _NO_NOISE = 1e-6  # the least share of the response's variance that a fit can have left to noise in earnest
@@ -20,7 +21,7 @@ def data_findings(posterior: Posterior) -> list[Finding]:
         if isinstance(part.observed, PointPattern):
             found = [*pile_findings(posterior, key, part.observed)]
         elif part.observed.termwise:
-            found = [*_repeat_findings(posterior, key)]
+            found = [*_repeat_findings(posterior, key), *exact_row_findings(posterior, key)]
         where = f"In the part {key!r}: " if key else ""
         findings += [Finding(each.topic, where + each.message, each.serious) for each in found]
     return findings

@@ -13,11 +13,14 @@ from spdefem.results.assessment.checks import Finding
 def pile_findings(posterior: Posterior, key: str, pattern: PointPattern) -> Iterator[Finding]:
     problem, part = posterior.problem, posterior.problem.parts[key]
     piles = Piles.of(pattern.survey, pattern.data, [term.call for term in problem.layout.spatial_terms(key)])
-    varies = bool(set(part.predictor_columns) - {pattern.survey.replicate, pattern.survey.time})
-    if piles.sizes.max() > 1 and varies:
-        harmful = _harmful(piles, posterior.known_variances(problem.table_predictors[key].take(piles.first)))
-        if harmful.any():
-            yield Finding("data", piles.message(harmful, "which distorts the whole fit"), serious=True)
+    if piles.sizes.max() == 1:
+        return
+    harmful = piles.sizes == 2  # events that were entered twice raise even a constant intensity
+    harmful &= harmful.sum() > max(2, len(harmful) / 20) and pattern.survey.time is None and not piles.rounded
+    if set(part.predictor_columns) - {pattern.survey.replicate, pattern.survey.time}:
+        harmful |= _harmful(piles, posterior.known_variances(problem.table_predictors[key].take(piles.first)))
+    if harmful.any():
+        yield Finding("data", piles.message(harmful, "which distorts the whole fit"), serious=True)
 
 
 def _harmful(piles: Piles, variances: Array) -> Array:
@@ -28,7 +31,7 @@ def _harmful(piles: Piles, variances: Array) -> Array:
     """
     sizes = piles.sizes
     shares = np.nan_to_num(sizes * variances, nan=1.0)
-    dominant = (sizes > 1) & (shares > 0.2)
+    dominant = (sizes > 1) & (shares > 0.4)
     gain = ((sizes - 1) * shares)[dominant].sum() / 2
     together = (sizes - 1)[dominant].sum() > 1 and gain > max(1, np.sqrt(sizes.sum()) / 10)
     return (dominant & together) | (piles.outstanding & (sizes * shares > 1))

@@ -13,13 +13,12 @@ from spdefem.effects import Effect, Overshoot
 from spdefem.inference import Posterior
 from spdefem.model import Call, Predictor
 
-#: No nearer than so many typical gaps between the data, and than this share of their range, is ever far.
-_FEW_STEPS, _NEAR = 6, 0.1
-#: Beyond so many ranges of the data, and so many steps, is far on any scale.
-_FAR, _MANY_STEPS = 1.0, 12
+#: Distances beyond the data, each both as a share of their range and in their typical steps. Nothing within the first
+#: is ever far, nor is a forecast within both parts of the second. Beyond the third it is far on any scale.
+_NEAR, _FORECAST, _REMOTE = (0.1, 6.5), (0.5, 12.5), (1.0, 12.5)
 #: Under a link, an effect with a larger sd leaves the response unknown by a factor of 20 either way.
 _WILD_SD = 1.5
-_LEAST_GROWTH = 2.0  # of the sd, from the edge of the data
+_LEAST_GROWTH = 2.5  # of the sd, from the edge of the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +71,10 @@ def _extrapolation(
     additive = problem.likelihood_of(key, posterior.values[0]).additive
     for side, edge in (-1, reach.seen[0]), (1, reach.seen[-1]):
         distance = side * reach.beyond * (weights > 0)
-        out, row = distance > max(_NEAR, (_FEW_STEPS + 0.5) * reach.step), int(distance.argmax())
-        remote = distance[row] > max(_FAR, (_MANY_STEPS + 0.5) * reach.step)
-        if out.any() and (remote or not additive):
+        out, row = distance > max(_NEAR[0], _NEAR[1] * reach.step), int(distance.argmax())
+        ordinary = distance[row] < min(_FORECAST[0], _FORECAST[1] * reach.step)
+        remote = distance[row] > max(_REMOTE[0], _REMOTE[1] * reach.step)
+        if out.any() and (remote or not (additive or ordinary)):
             there = columns.iloc[[row]]
             sd, at_edge = (
                 _sd(grown(), call.name, each) for each in (there, there.assign(**{there.columns[last]: edge}))

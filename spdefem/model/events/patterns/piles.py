@@ -40,6 +40,19 @@ class Piles:
         """Which are far larger than most, so that rounding of all the coordinates does not explain them."""
         return self.sizes >= _MANY * np.quantile(self.sizes, 0.75, method="lower")
 
+    @property
+    def rounded(self) -> bool:
+        """Whether places lie on a grid, where about as many pairs of events are one step apart as are at one place."""
+        from scipy.spatial import KDTree
+
+        tree = KDTree(self.points.to_numpy(float))
+        places = KDTree(distinct(tree.data)[0])
+        if places.n < 2:
+            return False
+        step = places.query(places.data, 2)[0][:, 1].min()
+        together, near = tree.count_neighbors(tree, [0, 1.5 * step]) - tree.n
+        return bool(near - together >= together)
+
     def message(self, chosen: Array, harm: str) -> str:
         largest, rest = np.argmax(self.sizes * chosen), chosen.sum() - 1
         place = ", ".join(f"{name}={value:.7g}" for name, value in self.points.iloc[self.first[largest]].items())
@@ -61,7 +74,7 @@ def refuse_spikes(survey: Survey, points: pd.DataFrame, fields: Collection[Call]
     piles = Piles.of(survey, points, fields)
     spikes = (piles.sizes >= _MANY) & (10 * piles.sizes**2 > len(points))
     if spikes.any():
-        spikes &= piles.outstanding if meshless else _unseen(survey.domain, piles)
+        spikes &= piles.outstanding | (not piles.rounded) if meshless else _unseen(survey.domain, piles)
     if spikes.any():
         raise InputError(piles.message(spikes, "which the field would follow to an infinite height"))
 
