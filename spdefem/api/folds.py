@@ -85,7 +85,7 @@ def _spread_levels(folds: Array, members: Array, rows: Array, lost: Callable[[Ar
 
     stuck = [lost_from(fold, folds) for fold in range(folds.max() + 1)]
     for group in np.unique(members[np.isin(rows, np.concatenate(stuck))]):
-        own, home = rows[members == group], folds[group]
+        own, home = rows[members == group], int(folds[group])
         if np.isin(stuck[home], own).sum() <= len(lost(own)):  # an earlier move has freed it, or none can
             continue
         for other in (fold for fold in np.argsort(np.bincount(folds[members]), kind="stable") if fold != home):

@@ -16,7 +16,7 @@ def pile_findings(posterior: Posterior, key: str, pattern: PointPattern) -> Iter
     if piles.sizes.max() == 1:
         return
     harmful = piles.sizes == 2  # events that were entered twice raise even a constant intensity
-    harmful &= harmful.sum() > max(2, len(harmful) / 20) and pattern.survey.time is None and not piles.rounded
+    harmful &= harmful.sum() > max(5, len(harmful) / 6) and pattern.survey.time is None and not piles.rounded
     if set(part.predictor_columns) - {pattern.survey.replicate, pattern.survey.time}:
         harmful |= _harmful(piles, posterior.known_variances(problem.table_predictors[key].take(piles.first)))
     if harmful.any():
@@ -26,12 +26,11 @@ def pile_findings(posterior: Posterior, key: str, pattern: PointPattern) -> Iter
 def _harmful(piles: Piles, variances: Array) -> Array:
     """Piles that come of rounding on a scale finer than the model's do no harm.
 
-    A pile of k events, where η has the posterior variance v, gives the share k v of what is known there. It moves η
-    by about k √v sds, and its pairs add k (k − 1) v / 2 to the log-likelihood of a field that can follow it.
+    A pile of k events, where η has the posterior variance v, gives the share k v of what is known there, and moves η
+    by about k √v sds. A few small piles are no more than a tight cluster would give.
     """
     sizes = piles.sizes
     shares = np.nan_to_num(sizes * variances, nan=1.0)
     dominant = (sizes > 1) & (shares > 0.4)
-    gain = ((sizes - 1) * shares)[dominant].sum() / 2
-    together = (sizes - 1)[dominant].sum() > 1 and gain > max(1, np.sqrt(sizes.sum()) / 10)
-    return (dominant & together) | (piles.outstanding & (sizes * shares > 1))
+    common = (sizes - 1)[dominant].sum() > sizes.sum() / 5
+    return (dominant & common) | (piles.outstanding & (sizes * shares > 1))
