@@ -14,7 +14,8 @@ class Defaults:
     ----------
     edition
         Of the rules for all that is not spelt out below. A change to any default raises it, and keeps the old rule
-        for parts of an earlier edition.
+        for parts of an earlier edition. Edition 2 brought the coefficients' prior on the design's span, a Cox
+        baseline that covers only times at risk, and one half-turn for a free angle.
     strategy
         What an omitted `strategy` means.
     coefficient_scales
@@ -23,7 +24,7 @@ class Defaults:
         By name, as in ``field.range`` and ``family.sigma``: the default prior, and where the search starts.
     """
 
-    edition: int = 1
+    edition: int = 2
     strategy: str = "simplified"
     coefficient_scales: tuple[float, float] | None = None
     hyperpriors: Mapping[str, tuple[Prior, float]] = field(default_factory=dict)

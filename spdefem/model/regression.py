@@ -97,8 +97,15 @@ def coefficient_prior(
 ) -> tuple[float, Coefficients]:
     """The size of typical variation in the predictor, and the prior that is scaled to it."""
     level, scale, spread = likelihood.prior_scales(formula.offset(table)[likelihood.rows])
-    level, spread = defaults.coefficient_scales or (level, spread)
-    return scale, Coefficients(fixed.names, fixed.matrix[likelihood.rows], priors, level, spread)
+    scales = defaults.coefficient_scales or (level, spread)
+    shares = _pattern_shares(likelihood) if formula.response is None else None
+    return scale, Coefficients(fixed.names, fixed.matrix[likelihood.rows], priors, scales, defaults.edition, shares)
+
+
+def _pattern_shares(likelihood: Likelihood) -> Array:
+    """A pattern's points count for half and its window for half, however the nodes of the integral fell."""
+    shares = sum(each / each.sum() for each in (likelihood.y, likelihood.columns["weight"]) if each.any())
+    return shares / np.sum(shares)
 
 
 def _observe(text: str, formula: Formula, table: pd.DataFrame, family: Family) -> Likelihood:
