@@ -334,6 +334,7 @@ class Fit(Generic[ModelType]):
         data: Any = None,
         times: Any = None,
         *,
+        given: float | None = None,
         average: bool = False,
         part: str | None = None,
         projectors: Mapping[str, Any] | None = None,
@@ -347,13 +348,16 @@ class Fit(Generic[ModelType]):
         data, part, projectors
             As in `predict`.
         times
-            By default 101, from 0 to the end of the follow-up.
+            By default 101, from the curve's start to the end of the follow-up.
+        given
+            A time s, for P(T > t | T > s). With delayed entry it is by default the earliest entry in the row's
+            stratum, before which the data say nothing. A conditional curve has s in the further column ``given``.
         average
             Whether to give one curve, the mean over the rows, indexed by time alone.
         """
         n = whole_number(n, "n")
         targets = Targets(self._posterior, data, None, part, projectors)
-        return survival_table(targets, times, flag(average, "average"), n, generator(seed))
+        return survival_table(targets, times, given, flag(average, "average"), n, generator(seed))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its model and data, to one file that `spdefem.load` reads in any later release.

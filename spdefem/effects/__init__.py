@@ -12,6 +12,7 @@ from spdefem.effects._site_nodes import WithSiteNodes as WithSiteNodes
 from spdefem.effects._stationary import Chosen as Chosen
 from spdefem.effects._subgrid import Subgrid as Subgrid
 from spdefem.effects.discrete import AR, AR1, BYM2, CAR, RW1, RW2, Besag, Generic, Lattice, Seasonal
+from spdefem.effects.discrete import Walks as Walks
 from spdefem.effects.fields import (
     AnisotropicMatern,
     BarrierMatern,

@@ -1,6 +1,6 @@
 """Survival times with proportional hazards over a baseline of free shape."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,17 +30,28 @@ class CoxPH(Family, name="coxph"):
         The size of b: a number, a prior, or None.
     entry
         The name of a column with the time from which each row is at risk, for late entry or changing covariates.
+    strata
+        The name of a column of labels. Each stratum has its own b on its own intervals, and a coefficient for its
+        level. They share `sigma`.
     """
 
     event: str | None = "cens"
     intervals: Any = None
     sigma: Setting = None
     entry: str | None = None
+    strata: str | None = field(default=None, kw_only=True)
     censoring_columns = ("event", "entry")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         Hyperparameter.sigma(self.sigma, 1.0).check("sigma")
+        if not isinstance(self.strata, str | None):
+            raise InputError(
+                f"`strata` must be the name of one column, got {self.strata!r:.80}. To stratify by several, join "
+                "their labels in a new column."
+            )
+        if self.strata is not None and self.strata in (self.event, self.entry):
+            raise InputError(f"Column {self.strata!r} describes the outcome, so it cannot also be the `strata`.")
         if self.intervals is not None and not (isinstance(self.intervals, int | np.integer) and self.intervals >= 2):
             object.__setattr__(self, "intervals", _checked_edges(self.intervals))
 

@@ -9,6 +9,7 @@ import numpy as np
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.inference.conditional import Conditional
+from spdefem.inference.directions import facing_the_posterior
 from spdefem.inference.engines import STRATEGIES, engine_for
 from spdefem.inference.hyper import INTEGRATIONS, integrate, roughly
 from spdefem.inference.memory import affordable_evaluations
@@ -46,6 +47,7 @@ def infer(
 ) -> Posterior:
     """Find θ's mode, from `start` if given, and integrate around it; or if `rough`, only come near it."""
     threads = thread_count(threads)
+    problem, start = facing_the_posterior(problem, start, settings.solver, threads)
     with single_blas_thread(), progress_bar(progress) as bar:
         workspace = Workspace(problem, settings.solver, threads=threads)
         work = workspace.analysis.flops + 300 * len(problem.predictor)

@@ -14,7 +14,7 @@ from spdefem.model.layout import Layout, qualified
 from spdefem.model.likelihood import Likelihood, StackedLikelihood
 from spdefem.model.part import Part
 from spdefem.model.predictor import Predictor
-from spdefem.priors import Hyperparameter, Values, with_default
+from spdefem.priors import Direction, Hyperparameter, Values, with_default
 
 
 class Problem:
@@ -28,10 +28,7 @@ class Problem:
         self.parts = parts
         self.likelihoods: Mapping[str, Likelihood] = {key: part.likelihood for key, part in parts.items()}
         self._lay_out(Layout(parts))
-        self._owned = self._collect_hyperparameters()
-        self.hyperparameters = {
-            f"{owner}.{name}": each for owner, owned in self._owned.items() for name, each in owned.items()
-        }
+        self._own(self._collect_hyperparameters())
         for name, each in self.hyperparameters.items():
             each.check(name)
         self.free = [name for name, each in self.hyperparameters.items() if not each.fixed]
@@ -68,6 +65,18 @@ class Problem:
     def default_strategy(self) -> str:
         """What an omitted strategy means: that of the newest part."""
         return max((part.defaults for part in self.parts.values()), key=lambda each: each.edition).strategy
+
+    @property
+    def directions(self) -> dict[str, Direction]:
+        """The free angles."""
+        return {name: each for name, each in self.hyperparameters.items() if isinstance(each, Direction)}
+
+    def facing(self, centres: Mapping[str, float]) -> "Problem":
+        """The same model, in whose θ these free angles cover the half-turns about their `centres`."""
+        twin = copy.copy(self)
+        turned = {name: self.directions[name].facing(centre) for name, centre in centres.items()}
+        twin._own({k: {n: turned.get(f"{k}.{n}", each) for n, each in own.items()} for k, own in self._owned.items()})
+        return twin
 
     def resolved_defaults(self, key: str) -> Defaults:
         """One part's defaults, with every prior that the user left open spelt out."""
@@ -163,6 +172,10 @@ class Problem:
             key: layout.predictor(key, part.table, part.projectors) for key, part in self.parts.items()
         }
 
+    def _own(self, owned: dict[str, dict[str, Hyperparameter]]) -> None:
+        self._owned = owned
+        self.hyperparameters = {f"{owner}.{name}": each for owner, own in owned.items() for name, each in own.items()}
+
     def _twin(self) -> "Problem":
         twin = copy.copy(self)
         for cached in ("predictor", "observed_nodes", "rows"):
@@ -180,6 +193,8 @@ class Problem:
             owned[name] = each.hyperparameters(self._effect_scale(name) / self._effect_scale(each.name))
         for key, part in reversed(list(self.parts.items())):  # of parts that share an effect, the first decides
             for alone, name, owner in self._named_by(key, owned):
+                if part.defaults.edition == 1 and isinstance(angle := owned[owner][name], Direction):
+                    owned[owner][name] = angle.on_the_whole_turn()
                 if alone in part.defaults.hyperpriors:
                     owned[owner][name] = with_default(owned[owner][name], *part.defaults.hyperpriors[alone])
         return owned

@@ -96,8 +96,12 @@ def survival(fit: Fit, data: Any = None, ax: Any = None, **options: Any) -> Any:
     for rows in np.split(np.arange(len(table)), 1 if options["average"] else count):
         curve, colour = table.iloc[rows], _COLOURS[len(ax.lines) % len(_COLOURS)]
         label = "average" if options["average"] else str(curve.index[0][0])
+        if "given" in table and table["given"].nunique() > 1:
+            label += f", given survival to {curve['given'].iloc[0]:g}"
         _band(ax, curve.set_axis(curve.index.get_level_values(-1)).sort_index(), "mean", color=colour, label=label)
-    ax.set(xlabel="time", ylabel="probability of survival", ylim=(0, 1.02))
+    shared = "given" in table and table["given"].nunique() == 1
+    condition = f", given survival to {table['given'].iloc[0]:g}" if shared else ""
+    ax.set(xlabel="time", ylabel=f"probability of survival{condition}", ylim=(0, 1.02))
     ax.legend(frameon=False)
     return ax
 

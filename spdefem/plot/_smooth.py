@@ -45,8 +45,19 @@ def smooth(table: pd.DataFrame, x: Any = None, ax: Any = None, label: str | None
 
 def _draw(curve: pd.DataFrame, ax: Any, style: dict[str, Any]) -> None:
     curve = curve.sort_index()
+    if isinstance(curve.index, pd.IntervalIndex):
+        curve = _as_steps(curve)
     x = curve.index.to_timestamp() if isinstance(curve.index, pd.PeriodIndex) else curve.index
     if isinstance(x, pd.TimedeltaIndex):
         x = x / pd.Timedelta(days=1)
     (line,) = ax.plot(x, curve["mean"], **style)
     ax.fill_between(x, curve["q0.025"], curve["q0.975"], color=line.get_color(), alpha=0.25, linewidth=0)
+
+
+def _as_steps(curve: pd.DataFrame) -> pd.DataFrame:
+    """Each row at both ends of its interval, and a break where the next does not touch it."""
+    left, right = curve.index.left, curve.index.right
+    ends = pd.Index(np.column_stack([left, right, right]).ravel())
+    steps = curve[_COLUMNS].iloc[np.arange(len(curve)).repeat(3)].set_axis(ends)
+    steps.iloc[3 * np.flatnonzero(right[:-1] < left[1:]) + 2] = np.nan
+    return steps

@@ -7,6 +7,7 @@ from spdefem.priors._base import Interval as Interval
 from spdefem.priors._base import Prior
 from spdefem.priors._correlation import PCRho, PCRhoOne
 from spdefem.priors._direction import AnyDirection as AnyDirection
+from spdefem.priors._direction import Direction as Direction
 from spdefem.priors._hyperparameter import Hyperparameter
 from spdefem.priors._hyperparameter import Setting as Setting
 from spdefem.priors._hyperparameter import Values as Values

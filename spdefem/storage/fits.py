@@ -51,10 +51,18 @@ def read_fit(
                     f"Load it with spdefem {reader.release}, which saved it, or fit the model again"
                 )
 
-        require_same(structure(model._problem))
-        posterior = read_posterior(content["posterior"], source, model._problem, settings)
+        problem = _facing_as_saved(model._problem, signature)
+        require_same(structure(problem))
+        posterior = read_posterior(content["posterior"], source, problem, settings)
         require_same(predictor(posterior))
     return model, settings, posterior
+
+
+def _facing_as_saved(problem: Problem, signature: Node) -> Problem:
+    """The fit chose each free angle's half-turn."""
+    saved = dict(zip(signature["hyperparameters"], signature["intervals"]))
+    centres = {name: saved[name].mean() for name in problem.directions if name in saved}
+    return problem.facing(centres) if centres and np.isfinite([*centres.values()]).all() else problem
 
 
 def _write_part(problem: Problem, key: str, out: Encoder) -> Node:

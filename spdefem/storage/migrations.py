@@ -45,6 +45,8 @@ def _fields_from_format_1(tag: str, fields: Node) -> Node:
         fields["reach"] = fields.pop("_reach", {"type": "tuple", "items": [0.0, 0.0]})
     elif tag == "effect/Generic":
         fields["matrices"] = fields.pop("_matrices")
+    elif tag == "family/CoxPH":
+        fields["strata"] = None
     elif tag == "prior/PCPhi":
         del fields["distance"]
     return fields

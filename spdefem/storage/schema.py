@@ -73,7 +73,7 @@ RECORDS: dict[str, Record] = {
     "family/Bernoulli": _record(families.Bernoulli, "link"),
     "family/Beta": _record(families.Beta, "precision"),
     "family/Binomial": _record(families.Binomial, "trials link"),
-    "family/CoxPH": _record(families.CoxPH, "event intervals sigma entry"),
+    "family/CoxPH": _record(families.CoxPH, "event intervals sigma entry strata"),
     "family/Exponential": _record(families.Exponential, "event lower"),
     "family/Gamma": _record(families.Gamma, "shape"),
     "family/Gaussian": _record(families.Gaussian, "sigma variance"),

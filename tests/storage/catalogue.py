@@ -114,6 +114,7 @@ FAMILIES = {
     "beta": ("share", families.Beta()),
     "binomial": ("count", families.Binomial("trials")),
     "cox": ("positive", families.CoxPH("event", 3)),
+    "cox_strata": ("positive", families.CoxPH("event", 3, sigma=0.5, strata="soil")),
     "exponential": ("positive", families.Exponential("event")),
     "gamma": ("positive", families.Gamma()),
     "gaussian": ("real", families.Gaussian(variance="share")),

@@ -12,5 +12,6 @@ from spdefem.effects.discrete._lattice import Lattice
 from spdefem.effects.discrete._random_walk import RW1, RW2
 from spdefem.effects.discrete._seasonal import Seasonal
 from spdefem.effects.discrete._series import Series as Series
+from spdefem.effects.discrete._walks import Walks as Walks
 
 __all__ = ["AR", "AR1", "BYM2", "CAR", "RW1", "RW2", "Besag", "Generic", "Lattice", "Seasonal"]

@@ -17,7 +17,7 @@ from spdefem.effects.fields._coordinates import Reparametrised
 from spdefem.effects.fields._elliptic import EllipticStructure
 from spdefem.fem import mass_matrix, stiffness_matrix
 from spdefem.mesh import PlanarMesh
-from spdefem.priors import AnyDirection, Hyperparameter, LogNormal, Normal, Setting, Values
+from spdefem.priors import Direction, Hyperparameter, LogNormal, Normal, Setting, Values
 
 _SPREAD = 0.75  # the prior sd of each coordinate: the ratio has median 2.4, and is over 10 with probability 0.01
 _COORDINATES = ("stretch_axes", "stretch_diagonals")
@@ -72,7 +72,7 @@ class AnisotropicMatern(StationaryField, Reparametrised):
         least = 0.0 if isinstance(self.angle, Real) or isinstance(self.ratio, Real) else 1.0
         return shared | {
             "ratio": Hyperparameter(self.ratio, LogNormal(0, _SPREAD), 1.0 + least, least),
-            "angle": Hyperparameter(self.angle, AnyDirection(), 0.0, -180.0, 180.0, closed=True),
+            "angle": Direction.of(self.angle),
         }
 
     def _covariances(self, values: Values) -> list[Covariance]:

@@ -1,7 +1,7 @@
 """The Cox model as a Poisson process, with a row for each subject in each interval in which it is at risk."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,28 +10,21 @@ import pandas as pd
 from spdefem._arrays import runs
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.effects import RW1, Copy, Effect
+from spdefem.effects import Copy, Effect
 from spdefem.families import CoxPH, Intensity
 from spdefem.model.defaults import CURRENT, Defaults
+from spdefem.model.events.baseline import baseline_effect
+from spdefem.model.events.intervals import Intervals, edges, require_several
+from spdefem.model.events.strata import Strata
 from spdefem.model.expression import Expression
-from spdefem.model.formula import Call
+from spdefem.model.formula import Call, parse_formula
 from spdefem.model.likelihood import Likelihood
 from spdefem.model.observed import Observed
-from spdefem.model.part import Part
+from spdefem.model.part import Part, checked_effects
 from spdefem.model.regression import regression_part
-from spdefem.model.table import numbers
+from spdefem.model.table import as_table, numbers
 
 _INTERVAL = "time within the baseline hazard"  # a column that no user's table has
-
-
-@dataclass(frozen=True, eq=False)
-class Baseline(RW1):
-    """A walk with one equal step from each interval to the next, so that it can bend most where events are dense."""
-
-    edges: Array = field(default=None, kw_only=True, repr=False)  # type: ignore[arg-type]
-
-    def _labels(self) -> pd.Index:
-        return pd.IntervalIndex.from_breaks(self.edges, name="time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +34,10 @@ class Subjects(Observed):
     #: The subjects' times, and the expression that gives them.
     times: Likelihood
     response: Expression
-    #: The name of the baseline hazard, the ends of its intervals, and the names of the other effects.
+    #: The name of the baseline hazard, its intervals and strata, and the names of the other effects.
     baseline: str
-    edges: Array
+    intervals: Intervals
+    strata: Strata
     effects: tuple[str, ...]
     #: For each row of the part's table, the position of its subject in `data`.
     owners: Array
@@ -51,7 +45,8 @@ class Subjects(Observed):
     def describe(self, likelihood: Likelihood) -> str:
         events, missing = int(likelihood.y.sum()), len(self.data) - len(self.times.y)
         count = f"CoxPH family, {len(self.times.y):,} observations, {events:,} events"
-        return count + (f", {missing:,} missing" if missing else "") + f", {len(self.edges) - 1} intervals"
+        count += (f", {missing:,} missing" if missing else "") + f", {len(self.intervals)} intervals"
+        return count + (f" in {len(self.strata.labels)} strata" if self.strata.name else "")
 
     def outcomes(self, likelihood: Likelihood) -> Array:
         return np.stack(self.times.bounds())
@@ -68,19 +63,26 @@ class Subjects(Observed):
         table = super().prediction_table(data)
         try:
             times = numbers(self.response.evaluate(table), "The time")
+            stratum = self.strata.numbers(table)
         except InputError:
             return table
-        interval = np.maximum(np.searchsorted(self.edges, times) - 1, 0)
-        return table.assign(**{_INTERVAL: np.where((times >= 0) & (times <= self.edges[-1]), interval, np.nan)})
+        interval = self.intervals.reaching(stratum, times)
+        inside = (times >= self.intervals.left[interval]) & (times <= self.intervals.right[interval])
+        return table.assign(**{_INTERVAL: np.where(inside, interval, np.nan)})
 
     def check_terms(self, table: pd.DataFrame, terms: list[str] | None) -> None:
-        if self.baseline in (terms or ()):
-            bad = table[_INTERVAL].isna() if _INTERVAL in table else np.ones(len(table), bool)
-            if bad.any():
-                raise InputError(
-                    f"The baseline hazard needs a time {self.response} from 0 to {self.edges[-1]:g}, and "
-                    f"there is none in {name_rows(bad, table.index)}."
-                )
+        if self.baseline not in (terms or ()):
+            return
+        stratum, intervals = self.strata.numbers(table), self.intervals
+        bad = table[_INTERVAL].isna().to_numpy() if _INTERVAL in table else np.ones(len(table), bool)
+        if bad.any():
+            first = stratum[bad][0]
+            gaps = " at which somebody was at risk" if first in intervals.stratum[intervals.before_gaps] else ""
+            raise InputError(
+                f"The baseline hazard{self.strata.phrase(first)} needs a time {self.response} from "
+                f"{intervals.starts[first]:g} to {intervals.ends[first]:g}{gaps}, and there is none in "
+                f"{name_rows(bad & (stratum == first), table.index)}."
+            )
 
     def changes_when_joined(self, key: str, effects: Mapping[str, Any]) -> dict[str, Any]:
         """Effects of one name are shared, which two baseline hazards must not be."""
@@ -103,53 +105,63 @@ def cox_part(
             f"{type(family).__name__} overrides `log_density`, but CoxPH is fitted through its hazard and has none. "
             "Subclass Family or Weibull for a density of your own."
         )
-    plain = regression_part(formula, data, family, effects, priors, projectors, defaults)
+    text, strata = formula, Strata()
+    if family.strata is not None:
+        strata = Strata.of(family.strata, table := as_table(data))
+        text = strata.with_levels(formula, parse_formula(formula, checked_effects(effects)), table)
+    plain = regression_part(text, data, family, effects, priors, projectors, defaults)
     if baseline in plain.effects:
         raise InputError(f"CoxPH calls its baseline hazard {baseline!r}. Give your effect another name.")
     times, response = plain.likelihood, plain.formula.response
     assert response is not None
-    event = np.broadcast_to(times.columns.get("event", 1.0), times.y.shape)
-    edges = interval_edges(family.intervals, times.y, event)
-    owners, interval, likelihood = _expanded(times, event, edges, len(plain.data))
-    walk = Baseline(np.arange(len(edges) - 1), sigma=family.sigma, edges=edges)
+    stratum = strata.numbers(plain.data)
+    intervals = _intervals(family.intervals, times, stratum, defaults.edition)
+    strata.warn_if_small(stratum[times.rows], _spells(times)[2])
+    owners, interval, likelihood = _expanded(times, intervals, stratum)
+    walk = baseline_effect(intervals, strata, family.sigma)
+    own = (baseline, intervals, strata, tuple(plain.effects), owners)
     calls = [*plain.formula.calls, Call(baseline, (Expression.of_column(_INTERVAL),))]
     return replace(
         plain,
+        text=formula,
         formula=replace(plain.formula, calls=calls),
         effects={**plain.effects, baseline: walk},
-        observed=Subjects(plain.data, plain.projectors, times, response, baseline, edges, tuple(plain.effects), owners),
+        observed=Subjects(plain.data, plain.projectors, times, response, *own),
         table=plain.data.iloc[owners].assign(**{_INTERVAL: interval}),
         projectors={name: matrix[owners] for name, matrix in plain.projectors.items()},
         likelihood=likelihood,
         fixed=plain.fixed.with_matrix(plain.fixed.matrix[owners]),
         builder=cox_part,
-        arguments={**plain.arguments, "baseline": baseline},
+        arguments={**plain.arguments, "formula": formula, "baseline": baseline},
     )
 
 
-def _expanded(times: Likelihood, event: Array, edges: Array, count: int) -> tuple[Array, Array, Likelihood]:
+def _spells(times: Likelihood) -> tuple[Array, Array, Array]:
+    """When each row enters and leaves, and whether by an event."""
+    entry, event = (
+        np.broadcast_to(times.columns.get(*each), times.y.shape) for each in [("entry", 0.0), ("event", 1.0)]
+    )
+    return entry, times.y, event
+
+
+def _intervals(asked: Any, times: Likelihood, stratum: Array, edition: int) -> Intervals:
+    entry, leave, event = _spells(times)
+    if edition == 1 and not stratum.any():
+        found = Intervals.between(edges(asked, leave, event))
+    else:
+        found = Intervals.at_risk(asked, entry, leave, event, stratum[times.rows])
+    require_several(found, asked)
+    return found
+
+
+def _expanded(times: Likelihood, intervals: Intervals, stratum: Array) -> tuple[Array, Array, Likelihood]:
     """Each new row's subject and interval. A subject with no time keeps a row, so that effects learn its levels."""
-    seen = times.rows
-    entry, leave, ended = np.zeros((3, count))
-    entry[seen], leave[seen], ended[seen] = times.columns.get("entry", 0.0), times.y, event
-    first = np.searchsorted(edges, entry, side="right") - 1
-    last = np.maximum(np.searchsorted(edges, leave) - 1, 0)
+    entry, leave, ended = spells = np.zeros((3, len(stratum)))
+    spells[:, times.rows] = _spells(times)
+    first, last = intervals.reaching(stratum, entry, "right"), intervals.reaching(stratum, leave)
     owners, step = runs(last - first + 1)
     interval = first[owners] + step
-    at_risk = np.minimum(leave[owners], edges[interval + 1]) - np.maximum(entry[owners], edges[interval])
+    at_risk = np.minimum(leave[owners], intervals.right[interval]) - np.maximum(entry[owners], intervals.left[interval])
     rows = np.flatnonzero(at_risk > 0)
     y = ended[owners] * (interval == last[owners])
     return owners, interval, Likelihood(Intensity(), y[rows], {"weight": at_risk[rows]}, rows)
-
-
-def interval_edges(intervals: Any, times: Array, event: Array) -> Array:
-    """From 0 to the last time. Inner edges lie midway between event times, so that none parts tied events."""
-    if isinstance(intervals, np.ndarray):
-        return intervals
-    distinct, counts = np.unique(times[event == 1], return_counts=True)
-    if len(distinct) < 2:
-        raise InputError("CoxPH needs events at two or more different times. Use Exponential, or give `intervals`.")
-    count = intervals or int(np.clip(np.sqrt(counts.sum()), 5, 20))
-    before = np.searchsorted(np.cumsum(counts), np.arange(1, count) * counts.sum() / count)
-    before = np.unique(np.minimum(before, len(distinct) - 2))
-    return np.r_[0.0, (distinct[before] + distinct[before + 1]) / 2, times.max()]

@@ -1,7 +1,6 @@
 """Survival curves with their bands, from joint draws."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,9 @@ import pandas as pd
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior
-from spdefem.model import Part, Predictor
+from spdefem.model import Predictor
 from spdefem.model.events import Subjects
+from spdefem.results.events.spans import Spans
 from spdefem.results.events.totals import summarised
 from spdefem.results.marginals import COLUMNS
 from spdefem.results.prediction import Targets
@@ -23,39 +23,48 @@ _MOST_HAZARD = 1e130  # so that the product of two stays finite
 Curves = Callable[[float], Array]
 
 
-def survival_table(targets: Targets, times: Any, average: bool, count: int, rng: np.random.Generator) -> pd.DataFrame:
-    times = _checked_times(times, _last_time(targets.part))
+def survival_table(
+    targets: Targets, times: Any, given: Any, average: bool, count: int, rng: np.random.Generator
+) -> pd.DataFrame:
     if average and len(targets.table) == 0:
         raise InputError("`data` has no rows to average over.")
+    spans = Spans.of(targets.part, targets.table, times, given, average)
     posterior, design = targets.whole()
-    observed = targets.part.observed
-    drawn = (
-        partial(_cox_curves, observed) if isinstance(observed, Subjects) else partial(_parametric_curves, targets.key)
-    )
+    observed, steps = targets.part.observed, len(spans.times)
     seed, size = rng.integers(2**63), max(1, _BLOCK // count)
-    found = np.zeros((count, len(times)) if average else (len(design), len(times), len(COLUMNS)))
+    found = np.zeros((count, steps) if average else (len(design), steps, len(COLUMNS)))
     for rows in (slice(first, first + size) for first in range(0, len(design), size)):
         # The same seed gives each block of subjects the same draws.
-        curves = drawn(posterior, design.take(rows), count, np.random.default_rng(seed))
-        for k, time in enumerate(times):
+        drawing = (posterior, design.take(rows), count, np.random.default_rng(seed))
+        if isinstance(observed, Subjects):
+            curves = _cox_curves(observed, spans.starts, spans.stratum[rows], *drawing)
+        else:
+            curves = _conditional(_parametric_curves(targets.key, *drawing), spans.starts[0])
+        for k, time in enumerate(spans.times):
             if average:
                 found[:, k] += curves(time).sum(axis=1) / len(design)
             else:
                 found[rows, k] = summarised(curves(time))
     if average:
-        return pd.DataFrame(summarised(found), pd.Index(times, name="time"), COLUMNS)
-    labels = targets.table.index.to_flat_index()
-    index = pd.MultiIndex.from_product([labels, times], names=[labels.name, "time"])
-    return pd.DataFrame(found.reshape(-1, len(COLUMNS)), index, COLUMNS)
+        return _labelled(summarised(found), spans, spans.stratum[:1], None)
+    return _labelled(found.reshape(-1, len(COLUMNS)), spans, spans.stratum, targets.table.index.to_flat_index())
 
 
-def _last_time(part: Part) -> float:
-    """The end of the follow-up."""
-    if isinstance(part.observed, Subjects):
-        return float(part.observed.times.y.max())
-    if not part.likelihood.is_of_times:
-        raise InputError("Survival curves need a survival family: Exponential, Weibull or CoxPH.")
-    return float(part.likelihood.y.max())
+def _labelled(values: Array, spans: Spans, stratum: Array, labels: pd.Index | None) -> pd.DataFrame:
+    """The table of one curve for each entry of `stratum`."""
+    steps, index = len(spans.times), pd.Index(spans.times.T[stratum].ravel(), name="time")
+    if labels is not None:
+        index = pd.MultiIndex.from_arrays([labels.repeat(steps), index])
+    table = pd.DataFrame(values, index, COLUMNS)
+    return table.assign(given=spans.starts[stratum].repeat(steps)) if spans.conditional else table
+
+
+def _conditional(curves: Curves, start: float) -> Callable[[Array], Array]:
+    """S(t) / S(start), at the time of the only stratum."""
+    if start == 0:
+        return lambda times: curves(times[0])
+    alive = np.maximum(curves(start), np.finfo(float).tiny)
+    return lambda times: curves(times[0]) / alive if times[0] > start else np.ones_like(alive)
 
 
 def _parametric_curves(
@@ -83,33 +92,34 @@ def _parametric_curves(
 
 
 def _cox_curves(
-    subjects: Subjects, posterior: Posterior, design: Predictor, count: int, rng: np.random.Generator
-) -> Curves:
-    nodes, edges = posterior.problem.layout.nodes[subjects.baseline], subjects.edges
+    subjects: Subjects,
+    starts: Array,
+    stratum: Array,
+    posterior: Posterior,
+    design: Predictor,
+    count: int,
+    rng: np.random.Generator,
+) -> Callable[[Array], Array]:
+    """From a time for each stratum to the draws of survival until then, given survival until its start.
+
+    Where nobody was at risk the log hazard is drawn evenly between those on the two sides.
+    """
+    nodes, intervals = posterior.problem.layout.nodes[subjects.baseline], subjects.intervals
 
     def hazard(eta: Array) -> Array:
         return np.minimum(subjects.times.mean(eta), _MOST_HAZARD)
 
-    ratios, baseline = np.empty((count, len(design))), np.empty((count, len(edges) - 1))
+    ratios, logs = np.empty((count, len(design))), np.empty((count, len(intervals)))
     for batch in posterior.draws(count, rng):
         ratios[batch.places] = hazard(batch.of(design))
-        baseline[batch.places] = hazard(batch.latent[nodes].T)
+        logs[batch.places] = batch.latent[nodes].T
+    gaps = intervals.before_gaps
+    bridges = logs[:, gaps] + rng.random((count, len(gaps))) * (logs[:, gaps + 1] - logs[:, gaps])
+    baseline, pieces = hazard(np.hstack([logs, bridges])), intervals.with_gaps()
+    used, column = np.unique(stratum, return_inverse=True)
+    belongs = pieces.stratum[:, None] == used
 
-    def curves(time: float) -> Array:
-        if time > edges[-1]:
-            raise InputError(
-                f"`times` reaches {time:g}, but the baseline hazard ends at {edges[-1]:g}. To look further, "
-                "give CoxPH `intervals` that do, or use Weibull."
-            )
-        return np.exp(-ratios * (baseline @ np.clip(time - edges[:-1], 0, np.diff(edges)))[:, None])
+    def curves(times: Array) -> Array:
+        return np.exp(-ratios * (baseline @ (pieces.overlap(starts, times)[:, None] * belongs))[:, column])
 
     return curves
-
-
-def _checked_times(times: Any, last: float) -> Array:
-    if times is None:
-        return np.linspace(0, last, 101)
-    found = np.atleast_1d(times)
-    if found.ndim != 1 or found.dtype.kind not in "iuf" or not (len(found) and ((found >= 0) & (found < np.inf)).all()):
-        raise InputError(f"`times` must be one or more finite numbers from 0 up, got {times!r:.80}.")
-    return found.astype(float)
