@@ -53,7 +53,7 @@ def centred_basis(matrix: sparse.csr_array, names: Sequence[str]) -> Basis:
     basis = Basis.of(matrix, transform)
     if (constant := basis.sizes <= 1e-12 * np.abs(centres)).any():
         raise Collinear(
-            f"The fixed effect {names[np.argmax(constant)]} is the same in every row that has a response, "
+            f"The fixed effect {names[int(np.argmax(constant))]} is the same in every row that has a response, "
             "so it is collinear with the intercept or with nothing at all. Drop it from the formula."
         )
     return basis

@@ -159,7 +159,8 @@ class Problem:
             if owner in self.layout.effects and self.free_of(owner):
                 own = self.layout.effects[owner]._report(own)
             report |= {f"{owner}.{name}": each for name, each in own.items() if np.ndim(each) and np.ptp(each) > 0}
-        return report
+        # An effect cuts an angle's circle opposite the draws' plain mean; the fit has already cut it better.
+        return report | {name: values[name] for name in self.directions if name in report}
 
     @property
     def _free_parameters(self) -> list[Hyperparameter]:

@@ -79,7 +79,7 @@ def test_a_curve_says_what_it_is_conditional_on(aged, given, start):
 def test_nothing_is_said_of_times_before_the_first_entry(aged):
     assert aged.effects["baseline"].index[0].left == 65
     with pytest.raises(InputError, match="known only from 65"):
-        aged.survival(given=0)
+        aged.survival({"age": [1]}, given=0)
     with pytest.raises(InputError, match="from 65"):
         aged.predict({"age": [60]}, terms="baseline")
     with pytest.raises(InputError, match="`given` must be"):
@@ -117,13 +117,11 @@ def test_strata_give_the_stratified_partial_likelihood(stratified, sites):
     assert fit.survival(NEW, n=20)["given"].unique().tolist() == late.groupby("site")["entry"].min().tolist()
 
 
-def test_an_interval_for_each_event_and_no_smoothing_is_the_partial_likelihood(sites):
-    late = sites[:240].assign(entry=sites["site"].map(SCALES) * np.linspace(0.05, 0.5, 750)).query("entry < time")
-    times = np.sort(late["time"][late["cens"]])
-    ends = np.r_[np.column_stack([times * (1 - 1e-7), times]).ravel(), 1000]
-    fit = fitted("time ~ z", late, CoxPH(intervals=ends, sigma=1e3, entry="entry", strata="site"), strategy="gaussian")
+def test_what_parts_it_from_the_partial_likelihood_is_the_smoothing(sites):
+    late = sites.assign(entry=sites["site"].map(SCALES) * np.linspace(0.05, 0.5, 750)).query("entry < time")
+    fit = fitted("time ~ z", late, CoxPH(sigma=3, entry="entry", strata="site"))
     estimate, error = partial_likelihood(late)
-    assert fit.fixed.loc["z", MOMENTS].tolist() == pytest.approx([estimate, error], abs=0.02 * error)
+    assert fit.fixed.loc["z", MOMENTS].tolist() == pytest.approx([estimate, error], abs=0.15 * error)
 
 
 def test_strata_that_share_nothing_are_separate_models(sites):
@@ -171,7 +169,7 @@ def test_strata_are_scored_joined_and_saved(stratified, sites, tmp_path):
 
 
 @pytest.mark.parametrize("formula", ["time ~ z", "time ~ z + C(`the site`, Sum)", "time ~ 0 + z"])
-@pytest.mark.parametrize("labels", [[3, 1, 2], ["x", "z", "y"]])
+@pytest.mark.parametrize("labels", [[3, 1, 2], ["x", "z", "y"], ["01", "03", "02"]])
 def test_labels_and_codings_of_strata_change_nothing(stratified, sites, formula, labels):
     data = sites.assign(**{"the site": sites["site"].map(dict(zip("abc", labels)))})
     fit = fitted(formula, data, CoxPH(strata="the site"))

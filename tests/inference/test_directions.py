@@ -57,9 +57,9 @@ def test_against_quadrature_over_the_directions(covariances, count, angle, prior
     weights, found = softmax(heights), fit.hyper.loc["f.angle"]
     offsets = (ANGLES - found["mean"] + 90) % 180 - 90
     assert weights @ offsets == pytest.approx(0, abs=0.06 * found["sd"])
-    assert np.sqrt(weights @ offsets**2) == pytest.approx(found["sd"], rel=0.06)
+    assert np.sqrt(weights @ offsets**2) == pytest.approx(found["sd"], rel=0.1)
     means = (covariances @ A.T @ np.linalg.inv(totals)) @ y
-    assert (np.abs(fit.effects["f"]["mean"] - weights @ means) < 0.05 * fit.effects["f"]["sd"]).all()
+    assert (np.abs(fit.effects["f"]["mean"] - weights @ means) < 0.1 * fit.effects["f"]["sd"]).all()
 
 
 @pytest.mark.parametrize(

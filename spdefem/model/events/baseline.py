@@ -21,8 +21,12 @@ class Baseline(RW1):
         return self.labels
 
 
+class Baselines(Walks):
+    """One such walk for each stratum."""
+
+
 def baseline_effect(intervals: Intervals, strata: Strata, sigma: Setting) -> Effect:
     times = pd.IntervalIndex.from_arrays(intervals.left, intervals.right, name="time")
     if strata.name is None:
         return Baseline(np.arange(len(times)), sigma=sigma, labels=times)
-    return Walks(intervals.counts, pd.MultiIndex.from_arrays([strata.labels[intervals.stratum], times]), sigma)
+    return Baselines(intervals.counts, pd.MultiIndex.from_arrays([strata.labels[intervals.stratum], times]), sigma)

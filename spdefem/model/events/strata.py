@@ -12,7 +12,7 @@ from spdefem._types import Array
 from spdefem.effects import distinct_levels
 from spdefem.model.expression import Expression
 from spdefem.model.formula import Formula, factor_expression
-from spdefem.model.table import column, is_text, require_present
+from spdefem.model.table import column, is_text, refuse_numbers_as_text, require_present
 
 _FEW_EVENTS, _MANY_STRATA = 20, 10
 
@@ -25,11 +25,9 @@ class Strata:
     labels: pd.Index = None
 
     @classmethod
-    def of(cls, name: str | None, table: pd.DataFrame) -> "Strata":
-        if name is None:
-            return cls()
+    def of(cls, name: str, table: pd.DataFrame) -> "Strata":
         values = _labels(table, name)
-        if not values.map(pd.api.types.is_hashable).all():
+        if len(values) and not pd.api.types.is_hashable(values.iloc[0]):
             raise InputError(f"Column {name!r} must hold one label in each row, as it is the `strata`.")
         labels = distinct_levels(values.to_frame(name))
         if len(labels) > max(len(table) / 2, 1):
@@ -69,7 +67,7 @@ class Strata:
 
     def with_levels(self, text: str, formula: Formula, table: pd.DataFrame) -> str:
         """The formula with a coefficient for each stratum's level, spelt as any that it has already."""
-        if self.name is None or len(self.labels) == 1:
+        if self.name is None or len(self.labels) < 2:
             return text
         read = [formula.response, *(factor_expression(t.factors[0]) for t in formula.fixed if len(t.factors) == 1)]
         as_text = is_text(table[self.name])
@@ -81,11 +79,20 @@ class Strata:
         factors = [factor_expression(factor) for term in formula.fixed for factor in term.factors]
         coded = [str(each) for each in factors if each is not None and self._is_coding(each)]
         quoted = self.name if self.name.isidentifier() and not iskeyword(self.name) else f"`{self.name}`"
-        return f"{text} + {[*coded, quoted if as_text else f'C({quoted})'][0]}"
+        return f"{text} + {[*coded, quoted if _reads_as_labels(table[self.name]) else f'C({quoted})'][0]}"
 
     def _is_coding(self, factor: Expression) -> bool:
-        arguments = getattr(factor.tree, "args", None)
+        arguments = getattr(factor.tree, "args", [])
         return factor.called == "C" and bool(arguments) and factor.part(arguments[0]).column == self.name
+
+
+def _reads_as_labels(values: pd.Series) -> bool:
+    """Whether a formula takes the bare column for a factor."""
+    try:
+        refuse_numbers_as_text(values, str(values.name))
+    except InputError:
+        return False
+    return is_text(values)
 
 
 def _labels(table: pd.DataFrame, name: str) -> pd.Series:
