@@ -10,6 +10,7 @@ import numpy as np
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.inference.conditional import Conditional
+from spdefem.inference.directions import facing_the_posterior
 from spdefem.inference.engines import STRATEGIES, Laplace, Propagation, engine_for
 from spdefem.inference.ep_check import Sweep
 from spdefem.inference.hyper import INTEGRATIONS, Mode, find_mode, integrate, roughly
@@ -49,6 +50,7 @@ def infer(
 ) -> Posterior:
     """Find θ's mode, from `start` if given, and integrate around it; or if `rough`, only come near it."""
     threads = thread_count(threads)
+    problem, start = facing_the_posterior(problem, start, settings.solver, threads)
     with single_blas_thread(), progress_bar(progress) as bar, ExitStack() as stack:
         workspace = Workspace(problem, settings.solver, threads=threads)
         run = _Run(workspace, settings, threads, rough, bar, lambda engine: _workers(stack, engine, executor))
