@@ -1,6 +1,7 @@
 """log p(y, θ) at many θ at once, with warm starts and a progress bar."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from spdefem._types import Array
 from spdefem.inference.conditional import ApproximationError, Conditional
 from spdefem.inference.engines import Laplace, Start
+from spdefem.inference.leads import ModelHints
 from spdefem.inference.parallel import Workers, in_threads
 
 
@@ -38,6 +40,10 @@ class Evaluations:
                 self.failures.append(result)
             found.append(None if isinstance(result, str) else result)
         return found
+
+    @cached_property
+    def hints(self) -> ModelHints:
+        return ModelHints(self.engine)
 
     def log_prior(self, thetas: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -1,7 +1,9 @@
 """The posterior of the hyperparameters, from values and gradients of log p(y, θ) at a few points."""
 
 from spdefem.inference.hyper.designs import nearest
-from spdefem.inference.hyper.integration import INTEGRATIONS, Integration, integrate, roughly
+from spdefem.inference.hyper.exploration import INTEGRATIONS
+from spdefem.inference.hyper.integration import Integration, integrate, roughly
+from spdefem.inference.hyper.scouting import Hints, Lead
 from spdefem.inference.hyper.search import Mode
 
-__all__ = ["INTEGRATIONS", "Integration", "Mode", "integrate", "nearest", "roughly"]
+__all__ = ["INTEGRATIONS", "Hints", "Integration", "Lead", "Mode", "integrate", "nearest", "roughly"]

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy.special import ndtri
 
 from spdefem._types import Array
 from spdefem.inference.hyper.qmc_points import Cloud
@@ -87,3 +88,27 @@ def matching_weights(points: Array, z: Array, weights: Array) -> Array:
         tilt = tilt + step
         current, cost = tilted(tilt)
     return current
+
+
+def representatives(draws: Array, count: int) -> Array:
+    """The numbers of a few of the equally weighted draws, each in the middle of a cluster that k-means finds."""
+    places = _ranked(draws, draws)
+    centres = places[:count]
+    for _ in range(12):
+        members = nearest(places, centres) == np.arange(len(centres))[:, None]
+        members = members[members.any(axis=1)]
+        centres = members @ places / members.sum(axis=1, keepdims=True)
+    return np.unique(nearest(centres, places))
+
+
+def cluster_weights(points: Array, draws: Array) -> Array:
+    """The share of the equally weighted draws that each point stands for."""
+    counts = np.bincount(nearest(_ranked(draws, draws), _ranked(points, draws)), minlength=len(points)) + 0.1
+    return counts / counts.sum()
+
+
+def _ranked(thetas: Array, draws: Array) -> Array:
+    """Normal scores, in which a long tail gets only its share, and standardised values, in which modes stay apart."""
+    ranks = np.transpose([np.searchsorted(np.sort(column), each) for column, each in zip(draws.T, thetas.T)])
+    standardised = (thetas - draws.mean(axis=0)) / (draws.std(axis=0) + 1e-12)
+    return np.hstack([ndtri((ranks + 0.5) / (len(draws) + 1)), 0.5 * standardised])

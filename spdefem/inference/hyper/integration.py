@@ -1,23 +1,24 @@
 """Integration over θ."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.inference.hyper.designs import axial_points, composite_points, matching_weights, most_informative, nearest
-from spdefem.inference.hyper.population import effective_size, sample_posterior, systematic_resample
+from spdefem.inference.hyper.charting import Chart
+from spdefem.inference.hyper.designs import cluster_weights, matching_weights, representatives
+from spdefem.inference.hyper.exploration import INTEGRATIONS, Exploration, adaptive
+from spdefem.inference.hyper.population import equally_weighted
 from spdefem.inference.hyper.qmc_points import Cloud
+from spdefem.inference.hyper.scouting import Hints, Trail, find_modes
 from spdefem.inference.hyper.search import Mode, Objective, find_mode
-from spdefem.inference.hyper.surrogate import Surrogate
-from spdefem.inference.hyper.warp import Warp, long_left_tails
 
+_AMPLE = 500  # spare evaluations, with which an irregular posterior can be charted
 _IRREGULAR = 0.11  # an error that is left when the surrogate has had all its points
+_UNCHARTED = 0.25  # the error that is assumed where there may be an arm that could not be followed
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,130 +35,36 @@ class Integration:
     error: float
 
 
-class _Exploration:
-    """The points evaluated around a mode, and the surrogate through them."""
-
-    def __init__(self, objective: Objective, mode: Mode, cheap: bool) -> None:
-        self.objective, self.mode, self.size, self.cheap = objective, mode, len(mode.axes), cheap
-        self.points: list[Any] = [mode.point]
-        self.z = np.zeros((1, self.size))
-        self.error, self._length = math.nan, 4
-        self.cloud = Cloud.around(np.zeros(self.size), np.eye(self.size), 1024)
-        # A prior whose density is finite and positive at 0 has slope 1 far to the left on the log scale.
-        near, far = (objective.log_prior(mode.point.theta - step * np.eye(self.size)) for step in (15, 16))
-        with np.errstate(invalid="ignore"):
-            self._may_vanish = np.abs(near - far - 1) < 0.1
-
-    @property
-    def usable(self) -> list[Any]:
-        return [point for point in self.points if point is not None]
-
-    def add(self, z: Array) -> None:
-        self.points += self.objective(list(self.mode.theta(z)), self.usable)
-        self.z = np.vstack([self.z, z])
-
-    @property
-    def failed(self) -> Array:
-        return np.array([point is None for point in self.points])
-
-    def drops(self) -> Array:
-        top = self.mode.point.log_joint
-        return np.array([math.inf if point is None else top - point.log_joint for point in self.points])
-
-    def surrogate(self) -> Surrogate:
-        """Where the approximation broke down, which happens only at extreme θ, this extrapolates."""
-        slopes = np.array([-point.gradient @ self.mode.axes for point in self.usable])
-        z, drops = self.z[~self.failed], self.drops()[~self.failed]
-        warp = Warp(self.mode.axes, self._may_vanish & long_left_tails(self.mode.axes, z, drops))
-        surrogate = Surrogate(z, drops, slopes, warp, self._floor(), self._length)
-        self._length = surrogate.length
-        return surrogate
-
-    def _floor(self) -> Callable[[Array], Array]:
-        """The prior is known everywhere, and the likelihood is nowhere much above the best that has been seen."""
-        thetas, heights = zip(*((point.theta, point.log_joint) for point in self.usable))
-        best_likelihood = (np.array(heights) - self.objective.log_prior(np.array(thetas))).max()
-        room = self.mode.point.log_joint - best_likelihood - 1 - self.size / 2
-        return lambda z: room - self.objective.log_prior(self.mode.theta(z))
-
-    def survey(self, surrogate: Surrogate, count: int) -> tuple[Array, float]:
-        """Update `cloud` and `error`; return the best new points, and the share of the error within their reach."""
-        self.cloud = self.cloud.refitted(surrogate, 1024 if self.size < 6 else 2048)
-        within_reach = ~self.failed[nearest(self.cloud.z, self.z)]
-        z, doubt = most_informative(surrogate, self.cloud, count, within_reach)
-        if surrogate.length < 2:  # features as narrow as the peak: there may be more between the points
-            doubt *= 2
-        self.error = float(doubt.sum())
-        return z, float(doubt[within_reach].sum())
-
-
-def _adaptive(exploration: _Exploration, tolerance: float) -> None:
-    """Axial points, and then more only where the surrogate has both mass and doubt."""
-    size = exploration.size
-    # In one dimension a second pair costs little, and three points are too few to tell the surrogate's error.
-    exploration.add(axial_points(size) if size > 1 else np.vstack([axial_points(1), 1.8 * axial_points(1)]))
-    if exploration.failed.any():
-        exploration.add(exploration.z[exploration.failed] / 2)
-    most = min(12 + (28 if exploration.cheap else 16) * size, 1600 // (size + 1))
-    while exploration.drops().min() > -1:
-        batch = 2 * max(1, len(exploration.z) // (12 if size < 6 else 6))
-        z, reducible = exploration.survey(exploration.surrogate(), batch)
-        if reducible < tolerance or len(exploration.z) >= most:
-            break
-        exploration.add(z)
-
-
-def _composite(exploration: _Exploration, tolerance: float) -> None:
-    exploration.add(composite_points(exploration.size))
-
-
-def _grid(exploration: _Exploration, tolerance: float) -> None:
-    """A regular grid, grown outwards for as long as the density is worth counting."""
-    size = exploration.size
-    if size > 3:
-        raise InputError(f"A grid over {size} hyperparameters has too many points. Use integration='auto'.")
-    spacing, deepest = (0.75, 1.0, 1.4)[size - 1], 5.0 + size
-    cells = frontier = [(0,) * size]
-    while frontier and len(cells) < 600:
-        steps = np.rint(axial_points(size) / math.sqrt(size + 2)).astype(int)
-        new = sorted({tuple(cell + step) for cell in frontier for step in steps} - set(cells))
-        if new:
-            exploration.add(spacing * np.array(new))
-        cells = cells + new
-        frontier = [cell for cell, drop in zip(new, exploration.drops()[-len(new) :]) if drop < deepest]
-
-
-INTEGRATIONS: dict[str, Callable[[_Exploration, float], None] | None] = {
-    "auto": _adaptive,
-    "ccd": _composite,
-    "grid": _grid,
-    "mode": None,
-}
-
-
 def integrate(objective: Objective, start: Any, method: str, tolerance: float, spare: int = 0) -> Integration:
-    """Find the mode from the point `start`, and integrate around it to about `tolerance` of the mass.
+    """Find the modes from the point `start`, and integrate around them to about `tolerance` of the mass.
 
-    `spare` is the number of evaluations that can be afforded if the posterior proves irregular.
+    `spare` is the number of evaluations that can be afforded if the posterior proves irregular. Only "auto" looks
+    for further modes, where the objective has `hints` of them.
     """
-    explore = INTEGRATIONS[method]
-    if explore is None or len(start.theta) == 0:
+    explore, size = INTEGRATIONS[method], len(start.theta)
+    if explore is None or size == 0:
         return _at_mode(find_mode(objective, start, 1e-3))
+    trail, automatic, cheap = Trail(objective, start), method == "auto", spare >= _AMPLE
+    hints = getattr(objective, "hints", Hints(size)) if automatic else Hints(size)
+    may_chart = automatic and cheap and size < 8
+    patience = 12 + 8 * size if may_chart and size <= 4 else math.inf
     for _ in range(4):
-        exploration = _Exploration(objective, find_mode(objective, start, 0.3), cheap=spare >= 500)
+        modes = find_modes(trail, start, hints)
+        if len(modes) > 1 and may_chart:
+            return _from_chart(trail, modes, hints, spare)
+        if len(modes) > 1:
+            return _joined([_around(Exploration(trail, mode, cheap), tolerance) for mode in modes])
+        exploration = Exploration(trail, modes[0], cheap, patience)
         explore(exploration, tolerance)
         if exploration.drops().min() > -1:
             break
         start = exploration.points[int(exploration.drops().argmin())]  # that was no more than a local mode
     else:
         exploration.error = 1.0
-    if (
-        method == "auto"
-        and exploration.size < 8
-        and exploration.error > max(_IRREGULAR, tolerance)
-        and exploration.cheap
-    ):
-        return _from_sampling(exploration, spare)
+    if automatic and exploration.error < 1 and _hides_mass(exploration, trail, hints):
+        exploration.error = max(exploration.error, _UNCHARTED)
+    if may_chart and (exploration.gave_up or exploration.error > max(_IRREGULAR, tolerance)):
+        return _from_chart(trail, modes, hints, spare)
     return _from_surrogate(exploration)
 
 
@@ -167,33 +74,66 @@ def roughly(objective: Objective, start: Any) -> Integration:
     return Integration(mode, [mode.point], np.ones(1), mode.point.theta[None], np.ones(1), math.nan, math.nan)
 
 
-def _from_surrogate(exploration: _Exploration) -> Integration:
+def _hides_mass(exploration: Exploration, trail: Trail, hints: Hints) -> bool:
+    """Whether there is a sign of mass beyond the surrogate's reach, which its own error knows nothing of."""
+    return exploration.overlooks(trail.footprints) or hints.may_have_arms(exploration.vanishing())
+
+
+def _around(exploration: Exploration, tolerance: float) -> Integration:
+    adaptive(exploration, tolerance)
+    return _from_surrogate(exploration)
+
+
+def _from_surrogate(exploration: Exploration) -> Integration:
+    """The evaluated points get weights that stand for the draws, and those that get next to none are dropped."""
     surrogate, mode = exploration.surrogate(), exploration.mode
     if math.isnan(exploration.error):
         exploration.survey(surrogate, 1)
     cloud = exploration.cloud.refitted(surrogate, 1024).refitted(surrogate, 8192 if exploration.size < 6 else 16384)
     masses = cloud.masses(surrogate.cautious_drop(cloud.z))
     matters = masses > 1e-12 * masses.sum()
-    log_masses = np.log(masses[matters]) + mode.point.log_joint + np.linalg.slogdet(mode.axes)[1]
-    return _weigh(mode, exploration.usable, mode.theta(cloud.z[matters]), log_masses, exploration.error)
-
-
-def _from_sampling(exploration: _Exploration, budget: int) -> Integration:
-    mode, known = exploration.mode, exploration.usable
-    draws, log_masses = sample_posterior(exploration.objective, known, budget)
-    chosen = np.unique(systematic_resample(softmax(log_masses), 48, np.random.default_rng(0)))
-    points = [point for point in exploration.objective(list(draws[chosen]), known) if point is not None]
-    return _weigh(mode, [mode.point, *points], draws, log_masses, 2 / math.sqrt(effective_size(log_masses)))
-
-
-def _weigh(mode: Mode, points: list[Any], draws: Array, log_masses: Array, error: float) -> Integration:
-    """Give the points weights that stand for the draws, and drop those that get next to none."""
-    masses, z = softmax(log_masses), mode.standardised(np.array([point.theta for point in points]))
-    weights = matching_weights(z, mode.standardised(draws), masses)
+    evidence = float(np.log(masses.sum()) + mode.point.log_joint + np.linalg.slogdet(mode.axes)[1])
+    z, masses = cloud.z[matters], masses[matters] / masses[matters].sum()
+    # As σ goes to 0 the latent field changes with σ and not with its log, so the moments are matched in the warp.
+    weights = matching_weights(surrogate.warp(exploration.z[~exploration.failed])[0], surrogate.warp(z)[0], masses)
     kept = np.flatnonzero((weights > 0.003 / len(weights)) | (np.arange(len(weights)) == 0))
-    evidence = float(logsumexp(log_masses))
+    points, weights = [exploration.usable[k] for k in kept], weights[kept] / weights[kept].sum()
+    return Integration(mode, points, weights, mode.theta(z), masses, evidence, exploration.error)
+
+
+def _from_chart(trail: Trail, modes: list[Mode], hints: Hints, budget: int) -> Integration:
+    """The points are evaluated afresh, in the middles of clusters of the draws."""
+    chart, mode = Chart(trail, modes, hints), modes[0]
+    chart.explore(budget)
+    thetas, log_masses = chart.draws()
+    if chart.best.log_joint > mode.point.log_joint + 0.2:
+        mode = find_mode(trail, chart.best, 0.3)
+    draws, masses = equally_weighted(thetas, log_masses)
+    chosen = draws[representatives(draws, 16 * min(len(mode.axes), 3))]
+    points = [mode.point, *(point for point in trail(list(chosen), chart.known) if point is not None)]
+    weights = cluster_weights(np.array([point.theta for point in points]), draws)
+    return Integration(mode, points, weights, draws, masses, float(logsumexp(log_masses)), chart.error)
+
+
+def _joined(parts: list[Integration]) -> Integration:
+    """Integrations around separate modes, each of which counts where its Gaussian is the highest."""
+    thetas, log_masses = [], []
+    for number, part in enumerate(parts):
+        heights = [
+            each.mode.point.log_joint - (each.mode.standardised(part.draws) ** 2).sum(axis=1) / 2 for each in parts
+        ]
+        own = np.argmax(heights, axis=0) == number
+        thetas.append(part.draws[own])
+        log_masses.append(np.log(part.draw_weights[own]) + part.log_marginal_likelihood)
+    totals = np.array([np.logaddexp.reduce(each) for each in log_masses])
+    shares = softmax(totals)
     return Integration(
-        mode, [points[k] for k in kept], weights[kept] / weights[kept].sum(), draws, masses, evidence, error
+        parts[0].mode,
+        [point for part in parts for point in part.points],
+        np.concatenate([share * part.weights for share, part in zip(shares, parts)]),
+        *equally_weighted(np.vstack(thetas), np.concatenate(log_masses)),
+        float(logsumexp(totals)),
+        float(shares @ [part.error for part in parts]),
     )
 
 

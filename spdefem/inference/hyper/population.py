@@ -1,81 +1,101 @@
-"""Adaptive importance sampling with true evaluations, for posteriors too irregular for the surrogate.
-
-Two variances that explain the same variation give a thin L on the log scale, for example. A mixture of small local
-Gaussians follows such a shape, and its error falls with the number of evaluations whatever the shape is.
-"""
+"""Mixtures of small Gaussians, which can follow a thin ridge, a funnel or several peaks."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import ndtri, softmax
 
 from spdefem._types import Array
-from spdefem.inference.hyper.search import Objective
 
-_ROUND = 128
-_ENOUGH = 700  # effective draws, which put a median within about 0.05 sd
-_WIDTHS, _SHARES = np.array([1.0, 3.0]), np.array([0.8, 0.2])  # the wide kernels find what the narrow ones miss
+_DRAWS = 8192
 
 
-class _Proposal:
-    """An equal mixture of Gaussians at resampled points, each shaped like the population around it."""
+@dataclass(frozen=True, eq=False)
+class Kernels:
+    """An equal mixture of Gaussians, given by their centres and the roots of their covariances."""
 
-    def __init__(self, thetas: Array, weights: Array, rng: np.random.Generator) -> None:
+    centres: Array
+    roots: Array
+
+    @classmethod
+    def following(cls, thetas: Array, weights: Array, count: int, rng: np.random.Generator) -> "Kernels":
+        """At resampled points, each shaped like the population around it."""
         size = thetas.shape[1]
-        population = thetas[np.unique(systematic_resample(weights, 400, rng))]
-        self._centres = thetas[systematic_resample(weights, _ROUND // 2, rng)]
-        spread = population.std(axis=0) + 1e-6
-        gaps = population - self._centres[:, None]
-        order = np.argsort(((gaps / spread) ** 2).sum(axis=2), axis=1)[:, : max(5 * size, len(population) // 8)]
+        population = thetas[np.unique(systematic_resample(weights, 800, rng))]
+        centres, spread = thetas[systematic_resample(weights, count, rng)], population.std(axis=0) + 1e-6
+        gaps = population - centres[:, None]
+        members = min(max(8 * size, len(population) // 12), len(population))
+        order = np.argpartition(((gaps / spread) ** 2).sum(axis=2), members - 1, axis=1)[:, :members]
         near = np.take_along_axis(gaps, order[:, :, None], axis=1)
-        self._roots = np.linalg.cholesky(near.swapaxes(1, 2) @ near / near.shape[1] + np.diag((0.01 * spread) ** 2))
+        return cls(centres, np.linalg.cholesky(near.swapaxes(1, 2) @ near / members + np.diag((0.003 * spread) ** 2)))
 
-    def sample(self, rng: np.random.Generator) -> Array:
-        noise = np.einsum("kij,kj->ki", self._roots, rng.standard_normal(self._centres.shape))
-        noise *= rng.choice(_WIDTHS, (len(noise), 1), p=_SHARES)
-        return np.vstack([self._centres + noise, self._centres - noise])
+    @classmethod
+    def curved_like(cls, log_density: Callable[[Array], Array], thetas: Array, units: Array) -> tuple["Kernels", Array]:
+        """A kernel near each θ with the density's curvature there, at most a unit wide, and the log of its mass.
 
-    def log_density(self, thetas: Array) -> Array:
-        size = thetas.shape[1]
-        white = (thetas - self._centres[:, None]) @ np.linalg.inv(self._roots).swapaxes(1, 2)
-        volume = np.linalg.slogdet(self._roots)[1][:, None] + size / 2 * math.log(2 * math.pi) + math.log(len(white))
-        squared = (white**2).sum(axis=2)
-        kernels = [math.log(share / width**size) - squared / (2 * width**2) for width, share in zip(_WIDTHS, _SHARES)]
-        return logsumexp(np.logaddexp(*kernels) - volume, axis=0)
+        `log_density` takes a block of points for each θ.
+        """
+        size, step = len(units), 0.02
+        axes = step * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+        stencil = (axes[: size + 1, None] + axes).reshape(-1, size)
+        values = log_density(thetas[:, None] + stencil * units).reshape(len(thetas), size + 1, -1).clip(min=-1e12)
+        slopes = (values[..., 1 : size + 1] - values[..., size + 1 :]) / (2 * step)
+        curvatures = (slopes[:, :1] - slopes[:, 1:]) / step
+        eigenvalues, vectors = np.linalg.eigh((curvatures + curvatures.swapaxes(1, 2)) / 2)
+        sds = (np.abs(eigenvalues) + 1) ** -0.5
+        pulls = np.einsum("kd,kde->ke", slopes[:, 0], vectors) * sds
+        moves, roots = pulls.clip(-3, 3) * (sds < 0.5), units[:, None] * vectors * sds[:, None]
+        log_masses = values[:, 0, 0] + (moves**2 / 2 + np.log(sds)).sum(axis=1)
+        return cls(thetas + np.einsum("kde,ke->kd", roots, moves), 1.2 * roots), log_masses
 
+    @classmethod
+    def joined(cls, *mixtures: "Kernels") -> "Kernels":
+        return cls(np.vstack([each.centres for each in mixtures]), np.vstack([each.roots for each in mixtures]))
 
-def sample_posterior(objective: Objective, known: list[Any], budget: int) -> tuple[Array, Array]:
-    """Draws of θ and the logs of their masses, which sum to p(y), starting from the evaluated points `known`."""
-    rng = np.random.default_rng(0)  # a fixed rule of quadrature: the same input gives the same fit
-    heights = np.array([point.log_joint for point in known])
-    proposals = [_Proposal(np.array([point.theta for point in known]), _shares(heights / 3), rng)]
-    thetas, heights, densities = np.empty((0, len(known[0].theta))), np.empty(0), np.empty(0)
-    while True:
-        new = proposals[-1].sample(rng)
-        # Each draw is weighed against all the proposals so far, so that an early miss cannot get a huge weight.
-        densities = np.logaddexp(densities, proposals[-1].log_density(thetas))
-        densities = np.concatenate([densities, logsumexp([each.log_density(new) for each in proposals], axis=0)])
-        found = (point for few in np.split(new, _ROUND // 8) for point in objective(list(few), known))
-        heights = np.concatenate([heights, [-math.inf if point is None else point.log_joint for point in found]])
-        thetas, log_masses = np.vstack([thetas, new]), heights - densities - math.log(_ROUND)
-        if effective_size(log_masses) > _ENOUGH or len(thetas) + _ROUND > budget:
-            order = rng.permutation(np.flatnonzero(log_masses > log_masses.max() - 25))
-            return thetas[order], log_masses[order]
-        # The first rounds aim at a flattened posterior, along whose ridges the population travels further.
-        powers = (0.3,) if len(proposals) < 5 else (0.8, 0.5, 0.3)
-        power = next((p for p in powers if effective_size(p * log_masses) > 40), 0.1)
-        proposals.append(_Proposal(thetas, _shares(power * log_masses), rng))
+    def widened(self, factor: float, every: int = 1) -> "Kernels":
+        """Some of the kernels, wider by a factor."""
+        return Kernels(self.centres[::every], factor * self.roots[::every])
+
+    def cloud(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """About `count` quasi-random points, kernel by kernel, and the log of the volume that each stands for."""
+        kernels, size = self.centres.shape
+        each = 2 ** max(round(math.log2(count / kernels)), 1)
+        uniform = (_net(size, each) + rng.random((kernels, 1, size))) % 1
+        noise = ndtri(uniform.clip(1e-9, 1 - 1e-9))
+        thetas = (self.centres[:, None] + noise @ self.roots.swapaxes(1, 2)).reshape(-1, size)
+        blocks = np.array_split(thetas, 1 + len(thetas) // 1024)
+        return thetas, -np.concatenate([self._log_total(block) for block in blocks]) - math.log(each)
+
+    def _log_total(self, thetas: Array) -> Array:
+        """The log of the sum of the kernels' densities. No point that they gave is far from them all."""
+        (kernels, size), inverses = self.centres.shape, np.linalg.inv(self.roots)
+        white = inverses.reshape(-1, size) @ thetas.T - (inverses @ self.centres[:, :, None]).reshape(-1, 1)
+        white = white.reshape(kernels, size, -1)
+        heights = np.abs(np.linalg.det(inverses)) / (2 * math.pi) ** (size / 2)
+        return np.log(heights @ np.exp(-0.5 * np.minimum(np.einsum("kdn,kdn->kn", white, white), 1000)))
 
 
 def systematic_resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
     """`count` positions, each about as often as its weight says."""
-    return np.searchsorted(np.cumsum(weights), (np.arange(count) + rng.random()) / count).clip(max=len(weights) - 1)
+    levels = (np.arange(count) + rng.random()) / count * weights.sum()
+    return np.searchsorted(np.cumsum(weights), levels).clip(max=len(weights) - 1)
+
+
+def equally_weighted(thetas: Array, log_masses: Array) -> tuple[Array, Array]:
+    """Draws and their equal weights, in an order in which the first few already spread over all of them."""
+    chosen = systematic_resample(softmax(log_masses), _DRAWS, np.random.default_rng(0))
+    return thetas[chosen[np.argsort(np.argsort(_net(1, _DRAWS)[:, 0]))]], np.full(_DRAWS, 1 / _DRAWS)
 
 
 def effective_size(log_masses: Array) -> float:
-    return float(1 / (_shares(log_masses) ** 2).sum())
+    return float(1 / (softmax(log_masses) ** 2).sum())
 
 
-def _shares(log_masses: Array) -> Array:
-    return np.exp(log_masses - logsumexp(log_masses))
+@cache
+def _net(size: int, count: int) -> Array:
+    from scipy.stats import qmc
+
+    return qmc.Sobol(size, seed=0).random(count)

@@ -1,6 +1,6 @@
 """The mode of θ's posterior, by a quasi-Newton trust-region method."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -65,6 +65,17 @@ def find_mode(objective: Objective, point: Any, tolerance: float, rough: bool = 
                 break
         point, curvature, radius = _advance(objective, point, curvature, radius)
     return Mode(point, _axes(curvature), converged, peaked)
+
+
+def approach(objective: Objective, point: Any, axes: Array, is_known: Callable[[Any], bool]) -> Any:
+    """Climb to about a posterior sd from a mode, or until the point `is_known`. `axes` are those of another mode."""
+    curvature, radius = np.linalg.inv(axes @ axes.T), 0.7
+    for step in range(_MOST_STEPS // 5):
+        distance = np.sqrt(point.gradient @ np.linalg.solve(curvature, point.gradient))
+        if is_known(point) or (step > 1 and distance < 0.7) or radius * np.sqrt(np.trace(curvature)) < 0.03:
+            break
+        point, curvature, radius = _advance(objective, point, curvature, min(radius, 1.5))
+    return point
 
 
 def _advance(objective: Objective, point: Any, curvature: Array, radius: float) -> tuple[Any, Array, float]:

@@ -73,9 +73,8 @@ class Surrogate:
 
     def uncertainty(self, z: Array) -> tuple[Array, Array]:
         """The sd of h at each row of z, and the array that `covariance` needs for those rows."""
-        explained = linalg.solve_triangular(
-            self._factor, self._cross(self.warp(z)[0], self._lengths).T, lower=True, check_finite=False
-        )
+        cross = cross_covariance(self.warp(z)[0], self._points, self._lengths)
+        explained = linalg.solve_triangular(self._factor, cross.T, lower=True, check_finite=False)
         return np.sqrt(self._variance * np.maximum(1 - np.einsum("kn,kn->n", explained, explained), 0)), explained
 
     def covariance(self, z: Array, explained: Array, chosen: Array) -> Array:
@@ -86,25 +85,29 @@ class Surrogate:
 
     def _fit(self, lengths: Array) -> tuple[float, Array, Array, float]:
         """Minus twice the profile log-likelihood at these length scales, with the factor and the kernel's variance."""
-        nodes, (count, size) = self._points / lengths, self._points.shape
-        _, first, second = _kernel(nodes, nodes)
-        gaps = (nodes[:, None] - nodes) / lengths
-        both = np.einsum("ab,ij->aibj", first, np.diag(lengths**-2.0)) - np.einsum(
-            "ab,abi,abj->aibj", second, gaps, gaps
-        )
-        top = self._cross(self._points, lengths)
-        matrix = np.block([[top], [top[:, count:].T, both.reshape(count * size, -1)]])
+        matrix = joint_covariance(self._points, lengths)
         matrix[np.diag_indices_from(matrix)] *= 1 + self._slack
         factor = linalg.cholesky(matrix, lower=True, check_finite=False)
         white = linalg.solve_triangular(factor, self._data, lower=True, check_finite=False)
         variance = float(white @ white) / len(white) + 1e-30
         return len(white) * np.log(variance) + 2 * np.log(np.diag(factor)).sum(), lengths, factor, variance
 
-    def _cross(self, z: Array, lengths: Array) -> Array:
-        """The prior covariance of h(z) with the values and gradients at the points."""
-        value, first, _ = _kernel(z / lengths, self._points / lengths)
-        slopes = first[:, :, None] * ((z[:, None] - self._points) / lengths**2)
-        return np.hstack([value, slopes.reshape(len(z), -1)])
+
+def cross_covariance(z: Array, points: Array, lengths: Array) -> Array:
+    """The prior covariance of the process at each row of z with its values and gradients at the points."""
+    value, first, _ = _kernel(z / lengths, points / lengths)
+    slopes = first[:, :, None] * ((z[:, None] - points) / lengths**2)
+    return np.hstack([value, slopes.reshape(len(z), -1)])
+
+
+def joint_covariance(points: Array, lengths: Array) -> Array:
+    """The prior covariance of the values and gradients at the points."""
+    nodes, (count, size) = points / lengths, points.shape
+    _, first, second = _kernel(nodes, nodes)
+    gaps = (nodes[:, None] - nodes) / lengths
+    both = np.einsum("ab,ij->aibj", first, np.diag(lengths**-2.0)) - np.einsum("ab,abi,abj->aibj", second, gaps, gaps)
+    top = cross_covariance(points, points, lengths)
+    return np.block([[top], [top[:, count:].T, both.reshape(count * size, -1)]])
 
 
 def _gaussian(z: Array) -> Array:

@@ -15,31 +15,31 @@ class Warp:
     """
 
     def __init__(self, axes: Array, chosen: Array) -> None:
-        self._axes, self._inverse, self._chosen = axes, np.linalg.inv(axes), chosen
+        self._axes, self._inverse, self.chosen = axes, np.linalg.inv(axes), chosen
 
     def __call__(self, z: Array) -> tuple[Array, Array]:
         """The warped standardised coordinates, and the log of the map's Jacobian."""
-        if not self._chosen.any():
+        if not self.chosen.any():
             return z, np.zeros(len(z))
         offsets = z @ self._axes.T
         logs = np.logaddexp(offsets, np.log(_BEND)) - np.log(1 + _BEND)
-        warped = np.where(self._chosen, (1 + _BEND) * logs, offsets)
-        return warped @ self._inverse.T, (offsets - logs) @ self._chosen
+        warped = np.where(self.chosen, (1 + _BEND) * logs, offsets)
+        return warped @ self._inverse.T, (offsets - logs) @ self.chosen
 
     def undo(self, warped: Array) -> tuple[Array, Array]:
         """Which rows stand for a positive σ, and their unwarped coordinates."""
-        if not self._chosen.any():
+        if not self.chosen.any():
             return np.ones(len(warped), bool), warped
         offsets = warped @ self._axes.T
         ratios = (1 + _BEND) * np.exp(np.minimum(offsets / (1 + _BEND), 50)) - _BEND
-        valid = ((ratios > 0) | ~self._chosen).all(axis=1)
-        offsets = np.where(self._chosen, np.log(np.maximum(ratios, 1e-300)), offsets)
+        valid = ((ratios > 0) | ~self.chosen).all(axis=1)
+        offsets = np.where(self.chosen, np.log(np.maximum(ratios, 1e-300)), offsets)
         return valid, offsets[valid] @ self._inverse.T
 
     def slopes(self, z: Array, slopes: Array) -> tuple[Array, Array]:
         """The gradient of (drop + log Jacobian) in the warped coordinates, and how much that magnifies its error."""
-        share = np.where(self._chosen, 1 / (1 + _BEND * np.exp(-np.clip(z @ self._axes.T, -50, 50))), 1.0)
-        stretch = np.where(self._chosen, (1 + _BEND) * share, 1.0)
+        share = np.where(self.chosen, 1 / (1 + _BEND * np.exp(-np.clip(z @ self._axes.T, -50, 50))), 1.0)
+        stretch = np.where(self.chosen, (1 + _BEND) * share, 1.0)
         return ((slopes @ self._inverse + 1 - share) / stretch) @ self._axes, 1 / stretch.min(axis=1)
 
 

@@ -16,6 +16,8 @@ LEVELS = (0.025, 0.5, 0.975)
 COLUMNS = ["mean", "sd", "q0.025", "q0.5", "q0.975"]
 _DENSITY = np.exp(-0.5 * SCORES**2) / np.sqrt(2 * np.pi)
 _WEIGHTS = _DENSITY / _DENSITY.sum()
+_KNOTS = np.array([-3.5, -3, -2.5, -1.96, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 1.96, 2.5, 3, 3.5])
+_MOST_ADDED_KNOTS = 30
 
 
 class Marginal:
@@ -81,14 +83,26 @@ class Marginal:
 
 
 def smooth_quantiles(draws: Array, weights: Array) -> Array:
-    """Quantiles at `SCORES` from weighted draws: a monotone cubic through a few of them, straight beyond."""
+    """Quantiles at `SCORES` from weighted draws: a monotone cubic through a few of them, straight beyond.
+
+    Where the curve misplaces more mass than the draws' scatter explains, as between two modes, it gets more knots.
+    """
     from scipy.interpolate import PchipInterpolator
 
-    knots = np.array([-3.5, -3, -2.5, -1.96, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 1.96, 2.5, 3, 3.5])
+    inside, levels = np.clip(SCORES, _KNOTS[0], _KNOTS[-1]), ndtr(SCORES)
+    knots, raw = _KNOTS, _weighted_quantiles(draws, weights, inside)
     values = _weighted_quantiles(draws, weights, knots)
-    inside = np.clip(SCORES, knots[0], knots[-1])
     slope = np.where(SCORES < 0, values[2] - values[0], values[-1] - values[-3])
-    return PchipInterpolator(knots, values)(inside) + slope * (SCORES - inside)
+    allowed = 3 * np.sqrt(levels * (1 - levels) * (weights @ weights)) / weights.sum() + 1e-3
+    for _ in range(_MOST_ADDED_KNOTS):
+        curve = PchipInterpolator(knots, values)(inside)
+        excess = np.abs(np.interp(curve, raw, levels) - levels) / allowed
+        excess[np.abs(inside[:, None] - knots).min(axis=1) < 0.005] = 0
+        if excess[worst := excess.argmax()] < 1:
+            break
+        place = np.searchsorted(knots, inside[worst])
+        knots, values = np.insert(knots, place, inside[worst]), np.insert(values, place, raw[worst])
+    return curve + slope * (SCORES - inside)
 
 
 def _weighted_quantiles(draws: Array, weights: Array, scores: Array) -> Array:

@@ -8,6 +8,7 @@ from spdefem.model import Predictor
 from spdefem.results.marginals.mixture import Mixture
 
 _COMPONENTS = 400
+_IRREGULAR_COMPONENTS = 1024
 
 
 def refined_mixture(posterior: Posterior, design: Predictor) -> Mixture:
@@ -21,19 +22,32 @@ def refined_mixture(posterior: Posterior, design: Predictor) -> Mixture:
         return Mixture(posterior.weights, moments)
     known = integration.mode.standardised(np.array([point.theta for point in posterior.points]))
     wanted, weights = thinned_draws(integration.mode.standardised(integration.draws), integration.draw_weights)
+    if _resampled(weights):  # the axes at the mode say nothing of an arm or of another mode
+        known, wanted = (integration.mode.theta(z) / integration.draws.std(axis=0) for z in (known, wanted))
     operator, logs = _spline_operator(known, wanted), np.log(np.maximum(moments.variances, 1e-250))
     variances = np.exp(np.clip(operator @ logs, logs.min(axis=0) - 1, logs.max(axis=0) + 1))
     return Mixture(weights, Moments(operator @ moments.means, variances, moments.skewness))
 
 
 def thinned_draws(z: Array, weights: Array) -> tuple[Array, Array]:
-    """The start of the quasi-random sequence, moved so as to have the mean and covariance of all of it."""
+    """The start of the quasi-random sequence, moved so as to have the mean and covariance of all of it.
+
+    The draws of an irregular posterior stay where they are, as a move could take them off a thin ridge.
+    """
+    if _resampled(weights):
+        few = z[:_IRREGULAR_COMPONENTS]
+        return few, np.full(len(few), 1 / len(few))
     few, few_weights = z[:_COMPONENTS], weights[:_COMPONENTS] / weights[:_COMPONENTS].sum()
     own, wanted = (
         np.linalg.cholesky(np.atleast_2d(np.cov(a.T, aweights=w, ddof=0)))
         for a, w in ((few, few_weights), (z, weights))
     )
     return weights @ z + np.linalg.solve(own, (few - few_weights @ few).T).T @ wanted.T, few_weights
+
+
+def _resampled(weights: Array) -> bool:
+    """Only an irregular posterior has draws of equal weight."""
+    return bool(np.ptp(weights) == 0)
 
 
 def _spline_operator(known: Array, wanted: Array) -> Array:
