@@ -16,7 +16,8 @@ from spdefem.inference.hyper.qmc_points import Cloud
 from spdefem.inference.hyper.scouting import Hints, Trail, find_modes
 from spdefem.inference.hyper.search import Mode, Objective, find_mode
 
-_AMPLE = 500  # spare evaluations, with which an irregular posterior can be charted
+_ENOUGH, _AMPLE = 150, 500  # spare evaluations: to chart an irregular posterior, and to be lavish with any
+_MOST_CHARTED = 7  # hyperparameters
 _IRREGULAR = 0.11  # an error that is left when the surrogate has had all its points
 _UNCHARTED = 0.25  # the error that is assumed where there may be an arm that could not be followed
 
@@ -46,12 +47,12 @@ def integrate(objective: Objective, start: Any, method: str, tolerance: float, s
         return _at_mode(find_mode(objective, start, 1e-3))
     trail, automatic, cheap = Trail(objective, start), method == "auto", spare >= _AMPLE
     hints = getattr(objective, "hints", Hints(size)) if automatic else Hints(size)
-    may_chart = automatic and cheap and size < 8
+    may_chart = automatic and spare >= _ENOUGH and size <= _MOST_CHARTED
     patience = 12 + 8 * size if may_chart and size <= 4 else math.inf
     for _ in range(4):
         modes = find_modes(trail, start, hints)
-        if len(modes) > 1 and may_chart:
-            return _from_chart(trail, modes, hints, spare)
+        if len(modes) > 1 and size <= _MOST_CHARTED:
+            return _from_chart(trail, modes, hints, max(spare, 20 * size))
         if len(modes) > 1:
             return _joined([_around(Exploration(trail, mode, cheap), tolerance) for mode in modes])
         exploration = Exploration(trail, modes[0], cheap, patience)
@@ -61,9 +62,9 @@ def integrate(objective: Objective, start: Any, method: str, tolerance: float, s
         start = exploration.points[int(exploration.drops().argmin())]  # that was no more than a local mode
     else:
         exploration.error = 1.0
-    if automatic and exploration.error < 1 and _hides_mass(exploration, trail, hints):
-        exploration.error = max(exploration.error, _UNCHARTED)
-    if may_chart and (exploration.gave_up or exploration.error > max(_IRREGULAR, tolerance)):
+    if automatic and exploration.error < _UNCHARTED and _hides_mass(exploration, trail, hints):
+        exploration.error = _UNCHARTED
+    if may_chart and (exploration.error > max(_IRREGULAR, tolerance) or exploration.gave_up):
         return _from_chart(trail, modes, hints, spare)
     return _from_surrogate(exploration)
 
