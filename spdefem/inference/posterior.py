@@ -132,7 +132,7 @@ class Posterior:
 
     def nearest_points(self, thetas: Array) -> Array:
         """For each θ, the number of the integration point that stands for it."""
-        standardised = self.integration.mode.standardised
+        standardised = self.integration.standardised
         return nearest(standardised(thetas), standardised(np.array([point.theta for point in self.points])))
 
     @cached_property

@@ -79,7 +79,7 @@ class _Noise:
 
 def _strata(posterior: Posterior, thetas: Array) -> Iterator[tuple[Array, Conditional, Array]]:
     """Groups of draws that share a covariance: the θ at which it is taken, the nearest point, and their places."""
-    standardised, points = posterior.integration.mode.standardised, posterior.points
+    standardised, points = posterior.integration.standardised, posterior.points
     z, anchors = standardised(thetas), np.array([point.theta for point in points])
     known, work = (
         standardised(anchors),
@@ -103,7 +103,7 @@ def _variances_are_steady(posterior: Posterior) -> bool:
 def _cells(z: Array, known: Array, posterior: Posterior) -> Array:
     """For each draw a point nearby. Distances have a handicap, which gives each point about its weight of the draws."""
     integration = posterior.integration
-    cloud, masses = integration.mode.standardised(integration.draws[:2048]), integration.draw_weights[:2048]
+    cloud, masses = integration.standardised(integration.draws[:2048]), integration.draw_weights[:2048]
     scores, handicap = 2 * cloud @ known.T - (known**2).sum(axis=1), np.zeros(len(known))
     for step in np.linspace(1.0, 0.1, 30 * (len(known) > 1)):
         shares = np.bincount((scores + handicap).argmax(axis=1), masses, len(known)) / masses.sum()

@@ -1,6 +1,7 @@
 """Survival curves with their bands, from joint draws."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np

@@ -10,7 +10,7 @@ from spdefem.inference import Moments, Posterior, interpolation
 from spdefem.model import Predictor
 from spdefem.results.marginals.mixture import Mixture
 
-_COMPONENTS = 400
+_COMPONENTS, _IRREGULAR_COMPONENTS = 400, 1024
 
 
 class Refinement:
@@ -32,6 +32,9 @@ class Refinement:
     @cached_property
     def _interpolation(self) -> tuple[Any, Array]:
         integration, mode = self._integration, self._integration.mode
+        if integration.irregular:  # a move to match the moments could take the draws off a thin ridge
+            few = integration.draws[:_IRREGULAR_COMPONENTS]
+            return interpolation(integration, few), np.full(len(few), 1 / len(few))
         wanted, weights = thinned_draws(mode.standardised(integration.draws), integration.draw_weights)
         return interpolation(integration, mode.theta(wanted)), weights
 
