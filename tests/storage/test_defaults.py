@@ -20,7 +20,8 @@ def test_the_model_in_an_old_file_has_the_priors_that_it_had(file):
     posterior = spde.load(file)._posterior
     mode = posterior.points[0]
     again = posterior.engine.evaluate(mode.theta, posterior.engine.start_near(mode, mode.theta))
-    assert again.log_joint == pytest.approx(mode.log_joint, abs=1e-4)
+    converged = 2e-3 if posterior.strategy == "ep" else 1e-4  # its sites are iterated to a looser tolerance
+    assert again.log_joint == pytest.approx(mode.log_joint, abs=converged)
 
 
 def test_format_1_resolves_an_omitted_strategy_to_simplified():
@@ -35,7 +36,7 @@ def test_a_file_says_what_its_defaults_were(saved, path, data):
     defaults = content["parts"][0]["defaults"]
     ((name, setting),) = defaults["hyperpriors"]["items"]
     prior = content["objects"][setting["items"][0]["number"]]
-    assert (name, defaults["strategy"]) == ("u.sigma", "simplified")
+    assert (name, defaults["strategy"]) == ("u.sigma", "auto")
     assert prior == {"class": "prior/PCSigma", "fields": {"u": pytest.approx(3 * data["y"].std(ddof=0)), "p": 0.05}}
 
 

@@ -44,9 +44,9 @@ def full_marginal(posterior: Posterior, row: Predictor) -> Marginal | None:
     if not (curves := laplace_curves(posterior, row.matrix.toarray()[0])):
         warn("The full Laplace approximation failed for one marginal, which is the simplified one instead.")
         return None
-    places = known = integration.mode.standardised(np.array([point.theta for point in posterior.points]))
+    places = known = integration.standardised(np.array([point.theta for point in posterior.points]))
     if mixture.weights is not posterior.weights:
-        places = thinned_draws(integration.mode.standardised(integration.draws), integration.draw_weights)[0]
+        places = integration.standardised(thinned_draws(integration)[0])
     shapes = [list(curves.values())[number] for number in nearest(places, known[list(curves)])]
     means, sds = mixture.means[:, 0], np.sqrt(mixture.variances[:, 0])
     grids = [mean + sd * grid for mean, sd, (grid, _) in zip(means, sds, shapes)]

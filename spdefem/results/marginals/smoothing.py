@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spdefem._types import Array
-from spdefem.inference import Moments, Posterior, interpolation
+from spdefem.inference import Integration, Moments, Posterior, interpolation
 from spdefem.model import Predictor
 from spdefem.results.marginals.mixture import Mixture
 
@@ -23,6 +23,12 @@ class Refinement:
     def __init__(self, posterior: Posterior) -> None:
         self._integration = posterior.integration
 
+    @staticmethod
+    def serves(posterior: Posterior) -> bool:
+        """Whether there are points enough to interpolate, and draws enough to improve on them."""
+        enough = len(posterior.integration.draws) >= _COMPONENTS
+        return enough and len(posterior.points) >= len(posterior.problem.free) + 2
+
     def __call__(self, moments: Moments) -> Mixture:
         operator, weights = self._interpolation
         logs = np.log(np.maximum(moments.variances, 1e-250))
@@ -31,12 +37,8 @@ class Refinement:
 
     @cached_property
     def _interpolation(self) -> tuple[Any, Array]:
-        integration, mode = self._integration, self._integration.mode
-        if integration.irregular:  # a move to match the moments could take the draws off a thin ridge
-            few = integration.draws[:_IRREGULAR_COMPONENTS]
-            return interpolation(integration, few), np.full(len(few), 1 / len(few))
-        wanted, weights = thinned_draws(mode.standardised(integration.draws), integration.draw_weights)
-        return interpolation(integration, mode.theta(wanted)), weights
+        thetas, weights = thinned_draws(self._integration)
+        return interpolation(self._integration, thetas), weights
 
 
 def refined_mixture(posterior: Posterior, design: Predictor) -> Mixture:
@@ -47,11 +49,16 @@ def refined_mixture(posterior: Posterior, design: Predictor) -> Mixture:
     return Refinement(posterior)(moments)
 
 
-def thinned_draws(z: Array, weights: Array) -> tuple[Array, Array]:
+def thinned_draws(integration: Integration) -> tuple[Array, Array]:
     """The start of the quasi-random sequence, moved so as to have the mean and covariance of all of it."""
+    if integration.irregular:  # a move could take the draws off a thin ridge
+        few = integration.draws[:_IRREGULAR_COMPONENTS]
+        return few, np.full(len(few), 1 / len(few))
+    z, weights = integration.mode.standardised(integration.draws), integration.draw_weights
     few, few_weights = z[:_COMPONENTS], weights[:_COMPONENTS] / weights[:_COMPONENTS].sum()
     own, wanted = (
         np.linalg.cholesky(np.atleast_2d(np.cov(a.T, aweights=w, ddof=0)))
         for a, w in ((few, few_weights), (z, weights))
     )
-    return weights @ z + np.linalg.solve(own, (few - few_weights @ few).T).T @ wanted.T, few_weights
+    moved = weights @ z + np.linalg.solve(own, (few - few_weights @ few).T).T @ wanted.T
+    return integration.mode.theta(moved), few_weights

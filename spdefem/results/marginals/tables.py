@@ -28,7 +28,7 @@ def mixtures(posterior: Posterior, design: Predictor, exact: bool = False) -> It
 
 
 def _resolved(posterior: Posterior, moments: Moments) -> Mixture:
-    if len(posterior.points) < len(posterior.problem.free) + 2:
+    if not Refinement.serves(posterior):
         return Mixture(posterior.weights, moments)
     return ResolvedMixture(posterior.weights, moments, Refinement(posterior))
 
