@@ -5,6 +5,7 @@ from spdefem.inference.draws import JointDraws
 from spdefem.inference.ep_check import correction_size, second_opinion
 from spdefem.inference.fit import Settings, infer
 from spdefem.inference.full_laplace import laplace_curves
+from spdefem.inference.hyper import Integration
 from spdefem.inference.interpolation import interpolation
 from spdefem.inference.posterior import Moments, Posterior
 from spdefem.inference.sampling import joint_draws
@@ -15,6 +16,7 @@ from spdefem.inference.workspace import Workspace
 __all__ = [
     "ApproximationError",
     "Conditional",
+    "Integration",
     "JointDraws",
     "MOST_SKEW",
     "Moments",
