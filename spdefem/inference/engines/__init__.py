@@ -4,7 +4,7 @@ from spdefem.inference.engines.clusters import Clusters, Gaussian
 from spdefem.inference.engines.laplace import Laplace, Start
 from spdefem.inference.engines.newton import find_mode
 from spdefem.inference.engines.propagation import Propagation
-from spdefem.inference.engines.rules import Block, Quadrature, gauss_hermite
+from spdefem.inference.engines.rules import Block, Quadrature, normal_rule
 from spdefem.inference.engines.strategies import STRATEGIES, engine_for
 from spdefem.inference.engines.tilted import Tilted
 
@@ -20,5 +20,5 @@ __all__ = [
     "Tilted",
     "engine_for",
     "find_mode",
-    "gauss_hermite",
+    "normal_rule",
 ]

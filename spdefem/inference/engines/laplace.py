@@ -13,6 +13,8 @@ from spdefem.inference.workspace import Workspace
 from spdefem.linalg import ConstrainedFactor
 from spdefem.linalg.numeric import NotPositiveDefiniteError
 
+_MOST_SHIFT = 3.0  # sds of a predictor
+
 #: Where to start: the latent field or the sites of a nearby θ, or None.
 Start = Array | Sites | None
 
@@ -57,14 +59,20 @@ class Laplace:
         return conditional.sites or state.sites(state.predictor(conditional.centre))
 
     def gaussian(self, point: Conditional) -> Gaussian:
-        """That of a finished approximation, at its corrected mean. A slope of ½ l‴ Var η takes it there."""
+        """That of a finished approximation, at its corrected mean. A slope of ½ l‴ Var η takes it there.
+
+        Beside a wall that correction is absurdly large, so the step is then cut short.
+        """
         state = State(self.workspace, point.theta)
         with np.errstate(all="ignore"):
             sites = point.sites or state.sites(state.predictor(point.centre))
             variances = np.maximum(state.variances(point.covariance), 1e-200)
+            eta = state.predictor(point.mean)
             if point.sites is None:
-                sites = replace(sites, slope=sites.slope + 0.5 * sites.third * variances)
-            return Gaussian(state, sites.around(state.predictor(point.mean)), point.covariance, variances)
+                share = 1 / max(1, (np.abs(eta - sites.eta) / np.sqrt(variances)).max(initial=0) / _MOST_SHIFT)
+                eta = sites.eta + share * (eta - sites.eta)
+                sites = replace(sites, slope=sites.slope + 0.5 * share * sites.third * variances)
+            return Gaussian(state, sites.around(eta), point.covariance, variances)
 
     def factor(self, conditional: Conditional) -> ConstrainedFactor:
         """The factor of a finished approximation, which is too large to keep."""
@@ -98,6 +106,8 @@ class Laplace:
 
     def _require_bounded(self, shift: Array, covariance: Array) -> None:
         """On a likelihood that only flattens out, Newton's method stops where the mean is far from the "mode"."""
+        if all(np.isfinite(part.coefficients.sds).all() for part in self.problem.parts.values()):
+            return
         coefficients = slice(self.problem.layout.first_coefficient, None)
         if (shift[coefficients] ** 2 > 30**2 * covariance[self.workspace.pattern.diagonal[coefficients]]).any():
             raise ApproximationError("a coefficient runs off to infinity, as with separated data or all-zero counts")

@@ -15,7 +15,8 @@ from spdefem.inference.workspace import Workspace
 from spdefem.linalg.numeric import NotPositiveDefiniteError
 
 _CONVERGED = 1e-3
-_MOST_SWEEPS = 150
+_NEARLY = 0.05  # a mismatch that will do where the quadrature's own error keeps the sweeps from settling
+_MOST_SWEEPS, _PATIENCE = 80, 8
 
 
 class Propagation(Laplace):
@@ -50,7 +51,8 @@ class Propagation(Laplace):
 
     def _converged(self, state: State, sites: Sites) -> tuple[Array, Gaussian, Tilted]:
         mixing, clusters, levels = Mixing(), self.clusters, 0
-        for _ in range(_MOST_SWEEPS):
+        least, best, progressed = np.inf, None, 0
+        for sweep in range(_MOST_SWEEPS):
             try:
                 factor = state.factor(sites.weight)
             except NotPositiveDefiniteError:  # negative sites went too far
@@ -60,10 +62,15 @@ class Propagation(Laplace):
             gaussian = Gaussian.of(state, sites, x, factor.selected_inverse(state.threads), factor)
             clusters = clusters or Clusters(gaussian)
             tilted = Tilted(gaussian, clusters, levels)
-            if tilted.mismatch < _CONVERGED:
-                return x, gaussian, tilted
+            if tilted.mismatch < least:
+                progressed = sweep if tilted.mismatch < 0.8 * least else progressed
+                least, best = tilted.mismatch, (x, gaussian, tilted)
+            if least < _CONVERGED or sweep - progressed > (_PATIENCE if least < _NEARLY else 3 * _PATIENCE):
+                break
             if np.isfinite(tilted.mismatch):
                 sites, levels = mixing.advance(gaussian, tilted.sites, tilted.mismatch), tilted.levels
             else:
                 sites = mixing.retreat(sites)
-        raise ApproximationError("expectation propagation did not converge")
+        if best is None or least > _NEARLY:
+            raise ApproximationError("expectation propagation did not converge")
+        return best

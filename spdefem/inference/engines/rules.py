@@ -13,8 +13,10 @@ from spdefem.model import StackedLikelihood
 #: Nodes for the common factor at each level: Gauss–Hermite at the first, and then ever finer trapezoid rules.
 _OUTER = (7, 33, 65, 129, 257, 513)
 #: Nodes for a row's residual, and the residual sd up to which they serve, in units over which the likelihood bends.
-_INNER = {1: 1e-4, 2: 0.22, 3: 0.4, 7: 0.8, 17: np.inf}
+_INNER = {1: 1e-4, 2: 0.22, 3: 0.4, 7: 0.8, 17: 2.5, 41: 6.0, 121: np.inf}
 _KNEE, _REACH, _FARTHEST = 2.5, 6.5, 200.0
+_WALLED = 6.0  # an sd of η beyond which a link's bend is a wall
+_NEGLIGIBLE = 30.0  # the ratio of a loading to a residual
 _DEEPEST = -1e10  # of a log-density, so that a cluster's sum keeps the digits of its other rows
 _NODES_AT_ONCE = 400_000
 
@@ -89,18 +91,22 @@ class Quadrature:
 
     def __init__(self, gaussian: Gaussian, clusters: Clusters, levels: Array | int = 0) -> None:
         self._gaussian, self._units, self._sites = gaussian, clusters.units, gaussian.sites
-        self.loadings = clusters.loadings(gaussian)
-        self.residuals = np.sqrt(np.maximum(gaussian.variances - self.loadings**2, 0)) * clusters.together
+        additive, loadings = gaussian.state.likelihood.additive, clusters.loadings(gaussian)
+        residuals = np.sqrt(np.maximum(gaussian.variances - loadings**2, 0)) * clusters.together
+        # Beside a far larger factor a residual only blurs a wall, and it would take many nodes to do so.
+        most = np.where(additive, np.inf, np.maximum(_NEGLIGIBLE * residuals - np.abs(loadings), 1))
+        self.residuals = np.minimum(residuals, most)
+        self.loadings = np.copysign(np.sqrt(loadings**2 + residuals**2 - self.residuals**2), loadings)
         self._count = int(self._units.max(initial=-1)) + 1
         # A link bends over about one unit of η, and additive noise over its own width, which a few nodes could miss.
-        additive = gaussian.state.likelihood.additive
         bend = np.sqrt(np.maximum(self._sites.weight, 0))
         bend = np.where(additive, 2 * self._typical(np.abs(self._sites.weight), additive) ** 0.5, np.maximum(bend, 1))
         wide = np.abs(self.loadings) * np.where(additive, bend, 1) > 1
         self.levels = np.maximum(levels, np.bincount(self._units, wide, self._count) > 0)
         needs = np.zeros(self._count, int)
         if clusters.together.any():
-            np.maximum.at(needs, self._units, np.searchsorted(list(_INNER.values()), self.residuals * bend))
+            widths = np.minimum(self.residuals * bend, np.where(additive, _INNER[17], np.inf))
+            np.maximum.at(needs, self._units, np.searchsorted(list(_INNER.values()), widths))
         self._inner = np.array(list(_INNER))[needs]
 
     def confine(self, units: Array) -> None:
@@ -133,8 +139,8 @@ class Quadrature:
         places[units] = np.arange(len(units))
         rows = np.flatnonzero(places[self._units] >= 0)
         local, likelihood = places[self._units[rows]], self._gaussian.state.likelihood.take(rows)
-        z, log_lengths = self._outer_rule(rows, local, outer)
-        nodes, log_shares = (each[:, None] for each in gauss_hermite(inner))
+        z, log_lengths = self._outer_rule(rows, local, outer, likelihood)
+        nodes, log_shares = (each[:, None] for each in normal_rule(inner))
         gaps = ((z if z.shape[1] == 1 else z[:, local]) * self.loadings[rows])[:, None] + nodes * self.residuals[rows]
         log_densities = np.fmax(likelihood.log_density(self._sites.eta[rows] + gaps), _DEEPEST)
         ratios = log_densities - gaps * (self._sites.slope[rows] - 0.5 * self._sites.weight[rows] * gaps)
@@ -149,10 +155,14 @@ class Quadrature:
         log_weights = log_lengths + np.bincount(cells, log_ratios.ravel()).reshape(outer, -1)
         return Block(rows, units, local, likelihood, z, gaps, log_densities, inner_weights, log_ratios, log_weights)
 
-    def _outer_rule(self, rows: Array, local: Array, count: int) -> tuple[Array, Array]:
-        """Nodes for a standard normal z, and log weights. Beyond the first level z = k sinh u spans the cavity too."""
+    def _outer_rule(self, rows: Array, local: Array, count: int, likelihood: StackedLikelihood) -> tuple[Array, Array]:
+        """Nodes for a standard normal z, and log weights.
+
+        Beyond the first level z = c + k sinh u spans the cavity too. Where the likelihood has a wall, c is its place
+        and k its width, so that the nodes resolve it however wide the Gaussian is.
+        """
         if count == _OUTER[0]:
-            nodes, log_weights = gauss_hermite(count)
+            nodes, log_weights = normal_rule(count)
             return nodes[:, None], log_weights[:, None]
         weight, loadings = self._sites.weight[rows], self.loadings[rows]
         pull = loadings / np.maximum(1 - weight * self.residuals[rows] ** 2, 0.05)
@@ -160,15 +170,38 @@ class Quadrature:
         proper = precision > 1e-6
         sd = np.where(proper, precision, 1.0) ** -0.5
         mean = -np.bincount(local, pull * self._sites.slope[rows]) * sd**2 * proper
-        low, high = (np.arcsinh(np.clip(side * mean + 6 * sd, _REACH, _FARTHEST) / _KNEE) for side in (-1, 1))
+        centre, knee = _walls(likelihood, self._sites.eta[rows], loadings, local)
+        reaches = (np.clip(side * mean + 6 * sd, _REACH, _FARTHEST) - side * centre for side in (-1, 1))
+        low, high = (np.arcsinh(reach / knee) for reach in reaches)
         step = (low + high) / (count - 1)
         u = step * np.arange(count)[:, None] - low
-        z = _KNEE * np.sinh(u)
-        return z, np.log(_KNEE * step * np.cosh(u) / np.sqrt(2 * np.pi)) - 0.5 * z * z
+        z = centre + knee * np.sinh(u)
+        return z, np.log(knee * step * np.cosh(u) / np.sqrt(2 * np.pi)) - 0.5 * z * z
+
+
+def _walls(likelihood: StackedLikelihood, eta: Array, loadings: Array, local: Array) -> tuple[Array, Array]:
+    """Where in z each cluster's likelihood turns from flat to steep, if it does, and over what width."""
+    spans = np.sqrt(np.bincount(local, loadings**2) / np.bincount(local))
+    centre, knee = np.zeros(len(spans)), np.full(len(spans), _KNEE)
+    if not (wide := spans > _WALLED).any():
+        return centre, knee
+
+    def heights(z: Array) -> Array:
+        return np.bincount(local, np.fmax(likelihood.log_density(eta + z[local] * loadings), _DEEPEST))
+
+    flat = np.where(heights(centre - 6) > heights(centre + 6), -6.0, 6.0)
+    steep, plateau = -flat, heights(flat)
+    walled = wide & (np.abs(heights(flat * 0.8) - plateau) < 0.3) & (heights(steep) < plateau - 5)
+    for _ in range(int(np.log2(spans.max())) + 7 if walled.any() else 0):
+        middle = (flat + steep) / 2
+        level = heights(middle) > plateau - 1
+        flat, steep = np.where(level, middle, flat), np.where(level, steep, middle)
+    return np.where(walled, flat, centre), np.where(walled, 2 / np.maximum(spans, 1), knee)
 
 
 @cache
-def gauss_hermite(count: int) -> tuple[Array, Array]:
-    """Nodes for a standard normal, and the logs of their weights."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+def normal_rule(count: int) -> tuple[Array, Array]:
+    """Nodes for a standard normal, and the logs of their weights: Gauss–Hermite, or if many, evenly spaced."""
+    nodes = np.linspace(-5.5, 5.5, count)
+    nodes, weights = (nodes, np.exp(-(nodes**2) / 2)) if count > 20 else np.polynomial.hermite_e.hermegauss(count)
     return nodes, np.log(weights / weights.sum())

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from spdefem._types import Array
 from spdefem.inference import Posterior
-from spdefem.inference.engines import Block, Clusters, Gaussian, Quadrature, Tilted, gauss_hermite
+from spdefem.inference.engines import Block, Clusters, Gaussian, Quadrature, Tilted, normal_rule
 from spdefem.model import Likelihood
 
 _SKEWED = 0.15
@@ -45,7 +45,7 @@ class Members:
     def below(self) -> Array:
         """P(Yᵢ ≤ yᵢ | y₋ᵢ)."""
         _, means, sd = self._cavity
-        nodes = zip(*gauss_hermite(self.block.gaps.shape[1]))
+        nodes = zip(*normal_rule(self.block.gaps.shape[1]))
         return (self._shares * sum(np.exp(log) * self.likelihood.cdf(means + sd * z) for z, log in nodes)).sum(axis=0)
 
     @cached_property

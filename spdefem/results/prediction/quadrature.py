@@ -90,7 +90,7 @@ def panels(density: Mixture, likelihood: Likelihood, tails: bool = True) -> Iter
             rows = np.flatnonzero(left & (np.maximum(ratio, sd / widest) < most))
             if len(rows):
                 left[rows], own = False, density.take(rows)
-                yield _GaussPanel(rows, *_gauss_hermite(own, count), own, likelihood.take(rows))
+                yield _GaussPanel(rows, *_normal_rule(own, count), own, likelihood.take(rows))
         centre, width = np.where(np.abs(centre - mean) > 7 * sd, [mean, sd], [centre, width])
     knee, lean = _KNEE * width, 2 * sd * density.skewness
     low = np.arcsinh(np.minimum(mean - _REACH * sd + np.minimum(lean, 0) - centre, -_REACH * width) / knee)
@@ -107,7 +107,7 @@ def panels(density: Mixture, likelihood: Likelihood, tails: bool = True) -> Iter
             yield Panel(rows, eta, lengths, density.take(rows), likelihood.take(rows))
 
 
-def _gauss_hermite(density: Mixture, count: int) -> tuple[Array, Array]:
+def _normal_rule(density: Mixture, count: int) -> tuple[Array, Array]:
     """Normal nodes, bent by the Hermite polynomials that give them the density's skewness and kurtosis."""
     z, weights = (each[:, None] for each in np.polynomial.hermite_e.hermegauss(count))
     skewness, kurtosis = density.skewness_and_kurtosis()
