@@ -42,17 +42,24 @@ def _criteria(fit: Fit, keys: list[str]) -> tuple[dict[str, float], Array]:
     """A fit's row of the table, and the log CPO of each observation."""
     observed = [part.observed for part in fit.model._parts.values()]
     termwise = all(each.termwise for each in observed)
-    pointwise = [fit._criteria.pointwise(key) for key in keys] if termwise else []
-    log_cpo = np.concatenate([each.log_cpo for each in pointwise] or [np.full(1, np.nan)])
+    log_cpo, reliable = np.hstack([_leave_one_out(fit, key) for key in keys]) if termwise else np.full((2, 1), np.nan)
     row = {
         "log_marginal_likelihood": fit.log_marginal_likelihood,
         "dic": fit.dic,
         "effective_parameters": fit.effective_parameters,
         "waic": fit.waic if all(each.independent for each in observed) else np.nan,
         "elpd_loo": log_cpo.sum(),
-        "unreliable": sum(int((~each.reliable).sum()) for each in pointwise) if termwise else np.nan,
+        "unreliable": int((1 - reliable).sum()) if termwise else np.nan,
     }
     return row, log_cpo
+
+
+def _leave_one_out(fit: Fit, key: str) -> Array:
+    """Log CPO and whether it is reliable, as two rows. The other columns of the table are made only if needed."""
+    pointwise = fit._criteria.pointwise(key)
+    if pointwise.reliable.all():
+        return np.stack([pointwise.log_cpo, pointwise.reliable])
+    return fit._mended_loo(key)[["log_cpo", "reliable"]].to_numpy(float)[pointwise.observed.rows].T
 
 
 def _require_same_responses(first: Mapping[str, Part], second: Mapping[str, Part], names: str) -> None:

@@ -20,6 +20,7 @@ from spdefem.results.assessment import (
     Findings,
     ModelCriteria,
     Refits,
+    affordable_refits,
     computing_findings,
     data_findings,
     divergence,
@@ -157,7 +158,8 @@ class Fit(Generic[ModelType]):
     ) -> Draws:
         """`n` joint draws of everything, with the predictor at the rows of `data`; the rest is as in `predict`.
 
-        Given the hyperparameters the latent field is drawn from a Gaussian with the corrected mean.
+        The draws have the means, widths and skewness of the tables. Calls with one seed give the same draws of
+        whatever they share, so the predictors of two parts are joint.
         """
         unspecified = (
             all(each is None for each in (data, terms, part, projectors)) and len(self._posterior.problem.parts) > 1
@@ -192,8 +194,8 @@ class Fit(Generic[ModelType]):
         """−2 Σᵢ (log E p(yᵢ | η, θ) − Var log p(yᵢ | η, θ)). Lower is better."""
         return -2 * float(self._criteria.waic_terms.sum())
 
-    def loo(self, *, part: str | None = None, refit: bool = False, executor: Any = None) -> pd.DataFrame:
-        """Each observation as predicted from all the others, on the data's index and without refitting.
+    def loo(self, *, part: str | None = None, refit: bool | None = None, executor: Any = None) -> pd.DataFrame:
+        """Each observation as predicted from all the others, on the data's index.
 
         The columns are ``cpo``, the predictive density or probability at y; ``pit``, the predictive P(Y ≤ y);
         ``log_cpo``; and ``reliable``. Numbers are NaN where the response is missing, and ``pit`` where it is censored.
@@ -203,20 +205,20 @@ class Fit(Generic[ModelType]):
         part
             Which part of a joint model.
         refit
-            Whether to fit the model again without each row that is not reliable, in place of warning. A row that
-            alone has some level of a fixed effect cannot be predicted: it gets NaN and a warning.
+            Most rows are worked out from this fit. For the others the model is fitted again without them: by default
+            as often as takes about ten seconds, if True for all, and if False never. A warning names any that are
+            left. A row that alone has some level of a fixed effect cannot be predicted, and if True it gets NaN.
         executor
             A `concurrent.futures` executor or a Dask client, over which to spread those fits.
         """
-        posterior = self._posterior
-        key = choose_part(posterior.problem.parts, part)
-        table = self._criteria.loo_table(key)
-        if flag(refit, "refit"):
-            refits = Refits(posterior.problem, key, self._settings, posterior.points[0].theta, posterior.threads)
-            table = refits.mended(table, executor)
+        parts = self._posterior.problem.parts
+        key = choose_part(parts, part)
+        if refit is not None and flag(refit, "refit"):
+            table = self._refits(key).mended(self._criteria.loo_table(key), executor)
         else:
+            table = self._mended_loo(key, executor).copy() if refit is None else self._criteria.loo_table(key)
             warn_unreliable(table)
-        return with_geometry(table, posterior.problem.parts[key].data)
+        return with_geometry(table, parts[key].data)
 
     def exceedance(
         self,
@@ -419,6 +421,17 @@ class Fit(Generic[ModelType]):
     @cached_property
     def _criteria(self) -> ModelCriteria:
         return ModelCriteria(self._posterior)
+
+    def _refits(self, key: str) -> Refits:
+        posterior = self._posterior
+        return Refits(posterior.problem, key, self._settings, posterior.points[0].theta, posterior.threads)
+
+    def _mended_loo(self, key: str, executor: Any = None) -> pd.DataFrame:
+        known = self._criteria.mended
+        if key not in known:
+            most = affordable_refits(self._posterior)
+            known[key] = self._refits(key).mended(self._criteria.loo_table(key), executor, most)
+        return known[key]
 
     @cached_property
     def _quick_findings(self) -> list[Finding]:

@@ -22,7 +22,7 @@ from spdefem.inference.workspace import Workspace
 from spdefem.model import Problem
 
 _WORTH_THREADS = 1e7  # operations in one evaluation; below this the interpreter's lock eats the gain
-_SWEEPS = 3  # about what one evaluation by expectation propagation costs, in Laplace's
+_SWEEPS = 5  # about what one evaluation by expectation propagation costs, in Laplace's
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ class ModelHints(Hints):
         )
 
     def leads(self, mode: Mode, path: Sequence[Any]) -> list[Lead]:
-        return [*self._mirrors(mode), *self._swaps(mode), *self._other_scales(mode, path)]
+        return [*self._mirrors(mode), *self._swaps(mode), *self._as_noise(mode), *self._other_scales(mode, path)]
 
     def may_have_arms(self, vanishing: Array) -> bool:
         """As an effect's sd goes to 0 its other parameters come loose, and at some of their values it is noise."""
@@ -71,6 +71,17 @@ class ModelHints(Hints):
                 swapped[here + there] = theta[there + here]
                 if np.isfinite(self._problem.log_priors(swapped[None])[0]):
                     yield Lead(swapped, np.inf if self._prior_allows(swapped, theta, 20) else _PLAUSIBLE)
+
+    def _as_noise(self, mode: Mode) -> Iterator[Lead]:
+        """An effect with about a node to a row and the noise, each with the other's sd."""
+        theta, rows = mode.point.theta, len(self._problem.predictor)
+        for noise, (name, places) in itertools.product(np.flatnonzero(self._noise_powers == 1), self._effects.items()):
+            nodes = self._problem.layout.nodes[name]
+            if list(places) == ["sigma"] and nodes.stop - nodes.start > rows / 2:
+                pair, swapped = [noise, places["sigma"]], theta.copy()
+                swapped[pair] = theta[pair[::-1]]
+                if np.linalg.norm(mode.standardised(swapped)) > 4:
+                    yield Lead(swapped, _PLAUSIBLE)
 
     def _other_scales(self, mode: Mode, path: Sequence[Any]) -> Iterator[Lead]:
         """A rougher effect with less noise, or a smoother one with more."""

@@ -1,6 +1,7 @@
 """Parallel expectation propagation."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from spdefem.linalg.numeric import NotPositiveDefiniteError
 
 _CONVERGED = 1e-3
 _NEARLY = 0.05  # a mismatch that will do where the quadrature's own error keeps the sweeps from settling
-_MOST_SWEEPS, _PATIENCE = 80, 8
+_MOST_SWEEPS, _PATIENCE = 80, 6
+_FLOORS = (np.inf, 0.5, 0.0)
 
 
 class Propagation(Laplace):
@@ -49,7 +51,19 @@ class Propagation(Laplace):
         height, sites = tilted.log_mass - state.prior_energy(x), replace(flat, third=tilted.sites.third)
         return self._finish(state, height, slopes, None, gaussian.factor, x, x, gaussian.covariance, sites)
 
-    def _converged(self, state: State, sites: Sites) -> tuple[Array, Gaussian, Tilted]:
+    def _converged(self, state: State, sites: Sites) -> "_Swept":
+        """Where the posterior has two modes, negative sites can widen each other without end. They then get a floor."""
+        for floor in _FLOORS:
+            best = self._swept(state, sites, floor)
+            if best is not None and best.tilted.mismatch < _NEARLY:
+                return best
+            sites = sites if best is None else best.gaussian.sites
+            if best is not None and (best.tilted.sites.weight >= 0).all():
+                break
+        raise ApproximationError("expectation propagation did not converge")
+
+    def _swept(self, state: State, sites: Sites, floor: float) -> "_Swept | None":
+        """The best sweep of those that are made until they settle or stop gaining."""
         mixing, clusters, levels = Mixing(), self.clusters, 0
         least, best, progressed = np.inf, None, 0
         for sweep in range(_MOST_SWEEPS):
@@ -61,16 +75,21 @@ class Propagation(Laplace):
             x = state.centre(sites, factor)
             gaussian = Gaussian.of(state, sites, x, factor.selected_inverse(state.threads), factor)
             clusters = clusters or Clusters(gaussian)
-            tilted = Tilted(gaussian, clusters, levels)
+            tilted = Tilted(gaussian, clusters, levels, floor)
             if tilted.mismatch < least:
                 progressed = sweep if tilted.mismatch < 0.8 * least else progressed
-                least, best = tilted.mismatch, (x, gaussian, tilted)
-            if least < _CONVERGED or sweep - progressed > (_PATIENCE if least < _NEARLY else 3 * _PATIENCE):
+                least, best = tilted.mismatch, _Swept(x, gaussian, tilted)
+            hasty = least < _NEARLY or (floor > 0 and (sites.weight < 0).any())
+            if least < _CONVERGED or sweep - progressed > (_PATIENCE if hasty else 4 * _PATIENCE):
                 break
             if np.isfinite(tilted.mismatch):
                 sites, levels = mixing.advance(gaussian, tilted.sites, tilted.mismatch), tilted.levels
             else:
                 sites = mixing.retreat(sites)
-        if best is None or least > _NEARLY:
-            raise ApproximationError("expectation propagation did not converge")
         return best
+
+
+class _Swept(NamedTuple):
+    mean: Array
+    gaussian: Gaussian
+    tilted: Tilted

@@ -12,6 +12,7 @@ class Tilted:
     """Each new site's slope is the linear regression of l′(η) on η under the tilted distribution.
 
     For a row alone that is the usual match of two moments, and for a cluster it matches those of its factor.
+    A weight under −`floor` / Var η is raised to that, and the site then matches the mean alone.
 
     Attributes
     ----------
@@ -23,8 +24,9 @@ class Tilted:
         The change of all the sites together, in units of the marginals. The error of a gradient grows with it.
     """
 
-    def __init__(self, gaussian: Gaussian, clusters: Clusters, levels: Array | int = 0) -> None:
+    def __init__(self, gaussian: Gaussian, clusters: Clusters, levels: Array | int = 0, floor: float = np.inf) -> None:
         self._gaussian, self._old = gaussian, gaussian.sites
+        self._least_weights = -floor / gaussian.variances
         self._quadrature = quadrature = Quadrature(gaussian, clusters, levels)
         self._blocks = list(quadrature.blocks())
         self.levels = quadrature.levels
@@ -51,8 +53,9 @@ class Tilted:
     def _matched(self, block: Block) -> tuple[Array, Array, Array]:
         mean, variance, third = block.cumulants[:3, block.local]
         sd, variance = np.maximum(self._quadrature.loadings[block.rows], 1e-100), np.maximum(variance, 0.02)
-        slope = self._old.slope[block.rows] + mean / (variance * sd)
-        return slope, self._old.weight[block.rows] + (1 / variance - 1) / sd**2, third / sd**3
+        old = self._old.weight[block.rows]
+        weight = np.maximum(old + (1 / variance - 1) / sd**2, self._least_weights[block.rows])
+        return self._old.slope[block.rows] + mean * (1 / sd + (weight - old) * sd), weight, third / sd**3
 
     def _regressed(self, block: Block) -> tuple[Array, Array, Array]:
         """The third derivatives are the expected ones, raised in proportion until they give the factor's skewness."""
@@ -61,7 +64,8 @@ class Tilted:
         mean = block.expected(block.gaps)
         gaps = block.gaps - mean
         spread = np.maximum(block.expected(gaps * gaps), 0.02 * self._gaussian.variances[rows])
-        weight, third = -block.expected(first * gaps) / spread, block.expected(third)
+        weight = np.maximum(-block.expected(first * gaps) / spread, self._least_weights[rows])
+        third = block.expected(third)
         cubes = self._quadrature.loadings[rows] ** 3
         lacking = block.cumulants[2] - np.bincount(local, third * cubes)
         shares = np.abs(third) / (np.bincount(local, np.abs(third * cubes)) + 1e-300)[local]

@@ -6,7 +6,7 @@ from spdefem.results.assessment.data_checks import data_findings
 from spdefem.results.assessment.divergences import divergence
 from spdefem.results.assessment.estimability import Estimability
 from spdefem.results.assessment.exact_rows import exact_row_deviance
-from spdefem.results.assessment.held_out import Refits, data_rows
+from spdefem.results.assessment.held_out import Refits, affordable_refits, data_rows
 from spdefem.results.assessment.mesh_checks import mesh_findings
 from spdefem.results.assessment.variograms import residual_variogram
 
@@ -16,6 +16,7 @@ __all__ = [
     "Findings",
     "ModelCriteria",
     "Refits",
+    "affordable_refits",
     "computing_findings",
     "data_findings",
     "data_rows",

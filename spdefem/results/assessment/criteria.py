@@ -22,6 +22,8 @@ class ModelCriteria:
     def __init__(self, posterior: Posterior) -> None:
         self._posterior, self._parts = posterior.propagated(), posterior.problem.parts
         self._pointwise = {key: Pointwise(self._posterior, key) for key in self._parts}
+        #: Leave-one-out tables by part, once refits have mended them.
+        self.mended: dict[str, pd.DataFrame] = {}
 
     @property
     def mean_deviance(self) -> float:

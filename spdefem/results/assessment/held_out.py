@@ -10,13 +10,15 @@ import pandas as pd
 
 from spdefem._errors import warn
 from spdefem._types import Array
-from spdefem.inference import Settings, infer
+from spdefem.inference import Posterior, Settings, infer
 from spdefem.inference.parallel import spread
 from spdefem.model import Problem
 from spdefem.results.assessment.checks import computing_findings
 from spdefem.results.assessment.data_checks import data_findings
 from spdefem.results.assessment.estimability import Estimability
 from spdefem.results.assessment.scores import score
+
+_REFIT_WORK, _OVERHEAD = 3e10, 1e7  # operations: for all the refits, and what Python adds to one evaluation
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +55,33 @@ class Refits:
             warn(f"In {len(doubts)} of the {len(tasks)} fits to part of the data: {doubts[0]}")
         return pd.concat([table for table, _ in results]).sort_index()
 
-    def mended(self, loo: pd.DataFrame, executor: Any = None) -> pd.DataFrame:
-        """A leave-one-out table in which the rows that were not reliable come from fits without them."""
-        rows = np.union1d(np.flatnonzero(~loo["reliable"]), self._estimability.lost_alone())
+    def mended(self, loo: pd.DataFrame, executor: Any = None, most: int | None = None) -> pd.DataFrame:
+        """A leave-one-out table in which the rows that were not reliable come from fits without them.
+
+        With `most`, only so many of the rows that can be predicted are mended, the least expected first.
+        """
+        rows, lost = np.flatnonzero(~loo["reliable"]), self._estimability.lost_alone
+        if most is None:
+            rows = np.union1d(rows, lost())
+        elif len(rows):
+            rows = np.setdiff1d(rows, lost())
+            rows = np.sort(rows[np.argsort(loo["log_cpo"].to_numpy()[rows], kind="stable")[:most]])
         found = self.scores(list(rows[:, None]), np.random.default_rng(0), executor).reindex(rows)
-        loo = loo.copy()
-        loo.iloc[rows, :3] = np.column_stack([np.exp(-found["log_score"]), found["pit"], -found["log_score"]])
-        return loo.assign(reliable=~np.isin(np.arange(len(loo)), rows[found["log_score"].isna()]))
+        loo, scores = loo.copy(), found["log_score"].to_numpy()
+        loo.iloc[rows, :3] = np.column_stack([np.exp(-scores), found["pit"], -scores])
+        loo.iloc[rows, 3] = ~np.isnan(scores)
+        return loo
 
     @cached_property
     def _estimability(self) -> Estimability:
         return Estimability(self.problem, self.key)
+
+
+def affordable_refits(posterior: Posterior) -> int:
+    """How many fits take about ten seconds, and at least two. It is judged by their work, so that it never varies."""
+    each = posterior.engine.workspace.analysis.flops + 300 * len(posterior.problem.predictor) + _OVERHEAD
+    sweeps = 5 if posterior.strategy == "ep" else 1
+    return max(2, int(_REFIT_WORK / (each * sweeps * (10 + 6 * len(posterior.problem.free)))))
 
 
 def data_rows(problem: Problem, key: str) -> Array:
