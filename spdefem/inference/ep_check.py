@@ -51,6 +51,8 @@ class Sweep:
 
     def misplaces_theta(self, engine: Laplace, mode: Mode, points: Sequence[Conditional]) -> bool:
         """Whether the bias changes along θ, judged at the points where the skewness has risen and fallen fastest."""
+        if not points:
+            return False
         z = np.linalg.norm(mode.standardised(np.array([point.theta for point in points])), axis=1)
         own, *sizes = (np.abs(self._state.matrix @ (each.mean - each.centre)).sum() for each in (self._point, *points))
         rates = np.where(z > 1, (np.array(sizes) - own) / np.maximum(z, 1), 0)

@@ -13,11 +13,12 @@ from spdefem.inference.conditional import Conditional
 from spdefem.inference.directions import facing_the_posterior
 from spdefem.inference.engines import STRATEGIES, Laplace, Propagation, engine_for
 from spdefem.inference.ep_check import Sweep
-from spdefem.inference.hyper import INTEGRATIONS, Mode, find_mode, integrate, roughly
+from spdefem.inference.hyper import INTEGRATIONS, Integration, Mode, find_mode, integrate, roughly
 from spdefem.inference.memory import affordable_evaluations
 from spdefem.inference.objective import Evaluations
 from spdefem.inference.parallel import Workers, single_blas_thread, thread_count
 from spdefem.inference.posterior import Posterior
+from spdefem.inference.shear import Sheared, sheared_pairs
 from spdefem.inference.workspace import Workspace
 from spdefem.model import Problem
 
@@ -95,14 +96,17 @@ class _Run:
             return self._propagated(sweep, first, None)
         mode = find_mode(self._laplace, first, 0.7 if self._rough else 0.3, self._rough)
         sweep = Sweep(engine, mode.point)
-        if strategy == "ep" or sweep.is_clearly_off(mode):
+        if strategy == "ep" or sweep.is_clearly_off(mode) or self._misplaces_theta(sweep, mode):
             return self._propagated(sweep, *((mode.point, mode) if mode.converged else (first, None)))
-        found = self._integrated(self._laplace, "simplified", mode.point, mode)
-        if sweep.misplaces_theta(engine, mode, found.points):
-            return self._propagated(sweep, mode.point, mode)
-        return found
+        return self._integrated(self._laplace, "simplified", mode.point, mode)
+
+    def _misplaces_theta(self, sweep: Sweep, mode: Mode) -> bool:
+        if self._rough or self._settings.integration == "mode" or len(mode.axes) == 0:
+            return False
+        return sweep.misplaces_theta(self._laplace.engine, mode, self._laplace.ahead(list(mode.axial()), [mode.point]))
 
     def _propagated(self, sweep: Sweep, point: Conditional, near: Mode | None) -> Posterior:
+        self._laplace.forget()
         objective = self._objective(Propagation(self._workspace, sweep.clusters))
         first = objective([point.theta], [point])[0] or _tried(objective, self._workspace.problem.initial_theta())
         if first is not None:
@@ -112,14 +116,21 @@ class _Run:
         return self._integrated(self._laplace, "simplified", point, near)  # the checks will speak of it
 
     def _integrated(self, objective: Evaluations, strategy: str, first: Any, near: Mode | None = None) -> Posterior:
-        spare = int(min(2500, 6e10 / self._work)) // (_SWEEPS if isinstance(objective.engine, Propagation) else 1)
         if self._rough:
             integration = roughly(objective, first, near)
+        elif self._settings.integration == "auto" and (pairs := sheared_pairs(self._workspace.problem)):
+            sheared = Sheared(objective, pairs)
+            start = (sheared.point(first), near and sheared.mode(near))
+            integration = sheared.undone(self._integration(sheared, objective.engine, *start))
         else:
-            tolerance = _tolerance(self._work, len(first.theta))
-            integration = integrate(objective, first, self._settings.integration, tolerance, spare, near)
+            integration = self._integration(objective, objective.engine, first, near)
         count = self._laplace.count + objective.count * (objective is not self._laplace)
         return Posterior(objective.engine, integration, strategy, self._threads, count, tuple(objective.failures))
+
+    def _integration(self, objective: Any, engine: Laplace, first: Conditional, near: Mode | None) -> Integration:
+        spare = int(min(2500, 6e10 / self._work)) // (_SWEEPS if isinstance(engine, Propagation) else 1)
+        tolerance = _tolerance(self._work, len(first.theta))
+        return integrate(objective, first, self._settings.integration, tolerance, spare, near)
 
     def _objective(self, engine: Laplace) -> Evaluations:
         return Evaluations(engine, self._threads, self._at_once, self._bar, self._workers(engine))

@@ -24,8 +24,24 @@ class Evaluations:
         self.least_step = engine.least_step
         #: Why evaluations failed.
         self.failures: list[str] = []
+        self._kept: dict[bytes, Conditional | None] = {}
 
     def __call__(self, thetas: Sequence[Array], known: Sequence[Conditional]) -> list[Conditional | None]:
+        keys = [theta.tobytes() for theta in thetas]
+        new = iter(self._evaluated([theta for theta, key in zip(thetas, keys) if key not in self._kept], known))
+        return [self._kept[key] if key in self._kept else next(new) for key in keys]
+
+    def ahead(self, thetas: Sequence[Array], known: Sequence[Conditional]) -> list[Conditional]:
+        """Those that have an approximation, which is kept for when they are asked for."""
+        self._kept = dict(zip((theta.tobytes() for theta in thetas), self(thetas, known)))
+        return [point for point in self._kept.values() if point is not None]
+
+    def forget(self) -> None:
+        self._kept = {}
+
+    def _evaluated(self, thetas: Sequence[Array], known: Sequence[Conditional]) -> list[Conditional | None]:
+        if not thetas:
+            return []
         at_once = min(self._at_once, len(thetas))
         tasks = [(theta, self._start(theta, known), self._threads // at_once) for theta in thetas]
         found: list[Conditional | None] = []

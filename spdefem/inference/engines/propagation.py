@@ -18,7 +18,8 @@ from spdefem.linalg.numeric import NotPositiveDefiniteError
 _CONVERGED = 1e-3
 _NEARLY = 0.05  # a mismatch that will do where the quadrature's own error keeps the sweeps from settling
 _MOST_SWEEPS, _PATIENCE = 80, 6
-_FLOORS = (np.inf, 0.5, 0.0)
+_FLOORS = (np.inf, 0.0)
+_ROUGHLY = 0.5  # the last resort: log p(y, θ) is stationary, so its error is about half the square of this
 
 
 class Propagation(Laplace):
@@ -53,14 +54,15 @@ class Propagation(Laplace):
 
     def _converged(self, state: State, sites: Sites) -> "_Swept":
         """Where the posterior has two modes, negative sites can widen each other without end. They then get a floor."""
+        tried: list[_Swept] = []
         for floor in _FLOORS:
-            best = self._swept(state, sites, floor)
-            if best is not None and best.tilted.mismatch < _NEARLY:
-                return best
-            sites = sites if best is None else best.gaussian.sites
-            if best is not None and (best.tilted.sites.weight >= 0).all():
+            tried += filter(None, [self._swept(state, tried[-1].gaussian.sites if tried else sites, floor)])
+            if tried and (tried[-1].tilted.mismatch < _NEARLY or (tried[-1].tilted.sites.weight > 0).all()):
                 break
-        raise ApproximationError("expectation propagation did not converge")
+        best = min(tried, key=lambda each: each.tilted.mismatch, default=None)
+        if best is None or best.tilted.mismatch > _ROUGHLY:
+            raise ApproximationError("expectation propagation did not converge")
+        return best
 
     def _swept(self, state: State, sites: Sites, floor: float) -> "_Swept | None":
         """The best sweep of those that are made until they settle or stop gaining."""
@@ -80,7 +82,7 @@ class Propagation(Laplace):
                 progressed = sweep if tilted.mismatch < 0.8 * least else progressed
                 least, best = tilted.mismatch, _Swept(x, gaussian, tilted)
             hasty = least < _NEARLY or (floor > 0 and (sites.weight < 0).any())
-            if least < _CONVERGED or sweep - progressed > (_PATIENCE if hasty else 4 * _PATIENCE):
+            if least < _CONVERGED or sweep - progressed > (_PATIENCE if hasty else 2 * _PATIENCE):
                 break
             if np.isfinite(tilted.mismatch):
                 sites, levels = mixing.advance(gaussian, tilted.sites, tilted.mismatch), tilted.levels

@@ -25,7 +25,7 @@ class Exploration:
         self.objective, self.mode, self.size, self.cheap = objective, mode, len(mode.axes), cheap
         self.points: list[Any] = [mode.point]
         self.z = np.zeros((1, self.size))
-        self.error, self._length, self._patience = math.nan, 4, patience
+        self.error, self._length, self.patience = math.nan, 4, patience
         self.cloud = Cloud.around(np.zeros(self.size), np.eye(self.size), 1024)
         # A prior whose density is finite and positive at 0 has slope 1 far to the left on the log scale.
         near, far = (objective.log_prior(mode.point.theta - step * np.eye(self.size)) for step in (15, 16))
@@ -46,7 +46,7 @@ class Exploration:
 
     @property
     def gave_up(self) -> bool:
-        return len(self.z) >= self._patience and bool(self.latest.warp.chosen.any())
+        return len(self.z) >= self.patience and bool(self.latest.warp.chosen.any())
 
     def drops(self) -> Array:
         top = self.mode.point.log_joint
@@ -99,6 +99,11 @@ def adaptive(exploration: Exploration, tolerance: float) -> None:
     exploration.add(axial_points(size) if size > 1 else np.vstack([axial_points(1), 1.8 * axial_points(1)]))
     if exploration.failed.any():
         exploration.add(exploration.z[exploration.failed] / 2)
+    refine(exploration, tolerance)
+
+
+def refine(exploration: Exploration, tolerance: float) -> None:
+    size = exploration.size
     most = min(12 + (28 if exploration.cheap else 16) * size, 1600 // (size + 1))
     while exploration.drops().min() > -1:
         batch = 2 * max(1, len(exploration.z) // (12 if size < 6 else 6))

@@ -11,13 +11,14 @@ from scipy.special import logsumexp, softmax
 from spdefem._types import Array
 from spdefem.inference.hyper.charting import Chart
 from spdefem.inference.hyper.designs import cluster_weights, matching_weights, representatives
-from spdefem.inference.hyper.exploration import INTEGRATIONS, Exploration, adaptive
+from spdefem.inference.hyper.exploration import INTEGRATIONS, Exploration, adaptive, refine
 from spdefem.inference.hyper.population import equally_weighted
 from spdefem.inference.hyper.qmc_points import Cloud
 from spdefem.inference.hyper.scouting import Hints, Trail, find_modes
 from spdefem.inference.hyper.search import Mode, Objective, find_mode
 
 _ENOUGH, _AMPLE = 150, 500  # spare evaluations: to chart an irregular posterior, and to be lavish with any
+_CHART_EVALUATIONS = 150  # for each hyperparameter
 _MOST_CHARTED = 7  # hyperparameters
 _IRREGULAR = 0.11  # an error that is left when the surrogate has had all its points
 _UNCHARTED = 0.25  # the error that is assumed where there may be an arm that could not be followed
@@ -78,10 +79,16 @@ def integrate(
         start, near = exploration.points[int(exploration.drops().argmin())], None  # that was only a local mode
     else:
         exploration.error = 1.0
-    if automatic and exploration.error < _UNCHARTED and _hides_mass(exploration, trail, hints):
-        exploration.error = _UNCHARTED
-    if may_chart and (exploration.error > max(_IRREGULAR, tolerance) or exploration.gave_up):
-        return _from_chart(trail, modes, hints, spare)
+    hidden = automatic and _hides_mass(exploration, trail, hints)
+    if exploration.gave_up and not hidden:
+        exploration.patience = math.inf
+        refine(exploration, tolerance)
+        hidden = _hides_mass(exploration, trail, hints)
+    exploration.error = max(exploration.error, _UNCHARTED) if hidden else exploration.error
+    if may_chart and exploration.error > max(_IRREGULAR, tolerance):
+        charted = _from_chart(trail, modes, hints, spare)
+        if charted.error < 2 * exploration.error:  # a chart's estimate of its error is the more cautious
+            return charted
     return _from_surrogate(exploration)
 
 
@@ -121,7 +128,7 @@ def _from_surrogate(exploration: Exploration) -> Integration:
 def _from_chart(trail: Trail, modes: list[Mode], hints: Hints, budget: int) -> Integration:
     """The points are evaluated afresh, in the middles of clusters of the draws."""
     chart, mode = Chart(trail, modes, hints), modes[0]
-    chart.explore(budget)
+    chart.explore(min(budget, _CHART_EVALUATIONS * len(mode.axes)))
     thetas, log_masses = chart.draws()
     if chart.best.log_joint > mode.point.log_joint + 0.2:
         mode = find_mode(trail, chart.best, 0.3)

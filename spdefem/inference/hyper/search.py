@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from spdefem._types import Array
+from spdefem.inference.hyper.designs import axial_points
 
 _MOST_STEPS = 150
 _LEAST_CURVATURE = 0.02  # an sd of 7 on a log or logit scale: the posterior is flat for all purposes
@@ -39,6 +40,10 @@ class Mode:
     def standardised(self, theta: Array) -> Array:
         return np.linalg.solve(self.axes, (theta - self.point.theta).T).T
 
+    def axial(self) -> Array:
+        """The θ along each axis with which an integration begins."""
+        return self.theta(axial_points(len(self.axes)))
+
     def theta(self, z: Array) -> Array:
         return self.point.theta + z @ self.axes.T
 
@@ -54,6 +59,8 @@ def find_mode(
     size = len(point.theta)
     if size == 0:
         return Mode(point, np.empty((0, 0)), converged=True, peaked=True)
+    if near is not None and near.point is point and tolerance >= 0.3:
+        return near
     measured_at, radius, converged = None, 1.0, False
     if near is None:
         curvature, peaked = _measure_curvature(objective, point, objective.least_step * np.eye(size))
