@@ -2,7 +2,7 @@
 
 from spdefem.inference.conditional import ApproximationError, Conditional, Sites
 from spdefem.inference.draws import JointDraws
-from spdefem.inference.ep_check import correction_size, second_opinion
+from spdefem.inference.ep_check import Sweep, correction_size, second_opinion
 from spdefem.inference.fit import Settings, infer
 from spdefem.inference.full_laplace import laplace_curves
 from spdefem.inference.hyper import Integration
@@ -24,6 +24,7 @@ __all__ = [
     "Settings",
     "Sites",
     "State",
+    "Sweep",
     "Workspace",
     "correction_size",
     "infer",

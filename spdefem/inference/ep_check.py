@@ -13,6 +13,8 @@ from spdefem.inference.state import State
 
 #: Errors that call for a remedy, in posterior sds: of a parameter's median, and of any one predictor's mean or width.
 _PARAMETER, _PREDICTOR = 0.04, 0.07
+_BROAD_SHIFT = 0.2  # sds
+_UNSETTLED = 0.5
 _CLEAR_BIAS = 0.15  # of log p(y, θ) times an sd of θ; that bias grows about in proportion to a variance
 
 
@@ -22,7 +24,12 @@ class Sweep:
     def __init__(self, engine: Laplace, point: Conditional, clusters: Clusters | None = None) -> None:
         self._point, self._gaussian = point, engine.gaussian(point)
         self._state = self._gaussian.state
-        self.clusters = clusters or Clusters(self._gaussian)
+        self.clusters = clusters or Clusters(self._gaussian, broad=self._may_have_broad_clusters())
+
+    def _may_have_broad_clusters(self) -> bool:
+        """The search for them needs a factorisation. One that matters moves its rows' means from their modes."""
+        shifts = self._state.matrix @ (self._point.mean - self._point.centre)
+        return bool((shifts**2 > _BROAD_SHIFT**2 * self._gaussian.variances).any())
 
     @cached_property
     def _tilted(self) -> Tilted:
@@ -44,6 +51,11 @@ class Sweep:
         mean, variance, _ = self._tilted.cumulants
         fine = (moves**2 <= _PARAMETER**2 * covariance[pattern.diagonal[first:]]).all()
         return not (fine and (np.abs([mean, (variance - 1) / 2]) < _PREDICTOR).all())
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the sites are nearly those that the sweep asks for."""
+        return self._tilted.mismatch < _UNSETTLED
 
     def is_clearly_off(self, mode: Mode) -> bool:
         """Whether θ's mode alone shows that a remedy is needed."""

@@ -93,9 +93,7 @@ class Posterior:
                 mean, variance = remainder.moments(values)
                 means[number] += mean
                 variances[number] += variance
-            for remainder in design.remainders:
-                change = evening(self.problem, remainder, self.values[0], self.known_variances)
-                variances *= np.maximum(1 + change / np.maximum(variances[0], 1e-300), _LEAST_KEPT)
+            variances *= self._evening(design, variances[0])
             skewness = np.zeros(len(design))
             if self.corrected:
                 third = self.skewness.third_cumulants(
@@ -103,6 +101,29 @@ class Posterior:
                 )
                 skewness = third / np.maximum(variances[0], 1e-100) ** 1.5
         return Moments(means, variances, skewness)
+
+    def evened(self, design: Predictor, draws: Array) -> Array:
+        """Draws of a design's rows without the pattern of a chosen mesh, so that their variances are the tables'."""
+        if not any(each.effect._domain.chosen for each in design.remainders):
+            return draws
+        with single_blas_thread():
+            mean = self.weights @ self.means(design)
+            variances = self._at_mode()._variances(design)[0]
+            for remainder in design.remainders:
+                shift, variance = remainder.moments(self.values[0])
+                mean, variances = mean + shift, variances + variance
+            draws -= mean
+            draws *= np.sqrt(self._evening(design, variances))
+        draws += mean
+        return draws
+
+    def _evening(self, design: Predictor, variances: Array) -> Array:
+        """The factors that take the pattern of chosen meshes out of these variances at θ's mode."""
+        factors = np.ones(len(design))
+        for remainder in design.remainders:
+            change = evening(self.problem, remainder, self.values[0], self.known_variances)
+            factors *= np.maximum(1 + change / np.maximum(variances * factors, 1e-300), _LEAST_KEPT)
+        return factors
 
     def known_variances(self, design: Predictor) -> Array:
         """At θ's mode, from the selected inverse alone: NaN for a row that would need a solve."""
@@ -138,6 +159,9 @@ class Posterior:
     @cached_property
     def skewness(self) -> Skewness:
         return Skewness(self.engine.gaussian(self.points[0]), self.threads)
+
+    def _at_mode(self) -> "Posterior":
+        return replace(self, integration=replace(self.integration, points=self.points[:1], weights=np.ones(1)))
 
     def _variances(self, design: Predictor) -> Array:
         pairs = RowPairs(design.matrix, self.engine.workspace.pattern)

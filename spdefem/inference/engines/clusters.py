@@ -132,9 +132,10 @@ class Clusters:
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, gaussian: Gaussian) -> None:
+    def __init__(self, gaussian: Gaussian, broad: bool = True) -> None:
         count = len(gaussian.variances)
-        kinds = [kind for kind in (_twins(gaussian.state), _anchored(gaussian), _broad(gaussian)) if len(kind.rows)]
+        found = [_twins(gaussian.state), _anchored(gaussian), *([_broad(gaussian)] if broad else [])]
+        kinds = [kind for kind in found if len(kind.rows)]
         merits = np.zeros((len(kinds) + 1, count))
         for merit, kind in zip(merits[1:], kinds):
             share = kind.loadings(gaussian) ** 2 / gaussian.variances[kind.rows]

@@ -1,5 +1,7 @@
 """The sites that would reproduce the tilted distributions of expectation propagation."""
 
+from functools import cached_property
+
 import numpy as np
 
 from spdefem._types import Array
@@ -20,26 +22,36 @@ class Tilted:
         The sum of the logs of the tilted distributions' masses.
     cumulants
         The first three of each cluster's factor, which is standard normal in the Gaussian.
-    mismatch
-        The change of all the sites together, in units of the marginals. The error of a gradient grows with it.
     """
 
     def __init__(self, gaussian: Gaussian, clusters: Clusters, levels: Array | int = 0, floor: float = np.inf) -> None:
-        self._gaussian, self._old = gaussian, gaussian.sites
+        self._gaussian, self._old, self._units = gaussian, gaussian.sites, clusters.units
         self._least_weights = -floor / gaussian.variances
-        self._quadrature = quadrature = Quadrature(gaussian, clusters, levels)
-        self._blocks = list(quadrature.blocks())
-        self.levels = quadrature.levels
+        self._quadrature = Quadrature(gaussian, clusters, levels)
+        self._blocks = list(self._quadrature.blocks())
+        self.levels = self._quadrature.levels
         self.log_mass = sum(float(block.log_masses[done].sum()) for block, done in self._blocks)
-        self.cumulants, new = np.empty((3, len(self.levels))), np.empty((3, len(self._old.eta)))
+        self.cumulants = np.empty((3, len(self.levels)))
         for block, _ in self._blocks:  # a later one overwrites what an earlier one left undone
             self.cumulants[:, block.units] = block.cumulants[:3]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def sites(self) -> Sites:
+        """The new ones."""
+        new = np.empty((3, len(self._old.eta)))
+        for block, _ in self._blocks:
             new[:, block.rows] = self._matched(block) if len(block.rows) == len(block.units) else self._regressed(block)
-        self.sites = Sites(self._old.eta, *new)
-        slope, weight, loadings = new[0] - self._old.slope, new[1] - self._old.weight, quadrature.loadings
-        by_row = [slope * np.sqrt(gaussian.variances), weight * gaussian.variances]
-        by_cluster = [np.bincount(clusters.units, each) for each in (slope * loadings, weight * loadings**2)]
-        self.mismatch = float(max(np.linalg.norm(by_row), np.linalg.norm(by_cluster)))
+        return Sites(self._old.eta, *new)
+
+    @cached_property
+    def mismatch(self) -> float:
+        """The change of all the sites together, in units of the marginals. The error of a gradient grows with it."""
+        variances, loadings = self._gaussian.variances, self._quadrature.loadings
+        slope, weight = self.sites.slope - self._old.slope, self.sites.weight - self._old.weight
+        by_row = [slope * np.sqrt(variances), weight * variances]
+        by_cluster = [np.bincount(self._units, each) for each in (slope * loadings, weight * loadings**2)]
+        return float(max(np.linalg.norm(by_row), np.linalg.norm(by_cluster)))
 
     def family_slopes(self, count: int) -> Array:
         """E ∂ log p(y | η) / ∂θ in the natural values, among `count` free hyperparameters."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spdefem._types import Array
-from spdefem.inference import Posterior, Settings, correction_size, second_opinion
+from spdefem.inference import Posterior, Settings, Sweep, correction_size, second_opinion
 from spdefem.inference.parallel import single_blas_thread
 from spdefem.priors import Flat, Hyperparameter
 from spdefem.results.marginals import LEVELS, Marginal
@@ -85,7 +85,10 @@ def _approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Fi
     It costs several factorisations, so unless `thorough` it is asked only if the likelihood is clearly skewed.
     """
     engine, mode = posterior.engine, posterior.integration.mode
-    if posterior.exact or posterior.strategy == "ep" or (not thorough and correction_size(engine, mode.point) < 0.3):
+    if posterior.strategy == "ep" and not posterior.exact:
+        yield from _propagation_findings(posterior)
+        return
+    if posterior.exact or (not thorough and correction_size(engine, mode.point) < 0.3):
         return
     with single_blas_thread():
         opinion = second_opinion(
@@ -102,6 +105,19 @@ def _approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Fi
             "Refit with strategy='ep', and compare with model.mcmc()."
         )
         yield Finding("approximation", message, shift > 0.6)
+
+
+def _propagation_findings(posterior: Posterior) -> Iterator[Finding]:
+    """Did its sites settle? Only a likelihood that is not log-concave keeps them from it."""
+    doubtful = [bool(point.sites and (point.sites.weight <= 0).any()) for point in posterior.points]
+    heaviest = [number for number in np.argsort(-posterior.weights)[:4] if doubtful[number]]
+    with single_blas_thread():
+        if any(not Sweep(posterior.engine, posterior.points[number]).is_settled for number in heaviest):
+            message = (
+                "Some observations can be read in two ways, such as an outlier or a jump in an effect, so the "
+                "posterior has several modes. Intervals near them may be too narrow. Use model.mcmc() for those."
+            )
+            yield Finding("approximation", message, True)
 
 
 def effect_findings(posterior: Posterior) -> Iterator[Finding]:
