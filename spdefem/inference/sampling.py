@@ -56,16 +56,17 @@ class _Noise:
         state, self._factor = self._factorised(posterior, theta, point)
         self.values, self._matrix = state.values, state.matrix
         if self._skewness is not None:
-            own = np.array_equal(state.theta, point.theta)
-            self._sd = np.sqrt(
-                np.maximum(state.variances(point.covariance if own else self._factor.selected_inverse()), 1e-200)
-            )
+            gaussian = posterior.engine.gaussian(point)
+            self._own, variances = gaussian.sites.third * gaussian.variances**1.5, gaussian.variances
+            if not np.array_equal(state.theta, point.theta):
+                variances = np.maximum(state.variances(self._factor.selected_inverse()), 1e-200)
+            self._sd = np.sqrt(variances)
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         noise = self._factor.colour(rng.standard_normal((count, self._factor.noise_size)).T)
         if self._skewness is None:
             return noise
-        return noise + self._skewness.bend(noise, self._matrix, self._sd, self._factor)
+        return noise + self._skewness.bend(noise, self._matrix, self._sd, self._own, self._factor)
 
     @staticmethod
     def _factorised(posterior: Posterior, theta: Array, point: Conditional) -> tuple[State, ConstrainedFactor]:

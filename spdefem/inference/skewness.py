@@ -44,14 +44,14 @@ class Skewness:
             cumulants.append(self._third @ (covariances * covariances * covariances))
         return np.concatenate(cumulants)
 
-    def bend(self, noise: Array, matrix: sparse.csr_array, sd: Array, factor: ConstrainedFactor) -> Array:
+    def bend(self, noise: Array, matrix: sparse.csr_array, sd: Array, own: Array, factor: ConstrainedFactor) -> Array:
         """What to add to Gaussian draws of x, one a column, to give them these third cumulants.
 
-        With each predictor's own skewness κᵢ = l‴ᵢ sdᵢ³ and its normal score zᵢ it is Σ Aᵀ (κ (z² − 1) / (6 sd)).
+        With each predictor's `own` skewness κᵢ = l‴ᵢ sdᵢ³ and its normal score zᵢ it is Σ Aᵀ (κ (z² − 1) / (6 sd)).
         Where a predictor's whole skewness γ is marked, its skew-normal transform less z stands in for γ (z² − 1) / 6,
         so that draws keep to the same walls as the marginals.
         """
-        own, whole = self._of_predictors
+        whole = self._of_predictors
         if np.abs(whole).max(initial=0) < _SLIGHT:
             return np.zeros((1, 1))
         z = (matrix @ noise) / sd[:, None]
@@ -60,9 +60,9 @@ class Skewness:
         return factor.solve(matrix.T @ (bends * (own / sd)[:, None]))
 
     @cached_property
-    def _of_predictors(self) -> tuple[Array, Array]:
+    def _of_predictors(self) -> Array:
         cubes = np.maximum(self._gaussian.variances, 1e-100) ** 1.5
-        return self._third * cubes, self.third_cumulants(self._state.matrix, self.affordable) / cubes
+        return self.third_cumulants(self._state.matrix, self.affordable) / cubes
 
     def _approximate(self, targets: sparse.csr_array) -> Array:
         third, directions = self._wide_clusters
