@@ -28,8 +28,11 @@ class Sweep:
 
     def _may_have_broad_clusters(self) -> bool:
         """The search for them needs a factorisation. One that matters moves its rows' means from their modes."""
+        sites, variances = self._gaussian.sites, self._gaussian.variances
+        if self._point.sites is not None:  # under expectation propagation the mode is not known
+            return bool((np.abs(sites.third) * variances**1.5).sum() > 2 * _BROAD_SHIFT)
         shifts = self._state.matrix @ (self._point.mean - self._point.centre)
-        return bool((shifts**2 > _BROAD_SHIFT**2 * self._gaussian.variances).any())
+        return bool((shifts**2 > _BROAD_SHIFT**2 * variances).any())
 
     @cached_property
     def _tilted(self) -> Tilted:

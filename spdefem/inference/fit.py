@@ -87,9 +87,9 @@ class _Run:
     def posterior(self, theta: Array) -> Posterior:
         first, strategy = _first_point(self._laplace, theta), self._settings.strategy
         if self._workspace.problem.quadratic:
-            return self._integrated(self._laplace, "gaussian" if strategy == "auto" else strategy, first)
+            return self._integrated(self._laplace, first, None, "gaussian" if strategy == "auto" else strategy)
         if strategy not in ("auto", "ep"):
-            return self._integrated(self._laplace, strategy, first)
+            return self._integrated(self._laplace, first, None, strategy)
         engine = self._laplace.engine
         # Near a saddle the Laplace estimate of p(y, θ) is infinite, so a search would be drawn there.
         if (engine.sites(first).weight < 0).any() and (sweep := Sweep(engine, first)).latent_is_off:
@@ -98,7 +98,7 @@ class _Run:
         sweep = Sweep(engine, mode.point)
         if strategy == "ep" or sweep.is_clearly_off(mode) or self._misplaces_theta(sweep, mode):
             return self._propagated(sweep, *((mode.point, mode) if mode.converged else (first, None)))
-        return self._integrated(self._laplace, "simplified", mode.point, mode)
+        return self._integrated(self._laplace, mode.point, mode, "simplified")
 
     def _misplaces_theta(self, sweep: Sweep, mode: Mode) -> bool:
         if self._rough or self._settings.integration == "mode" or len(mode.axes) == 0:
@@ -107,15 +107,29 @@ class _Run:
 
     def _propagated(self, sweep: Sweep, point: Conditional, near: Mode | None) -> Posterior:
         self._laplace.forget()
-        objective = self._objective(Propagation(self._workspace, sweep.clusters))
+        objective = self._objective(engine := Propagation(self._workspace, sweep.clusters))
         first = objective([point.theta], [point])[0] or _tried(objective, self._workspace.problem.initial_theta())
         if first is not None:
-            return self._integrated(objective, "ep", first, near)
+            if near is None:
+                first = find_mode(objective, first, 0.7, rough=True).point
+            return self._integrated(*self._reclustered(objective, engine, first), near, "ep")
         if self._settings.strategy == "ep":
             raise InputError(f"The model cannot be fitted: {objective.failures[0]}. Try strategy='simplified'.")
-        return self._integrated(self._laplace, "simplified", point, near)  # the checks will speak of it
+        return self._integrated(self._laplace, point, near, "simplified")  # the checks will speak of it
 
-    def _integrated(self, objective: Evaluations, strategy: str, first: Any, near: Mode | None = None) -> Posterior:
+    def _reclustered(
+        self, objective: Evaluations, engine: Propagation, first: Conditional
+    ) -> tuple[Evaluations, Conditional]:
+        """With the broad clusters that the Laplace approximation was too narrow to show, if there are any."""
+        clusters = Sweep(engine, first).clusters
+        if engine.clusters is not None and len(clusters.broad) > 1.1 * len(engine.clusters.broad):
+            other = self._objective(Propagation(self._workspace, clusters))
+            other.count = objective.count
+            if (point := other([first.theta], [first])[0]) is not None:
+                return other, point
+        return objective, first
+
+    def _integrated(self, objective: Evaluations, first: Conditional, near: Mode | None, strategy: str) -> Posterior:
         if self._rough:
             integration = roughly(objective, first, near)
         elif self._settings.integration == "auto" and (pairs := sheared_pairs(self._workspace.problem)):

@@ -107,6 +107,8 @@ class Quadrature:
         if clusters.together.any():
             widths = np.minimum(self.residuals * bend, np.where(additive, _INNER[17], np.inf))
             np.maximum.at(needs, self._units, np.searchsorted(list(_INNER.values()), widths))
+        #: The rows whose residual is too wide for any rule to resolve the bend.
+        self.coarse = ~additive & (self.residuals > 2 * _INNER[41])
         self._inner = np.array(list(_INNER))[needs]
 
     def confine(self, units: Array) -> None:

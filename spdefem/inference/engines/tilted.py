@@ -7,7 +7,7 @@ import numpy as np
 from spdefem._types import Array
 from spdefem.inference.conditional import Sites
 from spdefem.inference.engines.clusters import Clusters, Gaussian
-from spdefem.inference.engines.rules import Block, Quadrature
+from spdefem.inference.engines.rules import Block, Quadrature, normal_rule
 
 
 class Tilted:
@@ -76,9 +76,21 @@ class Tilted:
         mean = block.expected(block.gaps)
         gaps = block.gaps - mean
         spread = np.maximum(block.expected(gaps * gaps), 0.02 * self._gaussian.variances[rows])
-        weight = np.maximum(-block.expected(first * gaps) / spread, self._least_weights[rows])
-        third = block.expected(third)
+        slope, covariance, third = block.expected(first), block.expected(first * gaps), block.expected(third)
+        if (coarse := self._quadrature.coarse[rows]).any():
+            first = self._by_parts(block)
+            slope, covariance = np.where(
+                coarse, [block.expected(first), block.expected(first * gaps) - 1], [slope, covariance]
+            )
+            third = np.where(coarse, 1e-9 * covariance / spread**1.5, third)  # no more than a share
+        weight = np.maximum(-covariance / spread, self._least_weights[rows])
         cubes = self._quadrature.loadings[rows] ** 3
         lacking = block.cumulants[2] - np.bincount(local, third * cubes)
         shares = np.abs(third) / (np.bincount(local, np.abs(third * cubes)) + 1e-300)[local]
-        return block.expected(first) + weight * mean, weight, third + lacking[local] * shares * np.sign(cubes)
+        return slope + weight * mean, weight, third + lacking[local] * shares * np.sign(cubes)
+
+    def _by_parts(self, block: Block) -> Array:
+        """A smooth g with E l′f = E gf − E f′ for any f(η), by Stein's identity in the residual. Nodes can miss l′."""
+        rows, nodes = block.rows, normal_rule(block.gaps.shape[1])[0][:, None]
+        site = self._old.slope[rows] - self._old.weight[rows] * block.gaps
+        return site + nodes / np.maximum(self._quadrature.residuals[rows], 1e-100)
