@@ -40,6 +40,11 @@ class Sweep:
             return Tilted(self._gaussian, self.clusters)
 
     @property
+    def work(self) -> float:
+        """Of its quadrature, in operations."""
+        return 200.0 * self._tilted.nodes
+
+    @property
     def bias(self) -> float:
         """What the Laplace approximation lacks of log p(y, θ)."""
         state, point = self._state, self._point

@@ -70,14 +70,10 @@ class _Run:
         bar: Any,
         workers: Callable[[Laplace], Workers | None],
     ) -> None:
-        self._workspace, self._settings, self._rough, self._bar, self._workers = (
-            workspace,
-            settings,
-            rough,
-            bar,
-            workers,
-        )
+        self._workspace, self._settings, self._rough = workspace, settings, rough
+        self._bar, self._workers = bar, workers
         self._work = workspace.analysis.flops + 300 * len(workspace.problem.predictor)
+        self._quadrature_work = 0.0
         self._threads = threads if self._work > _WORTH_THREADS else 1
         size = len(workspace.problem.free)
         kept = 1 + size if settings.integration == "mode" else 7 + 3 * size
@@ -107,6 +103,7 @@ class _Run:
 
     def _propagated(self, sweep: Sweep, point: Conditional, near: Mode | None) -> Posterior:
         self._laplace.forget()
+        self._quadrature_work = sweep.work
         objective = self._objective(engine := Propagation(self._workspace, sweep.clusters))
         first = objective([point.theta], [point])[0] or _tried(objective, self._workspace.problem.initial_theta())
         if first is not None:
@@ -142,7 +139,8 @@ class _Run:
         return Posterior(objective.engine, integration, strategy, self._threads, count, tuple(objective.failures))
 
     def _integration(self, objective: Any, engine: Laplace, first: Conditional, near: Mode | None) -> Integration:
-        spare = int(min(2500, 6e10 / self._work)) // (_SWEEPS if isinstance(engine, Propagation) else 1)
+        sweeps = _SWEEPS if isinstance(engine, Propagation) else 1
+        spare = int(min(2500, 6e10 / (self._work + self._quadrature_work * (sweeps > 1)))) // sweeps
         tolerance = _tolerance(self._work, len(first.theta))
         return integrate(objective, first, self._settings.integration, tolerance, spare, near)
 

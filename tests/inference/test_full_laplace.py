@@ -20,7 +20,7 @@ def test_log_rates_have_their_log_gamma_posteriors():
     for name, rate in exact.items():
         np.testing.assert_allclose(fit.marginal(name).ppf(LEVELS), np.log(rate.ppf(LEVELS)), atol=0.01)
         assert fit.fixed.loc[name, "q0.025"] == pytest.approx(np.log(rate.ppf(0.025)), abs=0.01)
-    assert abs(model.fit().fixed.loc["Intercept", "q0.025"] - fit.fixed.loc["Intercept", "q0.025"]) > 0.1
+    assert abs(model.fit("simplified").fixed.loc["Intercept", "q0.025"] - fit.fixed.loc["Intercept", "q0.025"]) > 0.1
 
 
 def test_a_node_under_a_constraint_against_quadrature():

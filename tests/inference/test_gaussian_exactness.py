@@ -149,7 +149,7 @@ def test_terms_add_up():
 def test_huge_origins_lose_no_accuracy():
     data = table(60, 0)
     fits = [
-        spde.Model("z ~ w + a(x, y)", each, effects={"a": spde.Matern(MESH)}).fit()
+        spde.Model("z ~ w + a(x, y)", each, effects={"a": spde.Matern(MESH)}).fit(integration="ccd")
         for each in (data, data.assign(z=data["z"] + 1e7, w=data["w"] + 1e7))
     ]
     pd.testing.assert_frame_equal(fits[0].hyper, fits[1].hyper, rtol=1e-3)

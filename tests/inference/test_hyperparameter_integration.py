@@ -29,6 +29,7 @@ def log_gammas(shapes, mixing):
         return points
 
     objective.log_prior = lambda thetas: np.zeros(len(thetas))
+    objective.least_step = 1e-3
     return objective
 
 

@@ -119,7 +119,8 @@ def test_shared_sites_match_quadrature_on_clustered_binary_data():
     patterns = np.exp(ones * eta - 6 * np.logaddexp(0, eta)) @ special.softmax(-(z**2) / 2)
     log_joint = np.tensordot(counts, np.log(patterns), 1) + stats.norm.logpdf(intercept, 0, 10)
     log_joint += priors.PCSigma(10, 0.01).log_density(sigma)
-    weights, fit = special.softmax(log_joint), model.fit("ep")
+    weights, fit = special.softmax(log_joint), model.fit()
+    assert fit.strategy == "ep" and "Strategy: ep, chosen automatically" in repr(fit)
     for got, grid in ((fit.fixed.iloc[0], intercept), (fit.hyper.iloc[0], sigma)):
         mean = (weights * grid).sum()
         sd = np.sqrt((weights * (grid - mean) ** 2).sum())
@@ -130,7 +131,7 @@ def test_shared_sites_match_quadrature_on_clustered_binary_data():
 
 def test_poor_approximation_warns():
     with pytest.warns(spde.SpdefemWarning, match="strategy='ep'"):
-        fit = clustered_binary()[1].fit()
+        fit = clustered_binary()[1].fit("simplified")
     assert [(each.topic, each.serious) for each in fit.check()] == [("approximation", True)]
 
 

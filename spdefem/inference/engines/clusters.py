@@ -221,10 +221,11 @@ def _correlations(gaussian: Gaussian, weights: Array) -> Array:
 
 
 def _bends(gaussian: Gaussian) -> Array:
-    """How far each log-likelihood is from a quadratic over ±3 sd, by its third difference."""
+    """How far each log-likelihood is from a quadratic over ±3 sd: by its third difference, or by its site's."""
     sites, z = gaussian.sites, np.array([[-3.0], [-1.0], [1.0], [3.0]])
     heights = gaussian.state.likelihood.log_density(sites.eta + z * np.sqrt(gaussian.variances))
-    return np.fmin(np.abs(np.array([-1, 3, -3, 1]) @ heights), 1e100) / 2
+    own = 8 * np.abs(sites.third) * gaussian.variances**1.5  # which knows of a wall beyond those points
+    return np.fmin(np.maximum(np.abs(np.array([-1, 3, -3, 1]) @ heights), own), 1e100) / 2
 
 
 def _diagonals(gaussian: Gaussian) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from spdefem.model import StackedLikelihood
 #: Nodes for the common factor at each level: Gauss–Hermite at the first, and then ever finer trapezoid rules.
 _OUTER = (7, 33, 65, 129, 257, 513)
 #: Nodes for a row's residual, and the residual sd up to which they serve, in units over which the likelihood bends.
-_INNER = {1: 1e-4, 2: 0.22, 3: 0.4, 7: 0.8, 17: 2.5, 41: 6.0, 121: np.inf}
+_INNER = {1: 1e-4, 2: 0.22, 3: 0.4, 7: 0.8, 17: 2.5, 31: np.inf}
 _KNEE, _REACH, _FARTHEST = 2.5, 6.5, 200.0
 _WALLED = 6.0  # an sd of η beyond which a link's bend is a wall
 _NEGLIGIBLE = 30.0  # the ratio of a loading to a residual
@@ -108,7 +108,7 @@ class Quadrature:
             widths = np.minimum(self.residuals * bend, np.where(additive, _INNER[17], np.inf))
             np.maximum.at(needs, self._units, np.searchsorted(list(_INNER.values()), widths))
         #: The rows whose residual is too wide for any rule to resolve the bend.
-        self.coarse = ~additive & (self.residuals > 2 * _INNER[41])
+        self.coarse = ~additive & (self.residuals > _INNER[17])
         self._inner = np.array(list(_INNER))[needs]
 
     def confine(self, units: Array) -> None:
@@ -123,7 +123,8 @@ class Quadrature:
             for inner in np.unique(self._inner[waiting]):
                 for units in self._batches(np.flatnonzero(waiting & (self._inner == inner)), count * inner):
                     block = self._block(units, count, int(inner))
-                    done = block.settled()
+                    # Over a wide residual the likelihood is smooth in z, and only the inner rule's error is left.
+                    done = block.settled() | (inner > 17 and level > 1)
                     self.levels[units[~done]] += 1
                     if done.any():
                         yield block, done
@@ -173,6 +174,8 @@ class Quadrature:
         sd = np.where(proper, precision, 1.0) ** -0.5
         mean = -np.bincount(local, pull * self._sites.slope[rows]) * sd**2 * proper
         centre, knee = _walls(likelihood, self._sites.eta[rows], loadings, local)
+        blur = np.bincount(local, self.residuals[rows]) / np.bincount(local)
+        knee = np.minimum(knee * np.maximum(blur, 1), _KNEE)
         reaches = (np.clip(side * mean + 6 * sd, _REACH, _FARTHEST) - side * centre for side in (-1, 1))
         low, high = (np.arcsinh(reach / knee) for reach in reaches)
         step = (low + high) / (count - 1)
@@ -204,6 +207,6 @@ def _walls(likelihood: StackedLikelihood, eta: Array, loadings: Array, local: Ar
 @cache
 def normal_rule(count: int) -> tuple[Array, Array]:
     """Nodes for a standard normal, and the logs of their weights: Gauss–Hermite, or if many, evenly spaced."""
-    nodes = np.linspace(-5.5, 5.5, count)
+    nodes = np.linspace(-4.5, 4.5, count)
     nodes, weights = (nodes, np.exp(-(nodes**2) / 2)) if count > 20 else np.polynomial.hermite_e.hermegauss(count)
     return nodes, np.log(weights / weights.sum())

@@ -35,6 +35,11 @@ class Tilted:
         for block, _ in self._blocks:  # a later one overwrites what an earlier one left undone
             self.cumulants[:, block.units] = block.cumulants[:3]
 
+    @property
+    def nodes(self) -> int:
+        """The number of values of η at which the likelihood was evaluated."""
+        return sum(block.gaps.size for block, _ in self._blocks)
+
     @cached_property
     @np.errstate(all="ignore")
     def sites(self) -> Sites:

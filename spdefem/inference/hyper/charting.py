@@ -21,6 +21,7 @@ from spdefem.inference.hyper.scouting import Footprint, Hints, Trail
 from spdefem.inference.hyper.search import Mode
 
 _TOLERANCE = 0.06  # errors of either sign cancel, so the quantiles are far better than this
+_PATIENCE = 60  # evaluations for each hyperparameter, by which some of the mass must be sure
 _KERNELS = 48
 _FLATTENING = 0.6  # the population follows this power of the density, so that it reaches into the tails
 _AT_ONCE = 8  # evaluations whose latent fields are held together
@@ -70,7 +71,8 @@ class Chart:
             self.error = min(float(doubts.sum()), 1.0)
             doubts *= self._within_reach(survey.thetas)
             calm = calm + 1 if doubts.sum() < _TOLERANCE else 0
-            if calm == 2 or budget <= 0 or not doubts.any():
+            hopeless = self.error == 1 and len(self._footprints) > _PATIENCE * self._size
+            if calm == 2 or budget <= 0 or hopeless or not doubts.any():
                 return
             count = min(budget, max(4 * self._size, len(self._footprints) // (8 if calm else 4)))
             self._evaluate(self._spread_out(survey.thetas, doubts, count))

@@ -73,7 +73,7 @@ class Members:
 
 
 class HardClusters:
-    """Those that are skewed or have a likelihood that is not log-concave, and any row whose cavity is improper."""
+    """Those that are skewed, not log-concave or pulled far by one row; and any row whose cavity is improper."""
 
     def __init__(self, posterior: Posterior, key: str) -> None:
         self._rows, gaussian = posterior.problem.rows[key], posterior.engine.gaussian(posterior.points[0])
@@ -81,10 +81,10 @@ class HardClusters:
         self._hard = np.zeros(len(np.bincount(clusters.units)), bool)
         if clusters.together.any():
             tilted, units = Tilted(gaussian, clusters), clusters.units
-            negative = np.bincount(units, gaussian.sites.weight < 0) > 0
-            self._hard = (np.bincount(units) > 1) & (
-                (np.abs(tilted.cumulants[2]) > _SKEWED) | (tilted.levels > 0) | negative
-            )
+            sites = gaussian.sites
+            odd = np.bincount(units, (sites.weight < 0) | (sites.slope**2 * gaussian.variances > 1)) > 0
+            skewed = (np.abs(tilted.cumulants[2]) > _SKEWED) | (tilted.levels > 0)
+            self._hard = (np.bincount(units) > 1) & (skewed | odd)
 
     def members(self, gaussian: Gaussian, likelihood: Likelihood) -> Iterator[Members]:
         hard, first = self._hard.copy(), self._rows.start
