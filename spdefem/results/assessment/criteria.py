@@ -72,7 +72,7 @@ def warn_unreliable(table: pd.DataFrame) -> None:
     if (bad := ~table["reliable"].to_numpy()).any():
         warn(
             f"Leaving out {name_rows(bad, table.index)} changes the posterior too much to be worked out from this "
-            "fit, so `cpo` and `pit` are rough there. `loo(refit=True)` fits the model again without each such row."
+            "fit, so `cpo` and `pit` are rough there. `loo(refit=True)` fits the model again without every such row."
         )
 
 
