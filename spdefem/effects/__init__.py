@@ -25,6 +25,7 @@ from spdefem.effects.fields import (
     OscillatingMatern,
     Separable,
 )
+from spdefem.effects.fields import least_factor_bytes as least_factor_bytes
 
 __all__ = [
     "AR",

@@ -5,10 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.effects._structure import Structure
 from spdefem.linalg import Pattern
 from spdefem.priors import Values
+
+BYTES_AN_ENTRY = 50  # of a precision's lower triangle, while its pattern is built
+
+
+def require_room_for_product(outer: Structure, inner: Structure, what: str, remedy: str) -> None:
+    """Refuse a Kronecker product that cannot be built. `what` has a place for the size of each factor."""
+    a, b = outer.pattern, inner.pattern
+    entries = a.n * b.nnz + (a.nnz - a.n) * (2 * b.nnz - b.n)
+    require_memory(BYTES_AN_ENTRY * entries, f"{what.format(a.n, b.n)} has {a.n * b.n:,} nodes, and", remedy)
 
 
 class KroneckerStructure(Structure):

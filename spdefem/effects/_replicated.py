@@ -12,7 +12,7 @@ from spdefem._types import Array
 from spdefem.effects._base import Effect
 from spdefem.effects._domain import Domain
 from spdefem.effects._iid import IID
-from spdefem.effects._kronecker import HeldStructure, KroneckerStructure
+from spdefem.effects._kronecker import HeldStructure, KroneckerStructure, require_room_for_product
 from spdefem.effects._levels import product_keys, row_kronecker
 from spdefem.effects._structure import Structure
 from spdefem.effects._subgrid import Subgrid
@@ -81,6 +81,12 @@ class Replicated(Effect):
 
     def _build_structure(self) -> Structure:
         identity = HeldStructure(self.copies._structure, sigma=1.0)
+        require_room_for_product(
+            identity,
+            self.effect._structure,
+            "An effect with {:,} replicates of {:,} nodes",
+            "Check that `replicate=` names a column with few levels, or use a coarser mesh (a larger `max_edge`).",
+        )
         return KroneckerStructure(identity, self.effect._structure, self.constraints(), self.null_space())
 
     def _for_each_copy(self, matrix: Any) -> Any:

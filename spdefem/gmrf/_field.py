@@ -8,6 +8,7 @@ from scipy import sparse
 
 from spdefem._arguments import whole_number
 from spdefem._errors import InputError, name_rows
+from spdefem._machine import require_memory
 from spdefem._types import Array, Seed
 from spdefem.gmrf import _checks
 from spdefem.linalg import (
@@ -70,7 +71,13 @@ class GMRF:
         if len(self._targets):  # the constraints may be all that makes the precision definite
             subspace = Subspace(n, subspace.constraints, np.union1d(subspace.pins, choose_pins(self._constraints.T)))
         pattern = Pattern.of(self.precision)
-        self._factor = ConstrainedFactor(analyse(pattern, solver), pattern.values(self.precision), subspace)
+        analysis = analyse(pattern, solver)
+        require_memory(
+            analysis.peak_bytes / 2 + 16 * n * (subspace.constraints.shape[0] + len(subspace.pins)),
+            f"The factor of a field with {n:,} nodes and {subspace.constraints.shape[0]:,} constraints",
+            "Use fewer nodes, as by a coarser mesh, or fewer constraints.",
+        )
+        self._factor = ConstrainedFactor(analysis, pattern.values(self.precision), subspace)
         _checks.check_conditioning(self._factor.pinned, self.precision.diagonal())
         self.rank = subspace.dimension
         self.mean = self._constrained_mean(centre)
@@ -81,6 +88,7 @@ class GMRF:
     def sample(self, n: int = 1, seed: Seed = None) -> Array:
         """`n` independent draws, one in each row."""
         n = whole_number(n, "n", least=0)
+        require_memory(8 * n * self.size, f"{n:,} draws of {self.size:,} nodes", "Lower `n`, or draw in batches.")
         rng, draws = np.random.default_rng(seed), np.empty((n, self.size))
         for start in range(0, n, _DRAWS_AT_ONCE):
             batch = draws[start : start + _DRAWS_AT_ONCE]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spdefem._arguments import whole_number
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.graph import Graph
 
@@ -51,7 +52,13 @@ def run_chain(
         for first in range(0, len(rows), batch):
             advance(state, totals, rows[first : first + batch])
 
-    fill(np.empty((burn_in, len(totals))))
+    require_memory(
+        8 * (sweeps * len(totals) + sweeps // thin * graph.size),
+        f"{sweeps:,} sweeps with {sweeps // thin:,} kept states of {graph.size:,} nodes",
+        "Lower `sweeps` or raise `thin`. To run longer, pass a chain's `last` as the `start` of the next.",
+    )
+    for first in range(0, burn_in, batch):
+        fill(np.empty((min(batch, burn_in - first), len(totals))))
     trace, states = np.empty((sweeps, len(totals))), np.empty((sweeps // thin, graph.size), np.int64)
     for k in range(len(states)):
         fill(trace[k * thin : (k + 1) * thin])
@@ -59,7 +66,7 @@ def run_chain(
     fill(trace[len(states) * thin :])
     numbers = pd.RangeIndex(1, sweeps + 1, name="sweep")
     return Chain(
-        pd.DataFrame(trace, numbers, list(statistics)),
-        pd.DataFrame(states, numbers[thin - 1 :: thin], graph.labels),
+        pd.DataFrame(trace, numbers, list(statistics), copy=False),
+        pd.DataFrame(states, numbers[thin - 1 :: thin], graph.labels, copy=False),
         pd.Series(state, graph.labels),
     )

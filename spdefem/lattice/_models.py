@@ -10,6 +10,7 @@ from scipy.special import gammaln
 
 from spdefem._arguments import real_number, whole_number
 from spdefem._errors import InputError, name_rows
+from spdefem._machine import require_memory
 from spdefem._types import Array, Seed
 from spdefem.graph import Graph, require_graph
 from spdefem.lattice._chain import Chain, run_chain
@@ -79,7 +80,9 @@ def auto_poisson(
     A positive `coupling` has a joint distribution only if counts are truncated to at most `maximum`.
     The rest is as in `ising`, but by default the chain starts from zeros.
     """
-    counts = np.arange(0 if maximum is None else whole_number(maximum, "maximum", 1) + 1, dtype=float)
+    size = 0 if maximum is None else whole_number(maximum, "maximum", 1) + 1
+    require_memory(32 * size, f"A table of the counts up to {size - 1:,}", "Lower `maximum`.")
+    counts = np.arange(size, dtype=float)
     if maximum is None:
         require_graph(graph)
         if _checked(coupling) > 0:
@@ -109,6 +112,9 @@ def potts(
     """
     links, rng = _links(graph), np.random.default_rng(seed)
     colours = whole_number(colours, "colours", 2)
+    require_memory(
+        colours * (16 * graph.size + 200), f"{colours:,} colours at {graph.size:,} nodes", "Lower `colours`."
+    )
     state = _first_state(graph, start, np.arange(colours), rng)
     edges = graph.adjacency.tocoo()
     statistics = {f"count{k}": float(count) for k, count in enumerate(np.bincount(state, minlength=colours))}

@@ -1,6 +1,8 @@
 """The prior of the fixed effects, in coordinates that keep their precision well conditioned."""
 
 import math
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -9,10 +11,13 @@ import numpy as np
 from scipy import linalg, sparse
 
 from spdefem._errors import InputError, suggest
+from spdefem._machine import require_memory
 from spdefem._overrides import built_in_base
 from spdefem._types import Array
 from spdefem.model.basis import Basis, Collinear, centred_basis, collinearity, conditioned_basis, transformed
 from spdefem.priors import Flat, Normal
+
+_BYTES_A_PAIR = 64  # of coefficients
 
 
 class Coefficients:
@@ -38,6 +43,8 @@ class Coefficients:
         shares: Array | None = None,
     ) -> None:
         self.names, self.scales = list(names), scales
+        for term, count in Counter(re.sub(r"\[.*?\]", "", name) for name in self.names).most_common(1):
+            require_room_for_coefficients(term, count, len(self.names))
         basis = _first_edition_basis(matrix, self.names) if edition == 1 else conditioned_basis(matrix, self.names)
         self.transform = basis.transform
         self._read(priors)
@@ -116,6 +123,15 @@ class Coefficients:
         elif self.defaulted[k := self.names.index("Intercept")]:
             self.prior_rows[k], self.prior_means[k] = np.eye(len(sizes))[k], level
         self.sds[self.defaulted] = spread / sizes[self.defaulted]
+
+
+def require_room_for_coefficients(term: str, count: int, total: int) -> None:
+    """Their prior is dense. `term` is that which makes the most of them, `count`."""
+    require_memory(
+        _BYTES_A_PAIR * total**2,
+        f"The term {term} makes {count:,} coefficients, and the model",
+        "If it identifies the rows, drop it. If it holds numbers, convert it. For many levels use an IID effect.",
+    )
 
 
 def _first_edition_basis(matrix: sparse.csr_array, names: list[str]) -> Basis:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.model.defaults import Defaults
 from spdefem.model.layout import Layout, qualified
@@ -15,6 +16,8 @@ from spdefem.model.likelihood import Likelihood, StackedLikelihood
 from spdefem.model.part import Part
 from spdefem.model.predictor import Predictor
 from spdefem.priors import Direction, Hyperparameter, Values, with_default
+
+_BYTES_A_NODE = 150  # less than a node with no neighbours takes in a fit
 
 
 class Problem:
@@ -167,6 +170,13 @@ class Problem:
         return [self.hyperparameters[name] for name in self.free]
 
     def _lay_out(self, layout: Layout) -> None:
+        for name, effect in layout.effects.items():
+            require_memory(
+                _BYTES_A_NODE * effect.size,
+                f"The effect {name!r} has {effect.size:,} nodes, and",
+                "Use a coarser mesh or lattice, or fewer times or replicates. Check that no column of times or "
+                "replicates has a different value in every row.",
+            )
         self.layout = layout
         #: For each part the rows of its whole table, with a response or without.
         self.table_predictors = {

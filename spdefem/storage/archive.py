@@ -3,6 +3,7 @@
 import hashlib
 import importlib.metadata
 import json
+import math
 import os
 import secrets
 import shutil
@@ -16,6 +17,7 @@ from typing import IO, Any
 import numpy as np
 
 from spdefem._errors import InputError
+from spdefem._machine import is_lack_of_memory, require_memory
 from spdefem._types import Array
 from spdefem.storage.migrations import VERSION, migrated
 
@@ -26,6 +28,8 @@ _HEADER, _CONTENT = "format.json", "fit.json"
 _NAME_AT = 30  # where a zip has the name of its first member
 _ARRAY_KINDS = "biufcmM"
 _DEFLATED_FLOATS = 1_000_000  # bytes; larger arrays of floats take long to deflate and hardly shrink
+_MOST_INFLATION = 100
+_LARGER_MACHINE = "Load it on a machine with more memory."
 _SIGNS_OF_DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, MemoryError),
     *(ArithmeticError, AssertionError, AttributeError, LookupError, RuntimeError, SyntaxError, TypeError, ValueError),
@@ -65,7 +69,7 @@ class Reader:
 
     def __init__(self, archive: zipfile.ZipFile, label: str) -> None:
         self._archive, self.label = archive, label
-        header = json.loads(archive.read(_HEADER))
+        header = self._json(_HEADER)
         if not isinstance(header, dict) or header.get("format") != FORMAT:
             raise _foreign(label)
         #: The release of the package that wrote the file.
@@ -74,14 +78,35 @@ class Reader:
             raise ValueError(f"its format version is {version!r}")
         if version > VERSION:
             raise self.too_new(f"is in format {version}, while this release reads formats up to {VERSION}")
-        self.content = migrated(json.loads(archive.read(_CONTENT)), version)
+        self.content = migrated(self._json(_CONTENT), version)
 
-    def array(self, name: str) -> Array:
+    def array(self, name: str, shape: tuple[int | None, ...] | None = None) -> Array:
+        """Its header is checked before anything is inflated, against `shape` too, in which None is any length."""
         with self._archive.open(name) as stream:
+            self._check_header(name, stream, shape)
+            stream.seek(0)
             array = np.lib.format.read_array(stream, allow_pickle=False)
-            if stream.read(1) or array.dtype.kind not in _ARRAY_KINDS:  # reading to the end tests the checksum
-                raise ValueError(f"{name} is no plain array of numbers")
+            stream.read(1)  # reading to the end tests the checksum
         return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+    def _check_header(self, name: str, stream: IO[bytes], wanted: tuple[int | None, ...] | None) -> None:
+        npy = np.lib.format
+        read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = read(stream)
+        if dtype.kind not in _ARRAY_KINDS:
+            raise ValueError(f"{name} is no plain array of numbers")
+        if wanted is not None and (len(shape) != len(wanted) or any(a not in (None, b) for a, b in zip(wanted, shape))):
+            raise ValueError(f"{name} has the shape {shape}, where the model needs {wanted}")
+        member, size = self._archive.getinfo(name), math.prod(shape) * dtype.itemsize
+        if stream.tell() + size != member.file_size:
+            raise ValueError(f"{name} has the shape {shape}, but holds {member.file_size - stream.tell():,} bytes")
+        if dtype.kind == "f" and size > max(30 * _DEFLATED_FLOATS, _MOST_INFLATION * member.compress_size):
+            raise ValueError(f"{name} inflates from {member.compress_size:,} to {size:,} bytes, as no saved array does")
+        require_memory(size, f"Its array {name} of shape {shape}", _LARGER_MACHINE)
+
+    def _json(self, name: str) -> Any:
+        require_memory(3 * self._archive.getinfo(name).file_size, f"Its text {name}", _LARGER_MACHINE)
+        return json.loads(self._archive.read(name))
 
     def too_new(self, reason: str) -> Refusal:
         return Refusal(
@@ -108,6 +133,8 @@ def reading(path: FilePath) -> Iterator[Reader]:
         except Refusal:
             raise
         except _SIGNS_OF_DAMAGE as error:
+            if is_lack_of_memory(error):
+                raise InputError(f"{label} is too large to load. {error}") from None
             reason = f"{type(error).__name__}: {error}".rstrip(".")
             raise InputError(f"{label} is damaged ({reason}). Copy or save it again.") from error
 

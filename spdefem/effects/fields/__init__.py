@@ -3,6 +3,7 @@
 from spdefem.effects.fields._anisotropic import AnisotropicMatern
 from spdefem.effects.fields._barrier import BarrierMatern
 from spdefem.effects.fields._diffusion import Diffusion
+from spdefem.effects.fields._fill import least_factor_bytes
 from spdefem.effects.fields._fractional import FractionalMatern
 from spdefem.effects.fields._intrinsic import IntrinsicMatern
 from spdefem.effects.fields._multivariate import MultivariateMatern
@@ -11,6 +12,7 @@ from spdefem.effects.fields._oscillating import OscillatingMatern
 from spdefem.effects.fields._separable import Separable
 
 __all__ = [
+    "least_factor_bytes",
     "AnisotropicMatern",
     "BarrierMatern",
     "Diffusion",

@@ -8,6 +8,8 @@ import pandas as pd
 from spdefem._errors import InputError
 from spdefem.priors import Hyperparameter, Normal, Setting
 
+FEWER_NODES = "Use a coarser mesh (a larger `max_edge`), or fewer times, as by rounding dates to months."
+
 
 def signed_parameter(given: Setting, sd: float) -> Hyperparameter:
     """A parameter with a unit and either sign, whose default prior is N(0, sd²).

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from spdefem._machine import require_memory
 from spdefem._types import Array
+from spdefem.effects._kronecker import BYTES_AN_ENTRY
 from spdefem.effects._structure import Structure
 from spdefem.linalg import Pattern
 from spdefem.priors import Hyperparameter, Values
@@ -25,9 +27,15 @@ class BlockStructure(Structure):
     def __init__(self, blocks: Sequence[Block], hyperparameters: Mapping[str, Hyperparameter]) -> None:
         n = blocks[0].terms[0].shape[0]
         self._terms, rows, columns, sources, start = [], [], [], [], 0
-        for block in blocks:
-            places = np.array(block.places, np.int64).reshape(-1, 2)
-            own_rows, own_columns, terms = _aligned(block.terms, lower=bool((places[:, 0] == places[:, 1]).all()))
+        all_places = [np.array(block.places, np.int64).reshape(-1, 2) for block in blocks]
+        aligned = [_aligned(b.terms, lower=bool((p[:, 0] == p[:, 1]).all())) for b, p in zip(blocks, all_places)]
+        count = sum(len(places) * len(own[0]) for places, own in zip(all_places, aligned))
+        require_memory(
+            BYTES_AN_ENTRY * count,
+            f"A precision with {count:,} entries on a mesh of {n:,} vertices",
+            "Use a coarser mesh (a larger `max_edge`), or fewer times or variables.",
+        )
+        for places, (own_rows, own_columns, terms) in zip(all_places, aligned):
             rows.append((n * places[:, :1] + own_rows).ravel())
             columns.append((n * places[:, 1:] + own_columns).ravel())
             sources.append(np.tile(start + np.arange(len(own_rows), dtype=np.int32), len(places)))

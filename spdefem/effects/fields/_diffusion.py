@@ -11,20 +11,24 @@ from scipy import sparse
 
 from spdefem._arguments import whole_number
 from spdefem._errors import InputError
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.effects._base import Effect
 from spdefem.effects._covariance import Covariance
 from spdefem.effects._domain import Domain
+from spdefem.effects._kronecker import BYTES_AN_ENTRY
 from spdefem.effects._levels import row_kronecker
 from spdefem.effects._replicated import product_labels
 from spdefem.effects._stationary import StationaryField
 from spdefem.effects._structure import Structure
 from spdefem.effects._subgrid import Subgrid
 from spdefem.effects.discrete import Series
-from spdefem.effects.fields._arguments import signed_parameter, split_last
+from spdefem.effects.fields._arguments import FEWER_NODES, signed_parameter, split_last
 from spdefem.effects.fields._evolution import EvolutionStructure
 from spdefem.mesh import Mesh, geometry_of
 from spdefem.priors import Hyperparameter, PCRange, Setting, Values
+
+_LEAST_NEIGHBOURS = (5, 12)  # of a node in the lower triangle, on a line and in more dimensions
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +153,8 @@ class Diffusion(StationaryField):
         return doubts
 
     def _build_structure(self) -> Structure:
+        what = f"Diffusion with {self._steps:,} steps of {self.mesh.size:,} vertices has {self.size:,} nodes, and"
+        require_memory(BYTES_AN_ENTRY * _LEAST_NEIGHBOURS[self.mesh.dimension > 1] * self.size, what, FEWER_NODES)
         orders = self.alpha // 2, self.noise_alpha
         return EvolutionStructure(self.mesh, self._steps, self._axis._tick, *orders, self.hyperparameters())
 

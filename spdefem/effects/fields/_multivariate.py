@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from spdefem._errors import InputError, name_rows, suggest
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.effects._covariance import Covariance
 from spdefem.effects._domain import Domain
@@ -61,7 +62,9 @@ class MultivariateMatern(StationaryField):
     rho: Any = None
 
     def __post_init__(self) -> None:
-        given = np.arange(int(self.variables)) if isinstance(self.variables, Integral) else self.variables
+        counted = isinstance(self.variables, Integral)
+        self._require_room(int(self.variables) if counted else np.size(self.variables))
+        given = np.arange(int(self.variables)) if counted else self.variables
         if np.ndim(given) != 1 or len(given) < 2 or len({str(label) for label in given}) < len(given):
             raise InputError(f"`variables` must list two or more labels, each once; got {self.variables!r}.")
         labels = pd.Index(list(given), name="variable")
@@ -71,6 +74,14 @@ class MultivariateMatern(StationaryField):
         if len(set(self._pairs.values())) < len(self._pairs):
             raise InputError("Two pairs of `variables` get the same name when joined by '_'. Rename a variable.")
         self._check_settings()
+
+    def _require_room(self, count: int) -> None:
+        """Each pair of variables has a hyperparameter and a block of the precision."""
+        require_memory(
+            max(count, 0) ** 2 * (1000 + 100 * getattr(self.mesh, "size", 0)),
+            f"MultivariateMatern with {count:,} `variables`",
+            "List each variable once. For many alike fields use Matern with `replicate=`.",
+        )
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         found = {}

@@ -14,12 +14,12 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.effects._base import Effect
 from spdefem.effects._domain import Domain
-from spdefem.effects._kronecker import HeldStructure, KroneckerStructure
+from spdefem.effects._kronecker import HeldStructure, KroneckerStructure, require_room_for_product
 from spdefem.effects._levels import product_keys, row_kronecker
 from spdefem.effects._replicated import product_labels
 from spdefem.effects._structure import Structure
 from spdefem.effects._subgrid import Memory, Subgrid
-from spdefem.effects.fields._arguments import split_last
+from spdefem.effects.fields._arguments import FEWER_NODES, split_last
 from spdefem.effects.fields._coordinates import Reparametrised
 from spdefem.linalg import choose_pins, proper_subspace
 from spdefem.mesh import geometry_of
@@ -174,6 +174,9 @@ class Separable(Reparametrised):
         time = self.time._structure
         unit = HeldStructure(time, sigma=1.0) if "sigma" in time.hyperparameters else time
         renamed = _RenamedStructure(unit, self._time_names)
+        require_room_for_product(
+            renamed, self.space._structure, "Separable with {:,} times of {:,} places", FEWER_NODES
+        )
         return KroneckerStructure(renamed, self.space._structure, self.constraints(), self.null_space())
 
     def _of(self, space: Effect, time: Effect) -> "Separable":

@@ -1,6 +1,5 @@
 """Work shared among threads, with BLAS held to one so that results do not depend on their number."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -12,6 +11,7 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller loo
 from threadpoolctl import ThreadpoolController
 
 from spdefem._errors import InputError
+from spdefem._machine import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 def thread_count(threads: int | None) -> int:
     """The `threads` argument as a number: by default all the cores that this process may use."""
     if threads is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return usable_cores()
     if not isinstance(threads, Integral) or threads < 1:
         raise InputError(f"`threads` must be a positive integer or None, got {threads!r}.")
     return int(threads)

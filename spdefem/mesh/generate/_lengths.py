@@ -9,6 +9,7 @@ import numpy as np
 
 from spdefem._arguments import one_of
 from spdefem._errors import InputError
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.mesh._base import as_length
 
@@ -126,6 +127,8 @@ def _estimate(lengths: Lengths, usual: float, measures: Measures, factor: float)
 def _check_size(lengths: Lengths, usual: float, measures: Measures, limit: float) -> None:
     count = _estimate(lengths, usual, measures, 1)
     if count <= limit:
+        what = f"A mesh of about {count:.2g} vertices, on a region {measures.extent:.4g} across,"
+        require_memory(300 * count, what, "Raise max_edge and cutoff, and check their units.")
         return
     advice = "Raise cutoff and max_edge"
     for factor in 1.1 ** np.arange(1, 1000):

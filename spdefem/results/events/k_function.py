@@ -15,6 +15,7 @@ from spdefem.model.events.patterns import check_expected_count
 from spdefem.results.events.scope import Scope
 from spdefem.results.events.totals import summarised
 from spdefem.results.marginals import COLUMNS
+from spdefem.results.prediction import require_room_for_draws
 
 _TILES = 100_000  # in all, within each of which a simulated intensity is constant
 _STEPS = 25
@@ -30,6 +31,7 @@ def k_envelope(scope: Scope, radii: Any, count: int, rng: np.random.Generator) -
     pieces = {level: survey.pieces([window], level, "window")[0] for level, window in scope.windows.items()}
     sizes = {level: domain.measure(corners).sum() for level, corners in pieces.items()}
     radii = _checked_radii(radii, np.median(list(sizes.values())) ** (1 / domain.dimension) / 5)
+    require_room_for_draws(scope.posterior, count, 2 * len(radii))
     steps = np.unique(np.r_[radii, np.linspace(0, radii.max(), _STEPS + 1)])
     distinct = {id(window): level for level, window in scope.windows.items()}
     staying = {key: _staying(domain, scope.windows[k], pieces[k], steps, rng) for key, k in distinct.items()}

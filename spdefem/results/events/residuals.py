@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import gammaincc, logsumexp, ndtri
 
 from spdefem._errors import InputError
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.model import Predictor
@@ -34,6 +35,7 @@ def whole_window(scope: Scope) -> Any:
 
 def cell_residuals(scope: Scope, cells: int, rng: np.random.Generator) -> pd.DataFrame:
     """The count in each cell of a grid against its expectation, as the normal score of the Poisson mid-probability."""
+    require_memory(16 * _DRAWS * cells, f"The expected counts in {cells:,} cells", "Lower `cells`.")
     domain = scope.survey.domain
     places = domain.wrapped(scope.survey.places(scope.part.data, "points"))
     shapes, observed, columns = domain.binned(whole_window(scope), places, cells)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spdefem._errors import InputError
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.inference import Posterior, joint_draws
 from spdefem.model import Predictor
@@ -15,7 +16,7 @@ from spdefem.model.events import Subjects
 from spdefem.results.events.spans import Spans
 from spdefem.results.events.totals import summarised
 from spdefem.results.marginals import COLUMNS
-from spdefem.results.prediction import Targets
+from spdefem.results.prediction import Targets, require_room_for_draws
 
 _BLOCK = 4_000_000  # rows times draws held at once
 _MOST_HAZARD = 1e130  # so that the product of two stays finite
@@ -32,6 +33,9 @@ def survival_table(
     spans = Spans.of(targets.part, targets.table, times, given, average)
     posterior, design = targets.whole()
     observed, steps = targets.part.observed, len(spans.times)
+    require_room_for_draws(posterior, count, steps if average else 1)
+    what = f"{len(design):,} curves at {steps:,} times"
+    require_memory(0 if average else 64 * len(design) * steps, what, "Give fewer `times` or rows, or average=True.")
     seed, size = rng.integers(2**63), max(1, _BLOCK // count)
     found = np.zeros((count, steps) if average else (len(design), steps, len(COLUMNS)))
     for rows in (slice(first, first + size) for first in range(0, len(design), size)):

@@ -15,6 +15,7 @@ from spdefem.inference import Posterior, joint_draws
 from spdefem.model import Predictor
 from spdefem.results.events.scope import Scope
 from spdefem.results.marginals import LEVELS
+from spdefem.results.prediction import require_room_for_draws
 
 _SCALES = ("response", "link", "observation")
 _COARSE, _FINE = 10_000, 400_000  # nodes in all, unless the mesh or the number of regions needs more
@@ -44,6 +45,7 @@ class Totals:
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         """A row for each draw and a column for each region."""
+        require_room_for_draws(self._posterior, count, 2 * len(self.labels))
         totals, design = np.zeros((count, len(self.labels))), self._design
         for batch in joint_draws(self._posterior, count, rng, len(design)):
             totals[batch.places] = (self._sums @ self._heights(batch.of(design), batch.columns).T).T

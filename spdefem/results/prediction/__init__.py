@@ -1,7 +1,7 @@
 """Predictions and joint draws at the rows of a table, on each scale."""
 
 from spdefem.results.prediction.arviz_data import as_arviz
-from spdefem.results.prediction.draws import Draws, draw
+from spdefem.results.prediction.draws import Draws, draw, require_room_for_draws
 from spdefem.results.prediction.excursions import excursion
 from spdefem.results.prediction.extrapolation import Extrapolation
 from spdefem.results.prediction.observation import ObservationScale
@@ -25,4 +25,5 @@ __all__ = [
     "panels",
     "predict",
     "predict_on",
+    "require_room_for_draws",
 ]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from spdefem._errors import InputError
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.mesh import Geometry
 
@@ -37,8 +38,7 @@ def poisson_points(
 
 
 def check_expected_count(count: float) -> None:
+    remedy = "The log intensity is per unit of length or area: lower it, or take a smaller window."
     if not count < _MOST_POINTS:
-        raise InputError(
-            f"The simulation would need about {count:.2g} points. The log intensity is per unit of length or area: "
-            "lower it, or take a smaller window."
-        )
+        raise InputError(f"The simulation would need about {count:.2g} points. {remedy}")
+    require_memory(100 * count, f"The simulation of about {count:.2g} points", remedy)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spdefem._errors import InputError, warn
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.mesh import Geometry
 from spdefem.model.events.patterns.quadrature.error_estimate import Layer, Trial
@@ -119,6 +120,8 @@ def _fine_enough(survey: Survey, terms: Terms, layers: list[Layer], local: bool,
         fine = [
             np.maximum(least * each.counts, domain.counts(each.corners, size * s)) for each, s in zip(layers, shares)
         ]
+        count = sum((each**domain.dimension).sum() for each in fine) * (domain.dimension + 1)
+        require_memory(100 * count, f"The {count:.2g} nodes that probe the covariates", "Lower `refine`.")
         trial = Trial(survey, terms, layers, fine, local, rng)
         size = max(size, len(trial.layer) - plain)
         enough, ample = (size * (trial.noise / each) ** (4 / 3) * refine for each in (_NOISE, _NOISE / 2.5))
@@ -134,8 +137,7 @@ def _fine_enough(survey: Survey, terms: Terms, layers: list[Layer], local: bool,
 
 
 def _check_size(rows: float) -> None:
+    remedy = "Use a coarser mesh, fewer patterns or times, or a smaller `refine`."
     if rows > _MOST_ROWS:
-        raise InputError(
-            f"The integral over the window needs {rows:.2g} nodes. Use a coarser mesh, fewer patterns or times, "
-            "or a smaller `refine`."
-        )
+        raise InputError(f"The integral over the window needs {rows:.2g} nodes. {remedy}")
+    require_memory(200 * rows, f"The {rows:.2g} nodes of the integral over the window", remedy)
