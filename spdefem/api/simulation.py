@@ -11,8 +11,9 @@ from spdefem._errors import InputError
 from spdefem._types import Array, Seed
 from spdefem.effects import Effect
 from spdefem.fem import projector
-from spdefem.mesh import Mesh, geometry_of
+from spdefem.mesh import Mesh
 from spdefem.model import numbers
+from spdefem.model.events import model_domain
 from spdefem.model.events.covariates import as_covariate
 from spdefem.model.events.patterns import Slice, Survey, poisson_points
 
@@ -28,7 +29,8 @@ def simulate_lgcp(field: Any, window: Any = None, trend: Any = 0.0, seed: Seed =
     window
         Polygons, or (start, end) on a line. None for a whole sphere or circle.
     trend
-        Per unit of length or area: a number, a function of the coordinates, a `Raster`, or polygons with a column.
+        Per unit of length or area: a number, a function of the coordinates, a `Raster` or its file, or polygons with
+        a column.
 
     Returns
     -------
@@ -36,7 +38,7 @@ def simulate_lgcp(field: Any, window: Any = None, trend: Any = 0.0, seed: Seed =
     """
     rng = generator(seed)
     mesh, values = _realised(field, rng)
-    domain = geometry_of(mesh)
+    domain = model_domain(mesh, window)
     survey = Survey(domain, domain.axes)
     survey = replace(survey, covariates={"trend": as_covariate(trend, "trend", domain, False)})
 

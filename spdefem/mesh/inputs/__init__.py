@@ -1,6 +1,6 @@
 """Points, regions and coordinate systems as users bring them."""
 
-from spdefem.mesh.inputs._crs import EARTH_RADIUS, LONLAT, crs_name, crs_of, is_geographic, lonlat_crs
+from spdefem.mesh.inputs._crs import EARTH_RADIUS, LONLAT, crs_name, crs_of, is_geographic, lonlat_crs, transformation
 from spdefem.mesh.inputs._lonlat import on_the_map
 from spdefem.mesh.inputs._points import (
     as_points,
@@ -39,5 +39,6 @@ __all__ = [
     "pieces_of",
     "read_points",
     "row_labels",
+    "transformation",
     "warn_if_degrees",
 ]

@@ -11,8 +11,9 @@ from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.fem import projector
 from spdefem.inference import Posterior
-from spdefem.mesh import Geometry, geometry_of
+from spdefem.mesh import Geometry
 from spdefem.model import Predictor, as_dict
+from spdefem.model.events import model_domain
 from spdefem.model.events.covariates import as_covariate
 from spdefem.model.events.patterns import PointPattern, Survey, names_from_field, spatial_fields
 from spdefem.model.events.patterns.quadrature import (
@@ -97,7 +98,8 @@ class Scope:
             raise InputError("Only a point process, or a model with a field on a mesh, has a total over a region.")
         names, geometry = names_from_field(*fields[0])
         mesh = fields[0][1]
-        return Survey(geometry_of(mesh), names or ("x", "y")[: mesh.dimension], geometry=geometry)
+        domain = model_domain(mesh, None if geometry is None else self.part.table[geometry])
+        return Survey(domain, names or ("x", "y")[: mesh.dimension], geometry=geometry)
 
     def _with_covariates(self, survey: Survey, given: Mapping[str, Any]) -> Survey:
         used = set().union(*map(columns_of, expressions_of(self.part.formula))) - {*survey.coordinates, survey.geometry}

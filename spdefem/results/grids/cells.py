@@ -1,5 +1,6 @@
 """The cells of a regular grid over a region."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +9,11 @@ import numpy as np
 
 from spdefem._arguments import real_number
 from spdefem._errors import InputError, warn
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.mesh import TriangleGeometry
 
-MOST_CELLS = 200_000_000  # the five summaries of so many take 8 GB
+BYTES_A_CELL = 40  # for its five summaries
 _AT_ONCE = 500_000
 
 
@@ -34,8 +36,9 @@ class Cells:
         first, last = np.ceil(bounds[0] / steps - 0.5), np.floor(bounds[1] / steps - 0.5)
         extent = "The region is {:g} by {:g}".format(*(bounds[1] - bounds[0]))
         advice = f"{extent}, and `resolution` is the side of one cell in the same unit."
-        if (count := np.prod(last - first + 1)) > MOST_CELLS:
-            raise InputError(f"A resolution of {resolution} makes {count:.3g} cells, which is too many. {advice}")
+        count = math.prod((last - first + 1).tolist())
+        what = f"A resolution of {resolution} makes {count:.3g} cells, which is too many: they"
+        require_memory(BYTES_A_CELL * count, what, advice)
         x, y = ((np.arange(a, b + 1) + 0.5) * step for a, b, step in zip(first, last, steps))
         cells = cls(x, y, np.ones((len(y), len(x)), bool))
         off_mesh = sum(cells._keep_inside(where, places, shape, maps) for where, places in cells.batches())

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from spdefem._errors import InputError, require, suggest, warn
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.effects import distinct_levels
 from spdefem.inference import Posterior
 from spdefem.model import Part
-from spdefem.model.events.covariates import Raster
-from spdefem.results.grids.cells import MOST_CELLS, Cells
+from spdefem.model.events.covariates import Gridded, is_raster, require_one_crs
+from spdefem.results.grids.cells import BYTES_A_CELL, Cells
 from spdefem.results.grids.geography import Geography
 from spdefem.results.marginals import COLUMNS
 from spdefem.results.prediction import Extrapolation, Targets, choose_part, predict
@@ -36,11 +37,9 @@ def predict_grid(
     outline = geography.region(region)
     cells = Cells.over(resolution, outline, geography.maps if outline is None else geography.bounded)
     shape = (*map(len, inputs.steps.values()), *cells.inside.shape)
-    if math.prod(shape) > MOST_CELLS:
-        raise InputError(
-            f"A grid of shape {shape} is too large. Choose a coarser `resolution`, or fewer values of "
-            f"{' and '.join(inputs.steps)} in `covariates`."
-        )
+    remedy = "Choose a coarser `resolution`"
+    remedy += f", or fewer values of {' and '.join(inputs.steps)} in `covariates`." if inputs.steps else "."
+    require_memory(BYTES_A_CELL * math.prod(shape), f"A grid of shape {shape} is too large: it", remedy)
     result = np.full((len(COLUMNS), math.prod(shape[:-2]), cells.inside.size), np.nan)
     far: dict[str, str] = {}
     for where, places in cells.batches():
@@ -59,8 +58,16 @@ def predict_grid(
     for message in far.values():
         warn(message)
     coords = inputs.steps | {geography.axes[1]: cells.y, geography.axes[0]: cells.x}
+    coords = {_free_name(name): (_free_name(name), values) for name, values in coords.items()}
     arrays = {name: (list(coords), values.reshape(shape)) for name, values in zip(COLUMNS, result)}
-    return geography.referenced(xarray.Dataset(arrays, coords, {"scale": scale}))
+    from spdefem.results.grids.netcdf import writable  # it imports xarray
+
+    return writable(geography.referenced(xarray.Dataset(arrays, coords, {"scale": scale}), [*coords][:-3:-1]))
+
+
+def _free_name(name: str) -> str:
+    """A column may be called as a summary is, or as the grid mapping."""
+    return f"{name}_" if name in (*COLUMNS, "spatial_ref") else name
 
 
 class _Covariates:
@@ -76,8 +83,13 @@ class _Covariates:
         default = {name: distinct_levels(part.table[[name]]) for name in geography.layers if name in wanted}
         self.steps: dict[str, pd.Index] = {}
         self._surfaces: dict[str, Callable[[Array, Array], Any]] = {}
+        self._rasters: dict[str, Gridded] = {}
         for name, value in (default | dict(given)).items():
-            self._add(name, value)
+            if is_raster(value) and not (isinstance(value, str) and part.table[name].isin([value]).any()):
+                self._rasters[name] = Gridded.of(value, geography.crs)
+            else:
+                self._add(name, value)
+        require_one_crs(self._rasters)
         self._lacking = [name for name in wanted if name not in (*default, *given, *geography.known)]
 
     @contextmanager
@@ -95,6 +107,7 @@ class _Covariates:
 
     def at(self, places: Array) -> dict[str, Any]:
         found = {name: surface(places[:, 0].copy(), places[:, 1].copy()) for name, surface in self._surfaces.items()}
+        found |= {name: np.asarray(each.at(places)) for name, each in self._rasters.items()}
         for name, values in found.items():
             if np.shape(values) not in ((), (len(places),)):
                 raise InputError(
@@ -106,16 +119,14 @@ class _Covariates:
     def _add(self, name: str, value: Any) -> None:
         if callable(value):
             self._surfaces[name] = value
-        elif hasattr(value, "dims") and value.ndim > 1:
-            self._surfaces[name] = Raster(value)
         elif np.ndim(value) == 0:
             self._surfaces[name] = lambda x, y: value[()] if isinstance(value, np.ndarray) else value
         elif np.ndim(value) == 1 and len(value) and pd.Index(value).is_unique:
             self.steps[name] = pd.Index(value).rename(name)
         else:
             raise InputError(
-                f"covariates[{name!r}] must be a constant, a function of (x, y), a Raster, or a list of different "
-                "values that make a dimension of the grid. For values at given points, use fit.predict."
+                f"covariates[{name!r}] must be a constant, a function of (x, y), a Raster or its file, or a list of "
+                "different values that make a dimension of the grid. For values at given points, use fit.predict."
             )
 
 

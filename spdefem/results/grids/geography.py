@@ -1,5 +1,6 @@
 """How one part of a model reads a place on the map."""
 
+import warnings
 from typing import Any
 
 from spdefem._errors import InputError, require
@@ -8,6 +9,7 @@ from spdefem.fem import projector
 from spdefem.mesh import geometry_of
 from spdefem.mesh.inputs import as_region, crs_of
 from spdefem.model import Problem
+from spdefem.model.events import domain_crs, model_domain
 from spdefem.model.events.patterns import PointPattern
 
 
@@ -26,7 +28,9 @@ class Geography:
         self._pattern = part.observed if isinstance(part.observed, PointPattern) else None
         survey = self._pattern.survey if self._pattern and self._pattern.survey.domain.is_map else None
         self._names = self._place_columns() if survey is None else survey.coordinates
-        self._map: Any = self.maps[0] if survey is None else survey.domain
+        self._map: Any = self._domain() if survey is None else survey.domain
+        #: The CRS to which a raster's is related.
+        self.crs = domain_crs(self._map)
         #: The names of the grid's two axes.
         self.axes = self._names if len(self._names) == 2 else self._map.axes
         #: The columns that a place determines, and the covariates that the model knows everywhere.
@@ -56,19 +60,22 @@ class Geography:
         """For the fields that the formula names without arguments."""
         return {each.call.name: projector(each.mesh, places) for each in self._terms if not each.place}
 
-    def referenced(self, dataset: Any) -> Any:
-        """A dataset on `axes` with its CRS, by the CF conventions, which rioxarray and GDAL read."""
-        for name, axis in zip(self.axes, "XY"):
+    def referenced(self, dataset: Any, axes: list[str]) -> Any:
+        """A dataset with these `axes`, x first, and its CRS, by the CF conventions, which rioxarray and GDAL read."""
+        for name, axis in zip(axes, "XY"):
             dataset[name].attrs["axis"] = axis
         if (name := self._crs()) is None:
             return dataset
         crs = require("pyproj", "geo").CRS(name)
         described = {each.get("axis"): each for each in crs.cs_to_cf()}
-        for axis_name, axis in zip(self.axes, "XY"):
+        for axis_name, axis in zip(axes, "XY"):
             dataset[axis_name].attrs |= described.get(axis, {})
         for variable in dataset.data_vars.values():
             variable.attrs["grid_mapping"] = "spatial_ref"
-        return dataset.assign_coords(spatial_ref=((), 0, crs.to_cf())).assign_attrs(crs=crs.to_string())
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # of parameters that CF lacks, which the WKT still has
+            mapping = crs.to_cf()
+        return dataset.assign_coords(spatial_ref=((), 0, mapping)).assign_attrs(crs=crs.to_string())
 
     def _place_columns(self) -> tuple[Any, ...]:
         if not self._terms:
@@ -81,5 +88,13 @@ class Geography:
             )
         return next(iter(places), ())
 
+    def _domain(self) -> Any:
+        return model_domain(self.maps[0].mesh, self._shapes())
+
+    def _shapes(self) -> Any:
+        """The column of points, if the fields read one."""
+        return self._part.table[self._names[0]] if len(self._names) == 1 else None
+
     def _crs(self) -> Any:
-        return self._map.map_crs(crs_of(self._part.table[self._names[0]]) if len(self._names) == 1 else None)
+        """That which the grid declares."""
+        return self._map.map_crs(crs_of(self._shapes()))

@@ -1,6 +1,19 @@
 """Covariates that have a value everywhere in a region."""
 
-from spdefem.model.events.covariates.kinds import ByPattern, Constant, Covariate, Function, Gridded, Zones, as_covariate
+from spdefem.model.events.covariates.base import Covariate
+from spdefem.model.events.covariates.gridded import Gridded, is_raster, require_one_crs
+from spdefem.model.events.covariates.kinds import ByPattern, Constant, Function, Zones, as_covariate
 from spdefem.model.events.covariates.raster import Raster
 
-__all__ = ["ByPattern", "Constant", "Covariate", "Function", "Gridded", "Raster", "Zones", "as_covariate"]
+__all__ = [
+    "ByPattern",
+    "Constant",
+    "Covariate",
+    "Function",
+    "Gridded",
+    "Raster",
+    "Zones",
+    "as_covariate",
+    "is_raster",
+    "require_one_crs",
+]

@@ -1,4 +1,4 @@
-"""Covariates that have a value everywhere in a region: rasters, polygons, functions and constants."""
+"""Polygons, functions and constants as covariates, and the choice among all the kinds."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -14,42 +14,9 @@ from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.mesh import Geometry, wrapped_longitudes
 from spdefem.mesh.inputs import POLYGON, geometry_column, owned_parts
-from spdefem.model.events.covariates.raster import Raster
-
-_SLIVER = 1e-7  # the share of a region that rounding may leave uncovered
-
-
-class Covariate:
-    """`places` has a row for each place; `level` and `time` have an entry for each, or are None."""
-
-    def at(self, places: Array, level: Any, time: Any) -> Any:
-        """The values, with NaN where there are none."""
-        raise NotImplementedError
-
-    def of_pattern(self, level: Any) -> "Covariate":
-        return self
-
-    def needs(self, dimension: int, replicate: str | None, time: str | None) -> set[str]:
-        """The columns that it reads beside the coordinates."""
-        return set()
-
-    def gap(self, region: Any) -> Any:
-        """A geometry within the region where there is no value, or None if none is known."""
-        return None
-
-    def cut(self, regions: Array) -> tuple[Array, Array]:
-        """The regions in pieces along its jumps, and the region of each piece."""
-        return regions, np.arange(len(regions))
-
-    @property
-    def stepwise(self) -> bool:
-        """Whether it is constant on each piece that `cut` makes."""
-        return False
-
-    @property
-    def flat(self) -> bool:
-        """Whether it is the same at all places."""
-        return False
+from spdefem.model.events.covariates.base import SLIVER, Covariate
+from spdefem.model.events.covariates.gridded import Gridded, is_raster
+from spdefem.model.events.domain import domain_crs
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,34 +62,6 @@ class Function(Covariate):
 
 
 @dataclass(frozen=True, eq=False)
-class Gridded(Covariate):
-    """A raster, whose longitudes may start anywhere if it is `geographic`."""
-
-    raster: Raster
-    geographic: bool = False
-
-    def at(self, places: Array, level: Any, time: Any) -> Any:
-        x, west = places[:, 0], self.raster._edges[0][0] - 1e-9
-        return self.raster._at(west + (x - west) % 360 if self.geographic else x, places[:, 1])
-
-    def gap(self, region: Any) -> Any:
-        """Only missing cells beside present ones need a look: the quadrature finds a window wholly among them."""
-        (xs, ys), present = self.raster._edges, np.pad(self.raster._present, 1)
-        beside = present[:-2, 1:-1] | present[2:, 1:-1] | present[1:-1, :-2] | present[1:-1, 2:]
-        row, column = np.nonzero(beside & ~self.raster._present)
-        turns = np.array([-360.0, 0, 360] if self.geographic else [0.0])[:, None]
-        beyond = region.difference(shapely.union_all(shapely.box(xs[0] + turns, ys[0], xs[-1] + turns, ys[-1])))
-        if beyond.area > _SLIVER * region.area:
-            return beyond
-        inset = 1e-6 * min(np.diff(xs).min(), np.diff(ys).min())
-        west, east = xs[column] + turns + inset, xs[column + 1] + turns - inset
-        cells = shapely.box(west, ys[row] + inset, east, ys[row + 1] - inset).ravel()
-        shapely.prepare(region)
-        cells = cells[shapely.intersects(region, cells)]
-        return region.intersection(cells[0]) if len(cells) else None
-
-
-@dataclass(frozen=True, eq=False)
 class Zones(Covariate):
     """Polygons with a value each."""
 
@@ -143,7 +82,7 @@ class Zones(Covariate):
 
     def gap(self, region: Any) -> Any:
         beyond = region.difference(shapely.union_all(self._tree.geometries[self._tree.query(region)]))
-        return beyond if beyond.area > _SLIVER * region.area else None
+        return beyond if beyond.area > SLIVER * region.area else None
 
     def cut(self, regions: Array) -> tuple[Array, Array]:
         which, zone = self._tree.query(regions, "intersects")
@@ -172,6 +111,10 @@ class ByPattern(Covariate):
             raise InputError(f"The covariate {self.name!r} has no entry for the pattern {level!r}. Add one.")
         return self.each[self.levels.get_loc(level)]
 
+    @property
+    def alternatives(self) -> tuple[Covariate, ...]:
+        return self.each
+
     def needs(self, dimension: int, replicate: str | None, time: str | None) -> set[str]:
         return {str(replicate)}.union(*(each.needs(dimension, replicate, time) for each in self.each))
 
@@ -196,14 +139,14 @@ def as_covariate(given: Any, name: str, domain: Geometry, replicated: bool) -> C
     """One entry of the argument `covariates`."""
     if isinstance(given, Covariate):
         return given
-    if isinstance(given, Mapping | pd.Series) and replicated:
+    gridded = is_raster(given) or hasattr(given, "dims")
+    if isinstance(given, Mapping | pd.Series) and replicated and not gridded:
         each = tuple(as_covariate(entry, name, domain, False) for _, entry in given.items())
         return ByPattern(name, pd.Index(list(given.keys())), each)
-    gridded = isinstance(given, Raster) or hasattr(given, "dims")
     if (gridded or isinstance(given, pd.DataFrame)) and not domain.is_map:
         raise InputError(f"On a line the covariate {name!r} must be a function of x, such as one around numpy.interp.")
     if gridded:
-        return Gridded(given if isinstance(given, Raster) else Raster(given), domain.geographic)
+        return Gridded.of(given, domain_crs(domain))
     if isinstance(given, pd.DataFrame) and (geometry := geometry_column(given)) is not None:
         return _zones(given, geometry, name, domain)
     if callable(given):
@@ -211,8 +154,9 @@ def as_covariate(given: Any, name: str, domain: Geometry, replicated: bool) -> C
     if pd.api.types.is_scalar(given) and not pd.isna(given):
         return Constant(given.item() if isinstance(given, np.number | np.bool_) else given)
     raise InputError(
-        f"The covariate {name!r} needs a value at every place, but is a {type(given).__name__}. Give a Raster, a "
-        "function of the coordinates, a data frame of polygons, a constant, or with `replicate=` a dict of those."
+        f"The covariate {name!r} needs a value at every place, but is a {type(given).__name__}. Give a Raster or "
+        "its file, a function of the coordinates, a data frame of polygons, a constant, or with `replicate=` a dict "
+        "of those."
     )
 
 

@@ -1,6 +1,7 @@
 """Values on a rectangular grid of cells."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import KW_ONLY, InitVar, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from spdefem._errors import InputError
+from spdefem._machine import require_memory
 from spdefem._types import Array
-
-_X_NAMES = ("x", "lon", "long", "longitude", "east", "easting")
-_Y_NAMES = ("y", "lat", "latitude", "north", "northing")
+from spdefem.mesh.inputs import LONLAT, crs_name, is_geographic
+from spdefem.model.events.covariates.conventions import cell_values, declared_crs, one_layer
+from spdefem.model.events.covariates.files import is_file, opened
+from spdefem.model.events.covariates.longitudes import joined_columns, turned, without_jump
+from spdefem.model.events.covariates.nodata import holds_code, warn_of_codes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,50 +26,81 @@ class Raster:
     ----------
     x, y
         The centres of the cells, rising or falling, evenly spaced or not. The outer cells reach half a step further.
-        `x` alone may be an xarray ``DataArray``, or a data frame with y as its index and x as its columns.
+        `x` alone may be the path of a GeoTIFF, of a NetCDF file or of another that GDAL reads; an xarray
+        ``DataArray``; or a data frame with y as its index and x as its columns. The CRS, the missing values, the
+        scale and the offset that a file or an array declares are honoured.
     values
         Indexed [y, x], with NaN, None or a mask where missing. Or flat, like `x` and `y`, with one entry for each cell.
     categorical
         True for classes, which are looked up in the nearest cell; False for quantities, which are interpolated
         bilinearly between the cells that have values. By default only text and pandas categories are classes.
+    crs
+        The CRS of `x` and `y`, in place of any that is declared; ``"lonlat"`` for degrees on the model's datum.
+        A model in another CRS transforms its places to this one. With none, the raster is in the model's.
+    nodata
+        One or more further numbers that stand for missing, as they are stored, before any scale and offset.
     """
 
     x: Any
     y: Any = None
     values: Any = None
     categorical: bool | None = None
+    _: KW_ONLY
+    crs: Any = None
+    nodata: InitVar[Any] = None
 
-    def __post_init__(self) -> None:
-        x, y, values = _unpacked(self.x) if self.y is None and self.values is None else (self.x, self.y, self.values)
-        labelled = str(getattr(values, "dtype", "")) == "category"
-        x, y, values = _axis(x, "x"), _axis(y, "y"), _cells(values)
-        if values.ndim == 1 and len(x) == len(y) == len(values):
-            x, y, values = _gridded(x, y, values)
-        if values.shape != (len(y), len(x)):
-            hint = " Transpose it." if values.shape == (len(x), len(y)) else ""
-            raise InputError(
-                f"`values` must be indexed [y, x], so of shape {len(y), len(x)}, not {values.shape}.{hint}"
-            )
+    def __post_init__(self, nodata: Any) -> None:
+        labelled = str(getattr(self.values, "dtype", "")) == "category"
+        crs = LONLAT if isinstance(self.crs, str) and self.crs == LONLAT else crs_name(self.crs)
+        if self.y is None and self.values is None:
+            x, y, values, crs = _unpacked(self.x, self.categorical, crs, _checked_codes(nodata))
+        else:
+            x, y, values = _from_arrays(self.x, self.y, self.values, _checked_codes(nodata))
         text = values.dtype.kind == "U"
         if text and self.categorical is False:
             raise InputError("`values` holds text, which cannot be interpolated. Leave out `categorical=False`.")
+        vars(self).update(crs=crs, categorical=bool(text or labelled if self.categorical is None else self.categorical))
+        x = without_jump(x) if self._geographic else x
         columns, rows = _rising(x, "x"), _rising(y, "y")
-        categorical = bool(text or labelled if self.categorical is None else self.categorical)
-        for name, value in ("x", x[columns]), ("y", y[rows]), ("values", np.ascontiguousarray(values[rows, columns])):
-            value.setflags(write=False)
-            object.__setattr__(self, name, value)
-        object.__setattr__(self, "categorical", categorical)
+        self._hold(x[columns], y[rows], values[rows, columns])
 
     def __call__(self, x: Any, y: Any) -> Array:
-        """The values at places, in their shape: NaN where there is none, or None among text."""
+        """The values at places in the raster's own CRS, in their shape: NaN where there is none, or None among text."""
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
-        return np.asarray(self._at(x.ravel(), y.ravel())).reshape(x.shape)
+        whole = self._round_the_globe() if self._geographic else self
+        return np.asarray(whole._at(x.ravel(), y.ravel(), self._geographic)).reshape(x.shape)
 
     def __repr__(self) -> str:
         spans = " × ".join(f"[{edges[0]:g}, {edges[-1]:g}]" for edges in self._edges)
+        spans += "" if self.crs is None else f" in {self.crs:.40}"
         return f"Raster({len(self.x)} × {len(self.y)} {'categorical ' * bool(self.categorical)}cells on {spans})"
 
-    def _at(self, x: Array, y: Array) -> Any:
+    def _hold(self, x: Array, y: Array, values: Array) -> None:
+        for name, value in ("x", x), ("y", y), ("values", np.ascontiguousarray(values)):
+            value.setflags(write=False)
+            object.__setattr__(self, name, value)
+
+    def _round_the_globe(self) -> "Raster":
+        """With no seam between its last longitude and its first."""
+        return self._joined or self
+
+    @cached_property
+    def _joined(self) -> "Raster | None":
+        if (joined := joined_columns(self.x)) is None:
+            return None
+        twin = object.__new__(Raster)
+        vars(twin).update(categorical=self.categorical, crs=self.crs)
+        twin._hold(joined[1], self.y, self.values[:, joined[0]])
+        return twin
+
+    @cached_property
+    def _geographic(self) -> bool:
+        return self.crs is not None and (self.crs == LONLAT or is_geographic(self.crs))
+
+    def _at(self, x: Array, y: Array, geographic: bool) -> Any:
+        if geographic:
+            closed = self.x[-1] - self.x[0] > 360 - 1e-4
+            x = turned(x, self.x[0] if closed else self._edges[0][0])
         (column, across, x_inside), (row, up, y_inside) = _bracket(self.x, x), _bracket(self.y, y)
         corner, width = row * len(self.x) + column, len(self.x)
         nearest = corner + (across > 0.5) + width * (up > 0.5)
@@ -107,21 +142,39 @@ def _bracket(axis: Array, at: Array) -> tuple[Array, Array, Array]:
     return below, np.clip(share, 0, 1), np.abs(share - 0.5) <= 1 + 1e-6
 
 
-def _unpacked(grid: Any) -> tuple[Any, Any, Any]:
+def _unpacked(grid: Any, categorical: bool | None, crs: str | None, nodata: Any) -> tuple[Array, Array, Array, Any]:
+    """The axes, the cells and the CRS of a raster that is one object."""
     if isinstance(grid, pd.DataFrame):
-        return grid.columns, grid.index, grid.to_numpy()
-    if not (hasattr(grid, "dims") and hasattr(grid, "dtype")):
-        raise InputError(f"Raster takes x, y and values, or one xarray DataArray; got only a {type(grid).__name__}.")
-    grid = grid.squeeze()
-    x, y = ([dim for dim in grid.dims if str(dim).lower() in names] for names in (_X_NAMES, _Y_NAMES))
-    if grid.ndim != 2 or len(x) != 1 or len(y) != 1 or not {*x, *y} <= set(grid.coords):
+        return *_from_arrays(grid.columns, grid.index, grid.to_numpy(), nodata), crs
+    if isinstance(grid, str | os.PathLike) or is_file(grid):
+        with opened(grid, categorical) as array:
+            return _unpacked(array, categorical, crs, nodata)
+    if not (hasattr(grid, "dims") and hasattr(grid, "coords")):
         raise InputError(
-            f"The DataArray must have two dimensions with coordinates, named x and y or lon and lat, but has "
-            f"{grid.dims} with coordinates {list(grid.coords)}. Select one layer, or rename them."
+            f"Raster takes x, y and values, a path, or one xarray DataArray; got only a {type(grid).__name__}."
         )
-    values = grid.transpose(*y, *x).to_numpy()
-    fill = grid.attrs.get("_FillValue", grid.attrs.get("nodata"))
-    return grid[x[0]].to_numpy(), grid[y[0]].to_numpy(), values if fill is None else np.ma.masked_equal(values, fill)
+    layer = one_layer(grid)
+    y, x = (_axis(layer[dim], name) for dim, name in zip(layer.dims, "yx"))
+    return x, y, _cells(cell_values(layer, nodata)), crs or declared_crs(layer)
+
+
+def _from_arrays(x: Any, y: Any, values: Any, nodata: Any) -> tuple[Array, Array, Array]:
+    x, y, values = _axis(x, "x"), _axis(y, "y"), _cells(values)
+    if values.ndim == 1 and len(x) == len(y) == len(values):
+        x, y, values = _gridded(x, y, values)
+    if values.shape != (len(y), len(x)):
+        hint = " Transpose it." if values.shape == (len(x), len(y)) else ""
+        raise InputError(f"`values` must be indexed [y, x], so of shape {len(y), len(x)}, not {values.shape}.{hint}")
+    values[holds_code(values, [nodata])] = "" if values.dtype.kind == "U" else np.nan
+    if values.dtype.kind == "f":
+        warn_of_codes(values, ~np.isfinite(values), x, y)
+    return x, y, values
+
+
+def _checked_codes(nodata: Any) -> Any:
+    if nodata is not None and np.asarray(nodata).dtype.kind not in "iufU":
+        raise InputError(f"`nodata` must be a number or a list of numbers, got {nodata!r:.80}.")
+    return nodata
 
 
 def _axis(axis: Any, name: str) -> Array:
@@ -141,8 +194,9 @@ def _rising(axis: Array, name: str) -> slice:
 def _cells(values: Any) -> Array:
     """A copy as floats with NaN for missing, or as text with "" for missing."""
     cells = np.asarray(np.ma.getdata(values) if np.ma.isMaskedArray(values) else values)
+    require_memory(16 * cells.size, f"A raster of {cells.size:,} cells", "Cut it to the region, or coarsen it.")
     missing = pd.isna(cells) | (np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else False)
-    if pd.api.types.infer_dtype(cells[~missing]) == "string":
+    if cells.dtype.kind not in "biuf" and pd.api.types.infer_dtype(cells[~missing]) == "string":
         return np.where(missing, "", cells).astype(str)
     try:
         return np.where(missing, np.nan, cells).astype(

@@ -17,6 +17,7 @@ from spdefem.families import Intensity
 from spdefem.mesh import geometry_of
 from spdefem.model.defaults import CURRENT, Defaults
 from spdefem.model.events.covariates import as_covariate
+from spdefem.model.events.domain import model_domain
 from spdefem.model.events.patterns.inputs import (
     checked_points,
     checked_windows,
@@ -139,9 +140,8 @@ def pattern_part(
     mesh = fields[0][1] if fields else plain_mesh(given, table, len(names), radius, crs)
     if fields and radius is not None and radius != geometry_of(mesh).radius:
         raise InputError(f"`radius` is for a model without a mesh; here that of {fields[0][0].name!r} decides.")
-    survey = _with_covariates(
-        Survey(geometry_of(mesh), names, {}, replicate, time, geometry), parsed, covariates, table
-    )
+    domain = model_domain(mesh, crs, table if set(names) - set(table.columns) else None, *given)
+    survey = _with_covariates(Survey(domain, names, {}, replicate, time, geometry), parsed, covariates, table)
     points = checked_points(survey, table)
     windows = checked_windows(survey, window, points)
     period = None if period is None else _checked_period(period, points[time])
@@ -156,7 +156,7 @@ def pattern_part(
         **{"formula": formula, "points": points, "covariates": dict(survey.covariates), "effects": effects},
         **{"priors": as_dict(priors, "priors"), "coordinates": names, "replicate": replicate, "time": time},
         **{"period": period, "radius": radius, "refine": refine, "originals": dict(originals or {})},
-        **{"nodes": nodes, "weights": weights, "crs": mesh.crs},
+        **{"nodes": nodes, "weights": weights, "crs": domain.mesh.crs},
         "window": windows if is_by_pattern(window) else next(iter(windows.values())),
     }
     return _assembled(pattern, parsed, arguments, defaults)

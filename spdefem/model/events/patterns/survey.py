@@ -12,7 +12,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh import Geometry, Mesh, geometry_of
 from spdefem.mesh.inputs import geometry_column
-from spdefem.model.events.covariates import Covariate
+from spdefem.model.events.covariates import Covariate, require_one_crs
 from spdefem.model.formula import Call
 from spdefem.model.table import column, finite_numbers, require_present
 
@@ -40,6 +40,7 @@ class Survey:
 
     def __post_init__(self) -> None:
         self.domain.require_regions()
+        require_one_crs(self.covariates)
 
     def table(self, places: Array, where: Slice) -> pd.DataFrame:
         """The rows at some places in one slice, with every covariate."""
