@@ -37,6 +37,7 @@ nav:
       - meshes.md
       - priors.md
       - point-patterns.md
+      - rasters.md
       - survival.md
       - joint-models.md
       - extending.md

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from spdefem._errors import InputError, suggest
+from spdefem._machine import require_memory
 from spdefem._types import Array, Seed
 
 _PHRASES = {"(0, inf)": "a positive number", "[0, inf)": "a non-negative number", "(-inf, inf)": "a finite number"}
@@ -37,7 +38,9 @@ def grid_shape(shape: Any, least: int, remedy: str = "") -> tuple[int, int]:
     sizes = list(shape) if np.iterable(shape) else []
     if len(sizes) != 2 or not all(_is_whole(size, least, math.inf) for size in sizes):
         raise _refusal("shape", f"(rows, columns), two whole numbers of at least {least}", shape, remedy)
-    return int(sizes[0]), int(sizes[1])
+    rows, columns = map(int, sizes)
+    require_memory(400 * rows * columns, f"A lattice of {rows:,} by {columns:,} cells", "Give a smaller `shape`.")
+    return rows, columns
 
 
 def flag(value: Any, name: str) -> bool:

@@ -398,9 +398,9 @@ class Fit(Generic[ModelType]):
         region
             Cells outside it are NaN. By default the mesh's region of interest, or a point pattern's window.
         covariates
-            The formula's other columns by name. Each is a constant; a function of (x, y), a `Raster` or an
-            `xarray.DataArray`; or a list of values, which becomes a dimension. The time or the replicate of a field
-            is by default every one in the data.
+            The formula's other columns by name. Each is a constant; a function of (x, y), a `Raster`, its file or
+            an `xarray.DataArray`; or a list of values, which becomes a dimension. The time or the replicate of a
+            field is by default every one in the data.
         scale, terms, part
             As in `predict`.
         """

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from spdefem._arguments import whole_number
 from spdefem._errors import InputError, name_rows
+from spdefem._machine import require_memory
 from spdefem.effects._base import Effect
 from spdefem.effects._levels import distinct_levels, indicator, row_levels, with_new_levels
 from spdefem.effects._structure import ScaledStructure, Structure
@@ -37,6 +38,8 @@ class IID(Effect):
             else:
                 levels = pd.Index(self.levels)
             object.__setattr__(self, "levels", levels)
+        if self.levels is not None:
+            require_memory(20 * len(self.levels), f"An effect with {len(self.levels):,} levels", "Give fewer `levels`.")
         if self.levels is not None and not self.levels.is_unique:
             raise InputError(f"`levels` repeats {self.levels[self.levels.duplicated()][0]!r}. List each level once.")
 

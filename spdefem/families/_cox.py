@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from spdefem._errors import InputError
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.families._base import Family
 from spdefem.families._special import quiet_exp
@@ -54,6 +55,8 @@ class CoxPH(Family, name="coxph"):
             raise InputError(f"Column {self.strata!r} describes the outcome, so it cannot also be the `strata`.")
         if self.intervals is not None and not (isinstance(self.intervals, int | np.integer) and self.intervals >= 2):
             object.__setattr__(self, "intervals", _checked_edges(self.intervals))
+        if isinstance(self.intervals, int | np.integer):
+            require_memory(24 * int(self.intervals), f"{self.intervals:,} intervals", "Lower `intervals`.")
 
     def columns(self) -> dict[str, str]:
         return {keyword: name for keyword, name in [("event", self.event), ("entry", self.entry)] if name is not None}

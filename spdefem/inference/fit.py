@@ -14,7 +14,7 @@ from spdefem.inference.directions import facing_the_posterior
 from spdefem.inference.engines import STRATEGIES, Laplace, Propagation, engine_for
 from spdefem.inference.ep_check import Sweep
 from spdefem.inference.hyper import INTEGRATIONS, Integration, Mode, find_mode, integrate, roughly
-from spdefem.inference.memory import affordable_evaluations
+from spdefem.inference.memory import affordable_evaluations, require_room_to_fit
 from spdefem.inference.objective import Evaluations
 from spdefem.inference.parallel import Workers, single_blas_thread, thread_count
 from spdefem.inference.posterior import Posterior
@@ -51,6 +51,7 @@ def infer(
 ) -> Posterior:
     """Find θ's mode, from `start` if given, and integrate around it; or if `rough`, only come near it."""
     threads = thread_count(threads)
+    require_room_to_fit(problem)
     problem, start = facing_the_posterior(problem, start, settings.solver, threads)
     with single_blas_thread(), progress_bar(progress) as bar, ExitStack() as stack:
         workspace = Workspace(problem, settings.solver, threads=threads)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from spdefem._errors import InputError
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.mesh._interval import as_axis
 from spdefem.mesh._triangle_geometry import TriangleGeometry
@@ -72,6 +73,8 @@ def lattice(x: Any, y: Any) -> tuple[Array, Array]:
             raise InputError(
                 f"{name} must hold two or more values that rise or fall strictly: use numpy.unique({name})."
             )
+    what = f"A grid of {len(x):,} by {len(y):,} vertices"
+    require_memory(350 * len(x) * len(y), what, "Give fewer values along each axis: the mesh has every pair of them.")
     corner = (np.arange(len(y) - 1)[:, None] * len(x) + np.arange(len(x) - 1)).reshape(-1, 1)
     triangles = (corner + [0, 1, len(x) + 1, 0, len(x) + 1, len(x)]).reshape(-1, 3)
     return np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))]), triangles

@@ -48,6 +48,8 @@ def _fields_from_format_1(tag: str, fields: Node) -> Node:
         fields["matrices"] = fields.pop("_matrices")
     elif tag == "family/CoxPH":
         fields["strata"] = None
+    elif tag in ("covariate/Gridded", "covariate/Raster"):
+        fields["crs"] = None
     elif tag == "prior/PCPhi":
         del fields["distance"]
     return fields

@@ -41,7 +41,8 @@ def write_posterior(posterior: Posterior, out: Encoder) -> Node:
 
 def read_posterior(node: Node, source: Decoder, problem: Problem, settings: Settings) -> Posterior:
     free, strategy = len(problem.free), one_of(node["strategy"], "strategy", STRATEGIES)
-    pattern = Pattern(problem.layout.size, *(source.array(node["pattern"][name]) for name in ("indptr", "rows")))
+    indptr = source.array(node["pattern"]["indptr"], (problem.layout.size + 1,))
+    pattern = Pattern(problem.layout.size, indptr, source.array(node["pattern"]["rows"], (int(indptr[-1]),)))
     points = [_read_point(each, source, problem, pattern) for each in node["points"]]
     with single_blas_thread():
         engine = engine_for(Workspace(problem, settings.solver), strategy)
@@ -89,9 +90,7 @@ def _read_point(node: Node, source: Decoder, problem: Problem, pattern: Pattern)
 
 def _floats(source: Decoder, name: str, *shape: Any) -> Array:
     """An array of this shape, in which None is any length. The kernels that will read it check no bounds."""
-    array = source.array(name)
-    if array.ndim != len(shape) or any(wanted not in (None, found) for wanted, found in zip(shape, array.shape)):
-        raise ValueError(f"{name} has the shape {array.shape}, where the model needs {shape}")
+    array = source.array(name, shape)
     if array.dtype != float or not np.isfinite(array).all():
         raise ValueError(f"{name} must hold finite numbers")
     return np.ascontiguousarray(array)

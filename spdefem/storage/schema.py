@@ -105,8 +105,8 @@ RECORDS: dict[str, Record] = {
     "prior/PCSigma": _record(priors.PCSigma, "u p"),
     "covariate/ByPattern": _record(ByPattern, "name levels each"),
     "covariate/Constant": _record(Constant, "value"),
-    "covariate/Gridded": _record(Gridded, "raster geographic"),
-    "covariate/Raster": _record(Raster, "x y values categorical"),
+    "covariate/Gridded": _record(Gridded, "raster geographic crs"),
+    "covariate/Raster": _record(Raster, "x y values categorical crs"),
     "covariate/Zones": _record(Zones, "shapes values geographic"),
 }
 

@@ -72,6 +72,7 @@ def test_the_schema_has_a_key_for_every_argument(tag):
     record = (RECORDS | PARTS)[tag]
     supplied = {"defaults"} if tag in PARTS else {"distance"} if tag == "prior/PCPhi" else set()
     given = {"precision", "constraints", "null_space"} if tag == "effect/Generic" else set()  # kept as `matrices`
+    given |= {"nodata"} if tag == "covariate/Raster" else set()  # kept as NaN in `values`
     assert set(record.keys.values()) == set(inspect.signature(record.build).parameters) - supplied - given
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from spdefem._arguments import whole_number
 from spdefem._errors import InputError
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.effects._structure import Structure
 from spdefem.effects.discrete._series import Series
@@ -76,6 +77,7 @@ class _ARStructure(Structure):
     """Q = Lᵀ L, where row t of L gives the standardised error of predicting xₜ from the values before it."""
 
     def __init__(self, size: int, order: int, hyperparameters: Mapping[str, Hyperparameter]) -> None:
+        require_memory(30 * size * order, f"An order of {order:,} over {size:,} steps", "Lower `order`.")
         self._names = [f"pacf{lag}" for lag in range(1, order + 1)]
         self._memory = np.minimum(np.arange(size), order)
         self._inside = np.arange(size)[:, None] + np.arange(order + 1) < size

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spdefem._errors import InputError, name_rows, warn
+from spdefem._machine import require_memory
 from spdefem._types import Array
 
 _DAY = pd.Timedelta(days=1)
@@ -69,7 +70,9 @@ def given_times(times: Any, argument: str) -> pd.Index | None:
     """The sorted distinct times that a user passed; n stands for 0, 1, ..., n − 1."""
     if times is None:
         return None
-    times = np.arange(int(times)) if isinstance(times, Integral) else times
+    if isinstance(times, Integral):
+        require_memory(100 * int(times), f"An effect with {times:,} steps", f"Lower `{argument}`.")
+        times = np.arange(int(times))
     return as_times(times, f"`{argument}`").unique().sort_values()
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.effects._base import Effect
 from spdefem.effects._domain import Domain, Knots
@@ -46,6 +47,8 @@ class RandomWalk(Effect):
         if self.knots is not None:
             if not isinstance(self.knots, Integral):
                 object.__setattr__(self, "knots", as_times(self.knots, "`knots`"))
+            else:
+                require_memory(100 * int(self.knots), f"A walk with {self.knots:,} knots", "Lower `knots`.")
             self._check_knots()
         self._check_settings()
 

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from spdefem._arguments import whole_number
 from spdefem._errors import InputError
+from spdefem._machine import require_memory
 from spdefem.effects._structure import Structure
 from spdefem.effects.discrete._intrinsic import IntrinsicStructure
 from spdefem.effects.discrete._series import Series
@@ -50,6 +51,8 @@ class Seasonal(Series):
         return sparse.csr_array(contrasts)[self._nodes % self.period]
 
     def _build_structure(self) -> Structure:
+        what = f"A period of {self.period:,} among {self.size:,} steps"
+        require_memory(30 * self.size * self.period, what, "For a long cycle use RW2(period=...).")
         shape = (self.size - self.period + 1, self.size)
         sums = sparse.diags_array([1.0] * self.period, offsets=range(self.period), shape=shape)
         # With nₖ nodes in season k, the positive eigenvalues multiply to (Π nₖ)(Σ 1/nₖ).
