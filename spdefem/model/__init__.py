@@ -4,6 +4,7 @@ from spdefem.model.defaults import CURRENT, Defaults
 from spdefem.model.doubts import warn_of_twin_labels
 from spdefem.model.expression import FUNCTIONS, Expression
 from spdefem.model.formula import Call
+from spdefem.model.language import GROUP_SUMMARIES, Skeleton
 from spdefem.model.layout import declared_effects, qualified, require_places
 from spdefem.model.likelihood import Likelihood, StackedLikelihood
 from spdefem.model.part import Part, as_dict, checked_projectors
@@ -21,11 +22,13 @@ __all__ = [
     "Defaults",
     "Expression",
     "FUNCTIONS",
+    "GROUP_SUMMARIES",
     "Likelihood",
     "Part",
     "Predictor",
     "Problem",
     "Remainder",
+    "Skeleton",
     "SpatialTerm",
     "StackedLikelihood",
     "as_dict",

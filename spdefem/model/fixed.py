@@ -1,43 +1,60 @@
 """The design matrix of the fixed effects, coded the same way for the data and for prediction."""
 
+import ast
 import copy
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
+from formulaic.materializers.types import FactorValues
 from scipy import sparse
 
 from spdefem._errors import InputError, name_rows
-from spdefem.model.expression import CONSTANTS, FUNCTIONS
+from spdefem.model.expression import Expression
 from spdefem.model.formula import factor_expression
-from spdefem.model.table import column, finite_numbers, is_dated, is_text, refuse_numbers_as_text, require_present
-
-_CONTEXT = {name: value for name, value in (FUNCTIONS | CONSTANTS).items() if name not in TRANSFORMS}
+from spdefem.model.language import column_of
+from spdefem.model.table import (
+    column,
+    finite_numbers,
+    is_dated,
+    is_text,
+    numbers,
+    refuse_numbers_as_text,
+    require_present,
+)
 
 
 class FixedEffects:
-    """The coding that formulaic learns from the data. `matrix` is the data's own design matrix."""
+    """The coding that is learnt from the data. `matrix` is the data's own design matrix.
+
+    Each factor is computed here, and formulaic codes the results and forms their products.
+    """
 
     def __init__(self, terms: list[Any], table: pd.DataFrame) -> None:
-        self.expressions = [each for term in terms for f in term.factors if (each := factor_expression(f))]
-        others = {*TRANSFORMS, *CONSTANTS}
-        self.columns = list(dict.fromkeys(name for each in self.expressions for name in each.columns(table, others)))
-        as_categories = {
-            name for each in self.expressions if each.called == "C" for name in each.columns(table, others)
-        }
-        self._as_given = {
-            name for each in self.expressions if not each.elementwise for name in each.columns(table, others)
-        }
+        factors = {f.expr: each for term in terms for f in term.factors if (each := factor_expression(f))}
+        self._factors = {name: each.afresh() for name, each in factors.items()}
+        self.expressions = list(self._factors.values())
+        uses: dict[str, list[Expression]] = {}
+        for each in self.expressions:
+            each.settle_names(table)
+            each.require_columns(table)
+            for name in each.columns(table):
+                uses.setdefault(name, []).append(each)
+        self.columns = list(uses)
         self.levels = {
-            name: _levels(values, name, check=name not in as_categories | self._as_given)
+            name: _levels(values, name, check=not any(e.called == "C" or _has_method(e) for e in uses[name]))
             for name in self.columns
-            if is_text(values := column(table, name)) or self._only_as_category(name, table)
+            if is_text(values := column(table, name)) or all(_coded_column(e) == name for e in uses[name])
         }
         if "Intercept" in self.columns:
             raise InputError("A covariate cannot be called 'Intercept'. The formula has an intercept of its own.")
+        #: The columns in which a level that the fit never saw has no meaning.
+        self._closed = {
+            name for name in self.levels if any(_coded_column(e) == name or not _has_method(e) for e in uses[name])
+        }
         self._dating = {name: _dating(table[name]) for name in self.columns}
         self._spec: Any = formulaic.ModelSpec(
             formula=formulaic.SimpleFormula(terms), output="sparse", na_action="ignore"
@@ -57,13 +74,17 @@ class FixedEffects:
         return twin
 
     def _build(self, table: pd.DataFrame) -> sparse.csr_array:
-        if not self.columns:
+        if not self.expressions:
             self.names = ["Intercept"] * len(self._spec.formula)
             return sparse.csr_array(np.ones((len(table), len(self.names))))
-        built = self._materialise(pd.DataFrame({name: self._clean(table, name) for name in self.columns}))
+        clean = {name: self._clean(table, name) for name in self.columns}
+        values = {name: _factor_values(each, table, clean) for name, each in self._factors.items()}
+        built = self._materialise(values, len(table))
         if not self.names:
             self._spec, self.names = built.model_spec, list(built.model_spec.column_names)
-            self.terms = {str(term): list(indices) for term, indices in self._spec.term_indices.items()}
+            self.terms = {_term_name(term): list(indices) for term, indices in self._spec.term_indices.items()}
+            if (twice := pd.Index(self.names).duplicated()).any():
+                raise InputError(f"Two coefficients would be called {self.names[twice.argmax()]!r}. Rename the column.")
         matrix = sparse.csr_array(built.__wrapped__, dtype=float)
         if not np.isfinite(matrix.data).all():
             first = matrix.indices[np.argmin(np.isfinite(matrix.data))]
@@ -74,24 +95,24 @@ class FixedEffects:
             )
         return matrix
 
-    def _materialise(self, clean: pd.DataFrame) -> Any:
+    def _materialise(self, values: Mapping[str, Any], size: int) -> Any:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-                return self._spec.get_model_matrix(clean, context=_CONTEXT)
+                return self._spec.get_model_matrix(pd.DataFrame(index=range(size)), context=values)
         except (formulaic.errors.FormulaicError, formulaic.errors.DataMismatchWarning, ValueError, TypeError) as error:
             raise InputError(f"Cannot compute the fixed effects {self._spec.formula}: {error}") from error
 
     def _clean(self, table: pd.DataFrame, name: str) -> Any:
-        """A column as floats, or as a categorical with the data's levels in the data's order."""
+        """A column as floats, or as a categorical with the data's levels in the data's order, if it is either."""
         values = column(table, name)
         require_present(values, f"Column {name!r}")
         if (now := _dating(values)) != (then := self._dating[name]):
             raise InputError(f"Column {name!r} held {then} in the fit, but here it holds {now}. Convert it.")
-        if name in self._as_given and (values.dtype.kind in "Mm" or is_text(values)):
-            return values.array  # for the likes of date.dt.month
         if name not in self.levels:
-            return finite_numbers(values, f"Column {name!r}")
+            return values.array if values.dtype.name == "geometry" else finite_numbers(values, f"Column {name!r}")
+        if name not in self._closed:
+            return values.array
         levels = self.levels[name]
         codes = levels.get_indexer(pd.Index(np.asarray(values, dtype=object)))
         if (codes < 0).any():
@@ -101,9 +122,38 @@ class FixedEffects:
             )
         return pd.Categorical.from_codes(codes, levels.infer_objects())
 
-    def _only_as_category(self, name: str, table: pd.DataFrame) -> bool:
-        uses = [each for each in self.expressions if name in each.columns(table)]
-        return all(each.called == "C" and each.part(each.tree.args[0]).column == name for each in uses)  # type: ignore[attr-defined]
+
+def _factor_values(factor: Expression, table: pd.DataFrame, clean: Mapping[str, Any]) -> Any:
+    """What formulaic can code: floats, labels, several columns, or what C(…) makes."""
+    if factor.column is not None:
+        return pd.Series(clean[factor.column], copy=False)
+    coded = _coded_column(factor)
+    values = factor.compute(table, False, given={} if coded is None else {coded: pd.Series(clean[coded], copy=False)})
+    if isinstance(values, FactorValues | Mapping) or np.ndim(values) > 1:
+        return values
+    if np.shape(values) not in ((), (len(table),)):
+        raise InputError(f"{factor} must give one value for each row.")
+    values = pd.Series(values.array if isinstance(values, pd.Series) else values, range(len(table)))
+    if not is_text(values):
+        return numbers(values, f"The term {factor}")
+    require_present(values.set_axis(table.index), f"The term {factor}")
+    return values if isinstance(values.dtype, pd.CategoricalDtype) else values.astype(object)
+
+
+def _coded_column(factor: Expression) -> str | None:
+    """The column's name, if the factor is C(column, …)."""
+    arguments = getattr(factor.tree, "args", [])
+    return column_of(arguments[0]) if factor.called == "C" and arguments else None
+
+
+def _has_method(factor: Expression) -> bool:
+    return any(isinstance(node, ast.Attribute | ast.Subscript) for node in ast.walk(factor.tree))
+
+
+def _term_name(term: Any) -> str:
+    """formulaic takes every factor for a column, and so would put back quotes around code that has a colon."""
+    columns = [each is not None and each.column is not None for each in map(factor_expression, term.factors)]
+    return ":".join(repr(factor) if is_column else factor.expr for factor, is_column in zip(term.factors, columns))
 
 
 def _dating(values: pd.Series) -> str:

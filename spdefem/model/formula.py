@@ -9,17 +9,23 @@ from typing import Any
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
+from formulaic.parser.types import Factor, Term
 
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
-from spdefem.model.expression import FUNCTIONS, Expression
+from spdefem.model.expression import Expression
+from spdefem.model.language import KNOWN, Skeleton, refuse_power
 from spdefem.model.table import finite_numbers, is_text, require_present
 
-# Within a call ^ is Python's exclusive or, and formulaic reads both x^2 and x**2 as the term x.
-_POWER = re.compile(r"[\w.]+\s*\^\s*[\w.]+")
-_LONE_POWER = re.compile(r"\w+\)?\s*(\^|\*\*)\s*[\w.]+")
-_FROM_R = {"factor": "Write C(column).", "f": "Pass it as in effects={'f': spde.Matern(mesh)}."}
+# formulaic reads both x^2 and x**2 as the term x.
+_LONE_POWER = re.compile(r"v\d+(\^|\*\*)[\w.]+")
+_FROM_R = {
+    "factor": "Write C(column).",
+    "f": "Pass it as in effects={'f': spde.Matern(mesh)}.",
+    "ifelse": "Write where(condition, a, b).",
+    "sd": "Write column.std().",
+    **{name: f"Write column.{name}()." for name in ("min", "max", "mean", "median", "sum")},
+}
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,17 @@ class Formula:
     offsets: list[Expression] = field(default_factory=list)
     calls: list[Call] = field(default_factory=list)
 
+    @property
+    def unfixed(self) -> list[Expression]:
+        """The offsets and the arguments of effects."""
+        return [*self.offsets, *(each for call in self.calls for each in call.expressions)]
+
+    def learn(self, table: pd.DataFrame) -> None:
+        """Make this the table from which offsets and the arguments of effects take the likes of ``year.min()``."""
+        for expression in self.unfixed:
+            expression.forget()
+            expression.evaluate(table)
+
     def offset(self, table: pd.DataFrame) -> Array:
         """The sum of the formula's offsets."""
         offsets = [finite_numbers(each.evaluate(table), f"The offset {each}") for each in self.offsets]
@@ -79,11 +96,11 @@ class Formula:
 
 def parse_formula(text: str, effects: Collection[str]) -> Formula:
     """Sort the terms of a formula, in which the names in `effects` stand for effects."""
-    left, right = _sides(text)
-    formula = Formula(_response(left, text))
+    response, right = _sides(text)
+    formula = Formula(response)
     for term in right:
         factors = [expression for factor in term.factors if (expression := factor_expression(factor))]
-        special = [each for each in factors if each.called in (*effects, "offset") or each.column in effects]
+        special = [each for each in factors if each.called == "offset" or (each.called or each.column) in effects]
         if not special:
             _refuse_unknown_functions(factors, effects)
             formula.fixed.append(term)
@@ -100,46 +117,44 @@ def parse_formula(text: str, effects: Collection[str]) -> Formula:
 
 
 def factor_expression(factor: Any) -> Expression | None:
-    """The expression behind one of formulaic's factors; None for a literal such as the intercept's 1."""
-    kind = factor.eval_method.value
-    if kind == "literal":
-        return None
-    return Expression.of_column(factor.expr) if kind == "lookup" else Expression.parse(factor.expr)
+    """The expression behind one of a term's factors; None for a literal such as the intercept's 1."""
+    return factor.metadata.get("expression")
 
 
-def _sides(text: str) -> tuple[Any, Any]:
-    if not isinstance(text, str) or "~" not in text:
+def _sides(text: str) -> tuple[Expression | None, list[Term]]:
+    """The response, and the terms on the right."""
+    if not isinstance(text, str) or "~" not in (skeleton := Skeleton(text)).text:
         raise InputError(f"`formula` must be text such as 'y ~ x + field(east, north)', got {text!r:.80}.")
-    unquoted = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "x", text)
-    if power := _POWER.search(unquoted) or _LONE_POWER.search(_bare(unquoted)):
-        raise InputError(f"In a formula, {power[0].strip()} is no power. Write I(x**2), or poly(x, 2).")
-    if re.search(r"[~+]\s*\.\s*($|[-+])", unquoted):
+    if power := _LONE_POWER.search(skeleton.text):
+        refuse_power(skeleton.restored(power[0]))
+    if re.search(r"(?<![\w.])\.(?![\w.])", skeleton.text):
         raise InputError(f"The formula {text!r} has a `.`. Name the columns one by one.")
+    factors = _factors(skeleton)
+    first: dict[Factor, int] = {}
+    numbers = [first.setdefault(factor, number) for number, factor in enumerate(factors)]
     try:
-        parsed: Any = formulaic.Formula(text)
+        parsed: Any = formulaic.Formula(skeleton.for_formulaic(numbers))
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
-        raise InputError(f"Cannot read the formula {text!r}: {str(error).splitlines()[0]}") from error
+        reason = skeleton.restored(str(error).splitlines()[0])
+        raise InputError(f"Cannot read the formula {text!r}: {reason}") from error
     left, right = getattr(parsed, "lhs", ()), getattr(parsed, "rhs", parsed)
     if not isinstance(right, formulaic.SimpleFormula):
         raise InputError(f"The formula {text!r} has a `|`. For a random intercept use an IID effect: `group(column)`.")
-    return left, right
-
-
-def _response(terms: Any, text: str) -> Expression | None:
-    if len(terms) == 0:
-        return None
-    if len(terms) > 1 or len(terms[0].factors) > 1 or any(sign in _bare(text.split("~")[0]) for sign in "+-*/^"):
+    if len(left) > 0 and not re.match(r"\(*v0\)*~", skeleton.text):
         raise InputError(f"The formula {text!r} must have one response. Wrap arithmetic in I(…), as in I(a / b).")
-    return factor_expression(terms[0].factors[0])
+    terms = [Term(factors[int(f.expr[1:])] if f.expr[0] == "v" else f for f in term.factors) for term in right]
+    return factors[0].metadata["expression"].afresh() if len(left) else None, terms
 
 
-def _bare(text: str) -> str:
-    """What stands outside brackets and back quotes, where formulaic would read arithmetic as operations on terms."""
-    kept, depth = [], 0
-    for character in "".join(text.split("`")[::2]):
-        depth += (character in "([{") - (character in ")]}")
-        kept.append(character if depth == 0 else "")
-    return "".join(kept)
+def _factors(skeleton: Skeleton) -> list[Factor]:
+    """One for each piece, under the name that its coefficients get. formulaic only looks their values up."""
+    pieces = [Expression.parse(text) if is_code else Expression.of_column(text) for text, is_code in skeleton.pieces]
+    names = [ast.unparse(each.tree) if is_code else text for (text, is_code), each in zip(skeleton.pieces, pieces)]
+    # A column may be called 1 or log(a), and is then still not the intercept or the logarithm of a.
+    taken = {name for name, each in zip(names, pieces) if name != each.column}
+    taken.update(re.findall(r"(?<![\w.])[\d.]+", skeleton.text), "1")
+    names = [f"`{name}`" if name == each.column and name in taken else name for name, each in zip(names, pieces)]
+    return [Factor(name, eval_method="lookup", metadata={"expression": each}) for name, each in zip(names, pieces)]
 
 
 def _offset(expression: Expression) -> Expression:
@@ -167,8 +182,8 @@ def _refuse_unknown_functions(factors: list[Expression], effects: Collection[str
         for name in factor.functions:
             if name in (*effects, "offset"):
                 raise InputError(f"In {factor}, {name!r} must be a term of its own, not part of an expression.")
-            if name not in FUNCTIONS and name not in TRANSFORMS:
-                known = [*effects, "offset", *FUNCTIONS, *TRANSFORMS]
+            if name not in KNOWN:
+                known = [*effects, "offset", *KNOWN]
                 raise InputError(
                     f"The formula calls {name!r}, which is neither a key of `effects` nor a known function. "
                     f"{_FROM_R.get(name) or suggest(name, known)}"

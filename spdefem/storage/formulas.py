@@ -1,67 +1,78 @@
 """Whether a stranger's formula is only columns, arithmetic and known transforms.
 
-Merely parsing a formula makes formulaic evaluate pieces of it, so this looks at its tokens and at nothing later.
+This looks at the very trees that would be computed. formulaic never sees them.
 """
 
 import ast
-import re
 from collections.abc import Collection, Iterator
 
-from formulaic.errors import FormulaicError
-from formulaic.parser.algos.sanitize_tokens import sanitize_tokens
-from formulaic.parser.algos.tokenize import tokenize
-from formulaic.utils.code import sanitize_variable_names
-
-from spdefem.model import FUNCTIONS, Expression
+from spdefem._errors import InputError
+from spdefem.model import FUNCTIONS, GROUP_SUMMARIES, Expression, Skeleton
 
 # Listed here, since formulaic's own list may grow. None of these may call an argument, as its `hashed` does.
 _TRANSFORMS = "C Diff Helmert Poly Q Sum Treatment bs cc center cr cs exp10 exp2 lag poly scale standardize"
 _CALLABLE = {*FUNCTIONS, *_TRANSFORMS.split()}
-_MORE_OF_NUMPY = "absolute arccosh arctanh cbrt deg2rad degrees e exp2 inf pi power rad2deg square"
+# Nor may these, and no object that a formula can reach may have a harmful attribute of such a name.
+_SUMMARIES = "max mean median min quantile std sum var"
+_MORE_OF_NUMPY = (
+    "absolute arccosh arctanh cbrt deg2rad degrees e exp2 inf logical_and logical_not logical_or logical_xor "
+    f"percentile pi power ptp rad2deg square {_SUMMARIES}"
+)
 _NUMPY = {*FUNCTIONS, *_MORE_OF_NUMPY.split()} - {"I", "expit", "logit"}
+_OF_TIMES = (
+    "day day_of_week day_of_year dayofweek dayofyear days hour minute month quarter second total_seconds weekday year"
+)
+_ATTRIBUTES = {"dt", *_SUMMARIES.split(), *_OF_TIMES.split()}
 _HARMLESS = (
-    *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr),
-    *(ast.UnaryOp, ast.UAdd, ast.USub, ast.Invert, ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE),
+    *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.UnaryOp, ast.UAdd, ast.USub),
+    *(ast.BitAnd, ast.BitOr, ast.BitXor, ast.Invert, ast.BoolOp, ast.And, ast.Or, ast.Not),
+    *(ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn),
     *(ast.List, ast.Tuple, ast.Load),
 )
-# Quotes within quotes are read in one way here and in another by formulaic, which also pastes text into code.
-_PLAIN_QUOTING = re.compile(r"""(?:[^'"`\\#]|'[^'"`\\]*'|"[^'"`\\]*"|`[^'"`\\]*`)*""")
 
 
 def objection(formula: str, effects: Collection[str]) -> str | None:
     """The first piece of a formula that is not on the list; None if there is none."""
     try:
-        code = [token.token for token in sanitize_tokens(tokenize(formula)) if token.kind is token.Kind.PYTHON]
-        return next((found for text in code for found in _objections(text, {*effects, "offset"})), None)
-    except (FormulaicError, SyntaxError, ValueError, IndexError):
+        trees = [Expression.parse(text).tree for text, is_code in Skeleton(formula).pieces if is_code]
+        return next((found for tree in trees for found in _objections(tree, {*effects, "offset"})), None)
+    except (InputError, RecursionError):
         return formula
 
 
-def _objections(text: str, terms: Collection[str]) -> Iterator[str]:
-    if not _PLAIN_QUOTING.fullmatch(text):
-        yield text
-    # Both readings: of the code that computes fixed effects, and of the code that computes everything else.
-    for tree in ast.parse(sanitize_variable_names(text, {}, {}), mode="eval").body, Expression.parse(text).tree:
-        for node in ast.walk(tree):
-            if not _allowed(node, terms if node is tree else ()):
-                yield ast.unparse(node) or text
+def _objections(node: ast.AST, terms: Collection[str] = ()) -> Iterator[str]:
+    """`terms` may be called here too."""
+    match node:
+        case ast.Call(
+            ast.Attribute(ast.Call(ast.Attribute(source, "groupby"), [key], []), "transform"),
+            [ast.Constant(summary)],
+            [],
+        ) if summary in GROUP_SUMMARIES:
+            children: list[ast.AST] = [source, key]
+        case _ if _allowed(node, terms):
+            children = list(ast.iter_child_nodes(node))
+        case _:
+            children = []
+            yield ast.unparse(node) or type(node).__name__
+    for child in children:
+        yield from _objections(child)
 
 
 def _allowed(node: ast.AST, terms: Collection[str]) -> bool:
-    """Of one node, whatever its children. `terms` may be called here too."""
+    """Of one node, whatever its children."""
     match node:
         case ast.Call(func=ast.Name(id=name)):
             return name in _CALLABLE or name in terms
         case ast.Call(func=ast.Attribute()):
             return True
-        case ast.Attribute(value=ast.Name(id="np"), attr=name):
+        case ast.Attribute(value=ast.Name(id="np") as base, attr=name) if not hasattr(base, "quoted"):
             return name in _NUMPY
+        case ast.Attribute(attr=name):
+            return name in _ATTRIBUTES
         case ast.Name(id=name):
-            return not name.startswith("__")
+            return hasattr(node, "quoted") or not name.startswith("__")
         case ast.keyword(arg=name):
             return name is not None and not name.startswith("_")
-        case ast.Constant(value=str(value)):
-            return value.isprintable() and not set(value) & set("'\"`\\")
         case ast.Constant(value=value):
-            return value is None or isinstance(value, int | float)
+            return value is None or isinstance(value, int | float | str)
     return isinstance(node, _HARMLESS)

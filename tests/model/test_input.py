@@ -178,8 +178,8 @@ def spoil(column, value):
         (None, "~ x", "no response"),
         (None, "z ~ x +* k", "Cannot read"),
         (None, "z ~ 0", "nothing to fit"),
-        (None, "z ~ I(x - x.mean())", "other rows"),
-        (None, "z ~ offset(x / np.max(x) * np.mean(x))", "other rows"),
+        (None, "z ~ I(x.rank())", "other rows"),
+        (None, "z ~ offset(np.sort(x))", "other rows"),
     ],
 )
 def test_bad_input_is_named(data, change, formula, message):

@@ -135,6 +135,8 @@ def test_bad_paths_are_named(saved, path):
         "y ~ 0 + C(g, Treatment('low'), levels=['low', \"high\"]) + bs(a, df=4):center(b) + poly(a, 2, raw=True)",
         "`Moran's I` ~ `soil type` + log(`dybde (m)`) + Q('a b') + høyde",
         "~ offset(log(a)) + u(a, b, by=-b, replicate=`site id`) + u",
+        "y ~ C(`Moran's I`, Treatment('the \"low\" one')) + log(`__a\\b`) + I(not a and g in [1, 2])",
+        "y ~ I(a - a.min()) + offset(a / np.mean(a)) + u(date.dt.month) + I(a.groupby(g).transform('mean'))",
     ],
 )
 def test_ordinary_formulas_need_no_trust(formula):
@@ -159,7 +161,13 @@ def test_ordinary_formulas_need_no_trust(formula):
         "y ~ I(__name__)",
         "y ~ log(*[a])",
         "y ~ scale(a, _state=None)",
-        "y ~ C(g, Treatment('the \"low\" one'))",
+        "y ~ I(a.groupby(g).transform('to_pickle'))",
+        "y ~ I(a.groupby(g).transform('mean', len(a)))",
+        "y ~ I(a.mean().real)",
+        "y ~ I(I(np).cumsum(a))",
+        "y ~ I(a.apply(log))",
+        "y ~ log(`'`, len(a), `'`)",
+        "y ~ `a`.abs()",
         "y ~ u(a.round())",
         "y ~ log(u(a))",
         "y ~ offset(a.abs())",
@@ -177,10 +185,13 @@ def test_other_formulas_are_refused_before_they_are_even_parsed(formula, saved, 
 def test_trust_loads_any_formula_in_any_part(data, path):
     data["date"] = pd.date_range("2020-01-01", periods=12, freq="MS")
     noise = spde.families.Gaussian(1.0)
-    parts = {"plain": spde.Model("y ~ a", data, noise), "dated": spde.Model("y ~ I(date.dt.month)", data, noise)}
+    parts = {
+        "plain": spde.Model("y ~ a", data, noise),
+        "dated": spde.Model("y ~ I(date.dt.days_in_month)", data, noise),
+    }
     fit = spde.Model.joint(parts).fit()
     fit.save(path)
-    with pytest.raises(spde.InputError, match="'date.dt.month' is more than"):
+    with pytest.raises(spde.InputError, match="'date.dt.days_in_month' is more than"):
         spde.load(path)
     with pytest.raises(spde.InputError, match="True or False"):
         spde.load(path, trusted="no")

@@ -1,0 +1,24 @@
+"""The language of formulas: how their text is cut up, and what the code within a term means."""
+
+from spdefem.model.language.evaluation import Evaluation, Memory
+from spdefem.model.language.learning import Learning
+from spdefem.model.language.syntax import column_node, column_of, parse_code, refuse_power, variables
+from spdefem.model.language.tokens import Skeleton
+from spdefem.model.language.vocabulary import CONSTANTS, FUNCTIONS, GROUP_SUMMARIES, KNOWN, NAMED_VALUES
+
+__all__ = [
+    "CONSTANTS",
+    "Evaluation",
+    "FUNCTIONS",
+    "GROUP_SUMMARIES",
+    "KNOWN",
+    "Learning",
+    "Memory",
+    "NAMED_VALUES",
+    "Skeleton",
+    "column_node",
+    "column_of",
+    "parse_code",
+    "refuse_power",
+    "variables",
+]
