@@ -6,6 +6,7 @@ GAL puts the neighbours on a line of their own.
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,8 +44,10 @@ def read_graph(path: str | os.PathLike[str], *, encoding: str | None = None) -> 
     """
     try:
         lines = _lines(_decode(Path(path).read_bytes(), encoding))
+        if (graph := _whatever_the_lines(lines)) is not None:
+            return graph
         size, body = _header(lines)
-        records = _records(body, size)
+        records = _records_by_line(body)
         if len(records) != size:
             raise InputError(f"line {lines[0].number} announces {size} nodes, but the file lists {len(records)}.")
         return _assemble(records)
@@ -86,24 +89,23 @@ def _header(lines: list[_Line]) -> tuple[int, list[_Line]]:
     number, words = lines[0]
     if words[0] == "0" and len(words) > 1 and words[1].isdecimal():  # GeoDa's "0 size source key"
         words = words[1:2]
-    if not words[0].isdecimal() or not int(words[0]) or (len(words) > 1 and len(lines) > 1):
+    goes_on = len(words) > 1 and words[2:3] != [str(len(words) - 3)]  # with more than the first node
+    if not words[0].isdecimal() or not int(words[0]) or (goes_on and len(lines) > 1):
         raise InputError(f"line {number} must hold the number of nodes, but holds {' '.join(words)[:40]!r}.")
-    return int(words[0]), lines[1:] if len(words) == 1 else [_Line(number, words[1:])]
+    return int(words[0]), lines[1:] if len(words) == 1 else [_Line(number, words[1:]), *lines[1:]]
 
 
-def _records(lines: list[_Line], size: int) -> list[_Record]:
-    """Line breaks locate a wrong count, but R-INLA gives them no meaning, so a sound file may break anywhere."""
-    try:
-        return _records_by_line(lines)
-    except InputError as fault:
-        try:
-            records = _records_by_count(lines)
-            _assemble(records)
-        except (InputError, ValueError, IndexError):
-            raise fault from None
-        if len(records) != size:
-            raise
-        return records
+def _whatever_the_lines(lines: list[_Line]) -> Graph | None:
+    """The graph, if the words make one. R-INLA gives line breaks no meaning, so they only help to locate a fault."""
+    words = [word for line in lines for word in line.words]
+    numbers = [line.number for line in lines for _ in line.words]
+    is_geoda = words[:1] == ["0"]
+    for start in dict.fromkeys([len(lines[0].words), 4, 2]) if is_geoda else [1]:
+        with suppress(ValueError, IndexError):
+            records = _records_by_count(words[start:], numbers[start:])
+            if 0 < len(records) == int(words[is_geoda]):
+                return _assemble(records)
+    return None
 
 
 def _records_by_line(lines: list[_Line]) -> list[_Record]:
@@ -133,9 +135,7 @@ def _is_gal(lines: list[_Line]) -> bool:
     return below > 0 and below >= inline
 
 
-def _records_by_count(lines: list[_Line]) -> list[_Record]:
-    words = [word for line in lines for word in line.words]
-    numbers = [line.number for line in lines for _ in line.words]
+def _records_by_count(words: list[str], numbers: list[int]) -> list[_Record]:
     records, start = [], 0
     while start < len(words):
         stop = start + 2 + int(words[start + 1])

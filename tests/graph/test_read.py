@@ -48,6 +48,12 @@ def test_layouts(read, text):
     assert_array_equal(read(text).adjacency.toarray(), PATH)
 
 
+@given(st.lists(st.sampled_from([" ", "\n", "\r\n\r\n"]), min_size=16, max_size=16), st.sampled_from([INLA, GAL]))
+def test_lines_may_break_anywhere(read, breaks, text):
+    graph = read("".join(word + after for word, after in zip(text.split(), breaks)))
+    assert_array_equal(graph.adjacency.toarray(), PATH)
+
+
 def test_labels_are_kept(read):
     assert list(read("2\n1 1 0\n0 1 1").labels) == [0, 1]
     assert list(read("2\n37009 1\n37005\n37005 1\n37009").labels) == [37009, 37005]
@@ -86,6 +92,7 @@ def test_round_trip(read, size, base, separator, seed):
         (INLA.replace("1 1 2", "1 2 2 2"), "line 2: .* twice"),
         (INLA.replace("4 0", "3 0"), "line 5 lists node 3 again, after line 4"),
         (INLA.replace("4 0", ""), "line 1 announces 4 nodes, but the file lists 3"),
+        ("3 0 1 1\n1 2 0\n2 1 1", "line 2 says that node 1 has 2 neighbours, but lists 1"),
         (INLA[2:], "line 1 must hold the number of nodes"),
         ("1\nNîmes 0", "line 2 is not UTF-8"),
         ("\n", "empty"),

@@ -105,9 +105,9 @@ def test_plain_formats_keep_the_shape_and_say_what_they_lose(kind, suffix, tmp_p
     assert type(copy) is type(mesh) and copy.quality()["area"] == pytest.approx(mesh.quality()["area"])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_file_from_another_program(encoding, tmp_path):
-    text = "v 0 0 0\r\nv 9 9 0\r\nv 2 0 0\r\nv 2 1 0\r\nv 0 1 0\r\nf 1 3 4 5\r\n"
+    text = "# région\r\nv 0 0 0\r\nv 9 9 0\r\nv 2 0 0\r\nv 2 1 0\r\nv 0 1 0\r\nf 1 3 4 5\r\n"
     (tmp_path / "quad.obj").write_bytes(text.encode(encoding))
     assert_array_equal(spde.read_mesh(tmp_path / "quad.obj").vertices, CORNERS * [2, 1])
     assert isinstance(spde.read_mesh(tmp_path / "quad.obj", kind="surface"), spde.SurfaceMesh)
