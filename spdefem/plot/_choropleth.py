@@ -9,6 +9,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.graph import by_label, labelled_polygons
 from spdefem.plot._axes import given_or_new
+from spdefem.plot._text import name_colorbar
 
 
 def choropleth(
@@ -55,8 +56,8 @@ def choropleth(
     ax.autoscale_view()
     ax.set_aspect("equal")
     if colorbar:
-        name = str(getattr(values, "name", None) or "value") if label is None else label
-        ax.figure.colorbar(regions, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=name)
+        bar = ax.figure.colorbar(regions, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+        name_colorbar(bar, label, getattr(values, "name", None) or "value")
     return ax
 
 

@@ -12,6 +12,7 @@ from spdefem.api import Fit
 from spdefem.plot._axes import BLUE, ORANGE, given_or_new
 from spdefem.plot._choropleth import choropleth
 from spdefem.plot._posterior import checked_fit
+from spdefem.plot._text import legend_entry, name_axes
 from spdefem.results.events import Scope, pattern_scope, whole_window
 from spdefem.results.marginals import COLUMNS
 from spdefem.results.prediction import Targets, predict
@@ -63,11 +64,11 @@ def residual_map(fit: Fit, ax: Any = None, cells: int = 200, *, part: str | None
     if len(names) == 1:
         widths = table["end"] - table["start"]
         ax.bar(table["start"], table["residual"], widths, **{"align": "edge", "color": _COLOURS[0]} | style)
-        ax.set(xlabel=names[0], ylabel="residual")
+        name_axes(ax, names[0], "residual")
         return ax
     limits: dict[str, Any] = {} if "norm" in style else {"vmin": -3.5, "vmax": 3.5}
     choropleth(table["geometry"], table["residual"], ax, centre=0, **limits | style)
-    ax.set(xlabel=names[0], ylabel=names[1])
+    name_axes(ax, *names)
     return ax
 
 
@@ -95,7 +96,7 @@ def survival(fit: Fit, data: Any = None, ax: Any = None, **options: Any) -> Any:
     table, ax = fit.survival(data, **options), given_or_new(ax)
     for rows in np.split(np.arange(len(table)), 1 if options["average"] else count):
         curve, colour = table.iloc[rows], _COLOURS[len(ax.lines) % len(_COLOURS)]
-        label = "average" if options["average"] else str(curve.index[0][0])
+        label = "average" if options["average"] else legend_entry(curve.index[0][0])
         if "given" in table and table["given"].nunique() > 1:
             label += f", given survival to {curve['given'].iloc[0]:g}"
         _band(ax, curve.set_axis(curve.index.get_level_values(-1)).sort_index(), "mean", color=colour, label=label)
@@ -123,7 +124,7 @@ def _on_line(scope: Scope, window: Any, points: Any, column: str, label: str, ax
     x = np.unique(np.r_[np.linspace(window.min(), window.max(), 1001), window.ravel()])
     _band(ax, _summaries(scope, window, x[:, None]).set_axis(x), column, **{"color": _COLOURS[0]} | style)
     ax.plot(points[:, 0], np.zeros(len(points)), "|", color="black", alpha=0.5)
-    ax.set(xlabel=scope.survey.coordinates[0], ylabel=label)
+    name_axes(ax, scope.survey.coordinates[0], label)
     return ax
 
 
@@ -139,5 +140,6 @@ def _on_map(scope: Scope, window: Any, points: Any, column: str, label: str, ax:
     for ring in shapely.get_rings(shapely.get_parts(window)):
         ax.plot(*shapely.get_coordinates(ring).T, color="0.3", linewidth=0.5)
     ax.scatter(*points.T, s=np.clip(2000 / max(len(points), 1), 1, 8), color="black", linewidths=0)
-    ax.set(xlabel=scope.survey.coordinates[0], ylabel=scope.survey.coordinates[1], aspect="equal")
+    name_axes(ax, *scope.survey.coordinates)
+    ax.set_aspect("equal")
     return ax

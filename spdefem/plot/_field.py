@@ -9,6 +9,7 @@ from spdefem._types import Array
 from spdefem.fem import projector
 from spdefem.mesh import IntervalMesh, Mesh, SphereMesh, TriangleMesh, geometry_of
 from spdefem.plot._mesh import MapView, axes_for, draw_in_space, is_3d, style_plane
+from spdefem.plot._text import name_colorbar, write_label
 
 _PIXELS = 640  # along each side of a map
 
@@ -37,14 +38,14 @@ def field(
     **style
         Passed to matplotlib: `cmap`, `vmin`, `vmax`, `norm` and so on, or line properties on a line.
     """
-    label = str(getattr(values, "name", None) or "value") if label is None else label
+    name = getattr(values, "name", None) or "value"
     weights = _checked_values(values, mesh)
     inner = isinstance(region, str) and region == "inner"
     shape = None if region is None or inner else geometry_of(mesh).region(region)
     ax = axes_for(mesh, ax)
     if isinstance(mesh, IntervalMesh):
         _curve(mesh, weights, ax, shape, style)
-        ax.set_ylabel(label)
+        write_label(ax.yaxis.label, label, name)
         return ax
     assert isinstance(mesh, TriangleMesh)
     chosen = geometry_of(mesh).inner_cells if inner else np.ones(len(mesh.triangles), dtype=bool)
@@ -52,7 +53,7 @@ def field(
     artist = draw(mesh, weights, ax, chosen, shape, {"cmap": "viridis"} | style)
     if colorbar:  # beside an inset, the bar is as tall as the map whatever its aspect
         place = {"ax": ax, "shrink": 0.6, "pad": 0.12} if is_3d(ax) else {"cax": ax.inset_axes((1.03, 0, 0.04, 1))}
-        ax.figure.colorbar(artist, label=label, **place)
+        name_colorbar(ax.figure.colorbar(artist, **place), label, name)
     return ax
 
 

@@ -14,6 +14,7 @@ from spdefem.mesh import Mesh, TriangleMesh
 from spdefem.model import qualified
 from spdefem.plot._axes import BLUE, GREY, ORANGE, given_or_new
 from spdefem.plot._field import field
+from spdefem.plot._text import name_axes
 from spdefem.priors import Flat
 from spdefem.results.prediction import name_list
 
@@ -34,10 +35,10 @@ def field_mean(
     """
     from matplotlib.colors import CenteredNorm
 
-    mesh, values, label = _column(fit, effect, at, "mean")
+    mesh, values, name = _column(fit, effect, at, "mean")
     if isinstance(mesh, TriangleMesh) and not style.keys() & {"norm", "vmin", "vmax"}:
         style = {"cmap": "RdBu_r", "norm": CenteredNorm()} | style
-    return field(mesh, values, ax, style.pop("label", label), region, **style)
+    return field(mesh, values.rename(name), ax, style.pop("label", None), region, **style)
 
 
 def field_sd(
@@ -47,10 +48,10 @@ def field_sd(
 
     It is interpolated between the vertices, so `Fit.predict` differs a little inside cells.
     """
-    mesh, values, label = _column(fit, effect, at, "sd")
+    mesh, values, name = _column(fit, effect, at, "sd")
     if isinstance(mesh, TriangleMesh):
         style = {"cmap": "cividis"} | style
-    return field(mesh, values, ax, style.pop("label", label), region, **style)
+    return field(mesh, values.rename(name), ax, style.pop("label", None), region, **style)
 
 
 def prior_posterior(fit: Fit, name: str, ax: Any = None) -> Any:
@@ -69,7 +70,8 @@ def prior_posterior(fit: Fit, name: str, ax: Any = None) -> Any:
     if prior is not None:
         ax.plot(x, prior, color=ORANGE, linestyle="--", label="prior")
         top = np.clip(1.08 * prior.max(), top, 2 * top)
-    ax.set(xlabel=name, ylabel="density", xlim=(x[0], x[-1]), ylim=(0, top))
+    name_axes(ax, name, "density")
+    ax.set(xlim=(x[0], x[-1]), ylim=(0, top))
     ax.legend(frameon=False)
     return ax
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from spdefem._errors import InputError
 from spdefem.plot._axes import given_or_new
+from spdefem.plot._text import escaped, legend_entry, name_axes, write_label
 
 _COLUMNS = ["mean", "q0.025", "q0.975"]
 
@@ -35,11 +36,15 @@ def smooth(table: pd.DataFrame, x: Any = None, ax: Any = None, label: str | None
     ax, copies = given_or_new(ax), list(range(curves.index.nlevels - 1))
     if copies:
         for name, curve in curves.groupby(level=copies if copies[1:] else 0):
-            _draw(curve.droplevel(copies), ax, {"label": str(name)} | style)
-        ax.legend(title=curves.index.names[0])
+            _draw(curve.droplevel(copies), ax, {"label": legend_entry(name)} | style)
+        title = curves.index.names[0]
+        ax.legend(title=None if title is None else escaped(title))
     else:
         _draw(curves, ax, style)
-    ax.set(xlabel=curves.index.names[-1] or ax.get_xlabel(), ylabel=label or ax.get_ylabel() or "mean and 95% band")
+    if curves.index.names[-1]:
+        name_axes(ax, curves.index.names[-1])
+    if label or not ax.get_ylabel():
+        write_label(ax.yaxis.label, label or None, "mean and 95% band")
     return ax
 
 
@@ -50,6 +55,8 @@ def _draw(curve: pd.DataFrame, ax: Any, style: dict[str, Any]) -> None:
     x = curve.index.to_timestamp() if isinstance(curve.index, pd.PeriodIndex) else curve.index
     if isinstance(x, pd.TimedeltaIndex):
         x = x / pd.Timedelta(days=1)
+    if len(x) and isinstance(x[0], str):
+        x = x.map(escaped)
     (line,) = ax.plot(x, curve["mean"], **style)
     ax.fill_between(x, curve["q0.025"], curve["q0.975"], color=line.get_color(), alpha=0.25, linewidth=0)
 
