@@ -404,9 +404,12 @@ class Fit(Generic[ModelType]):
         """
         return predict_grid(self._posterior, resolution, region, covariates, scale, terms, part)
 
-    def to_arviz(self, n: int = 1000, seed: Seed = None) -> Any:
-        """`n` independent draws of the coefficients, hyperparameters and effects, as one chain for ArviZ."""
-        return as_arviz(draw(self._posterior, n, seed, None))
+    def to_arviz(self, n: int = 1000, seed: Seed = None, *, portable_names: bool = False) -> Any:
+        """`n` independent draws of the coefficients, hyperparameters and effects, as one chain for ArviZ.
+
+        `portable_names` puts an underscore for what NetCDF forbids in a name, such as the slash in ``I(a / b)``.
+        """
+        return as_arviz(draw(self._posterior, n, seed, None), portable_names=portable_names)
 
     @cached_property
     def _fixed(self) -> pd.DataFrame:

@@ -108,9 +108,12 @@ class Samples:
             result[rows] = _summary(draws)
         return with_geometry(pd.DataFrame(result, index=targets.table.index, columns=COLUMNS), targets.table)
 
-    def to_arviz(self) -> Any:
-        """The coefficients, hyperparameters and effects as the posterior group of ArviZ's data structure."""
-        return as_arviz(self.draws, len(self._run.thetas))
+    def to_arviz(self, *, portable_names: bool = False) -> Any:
+        """The coefficients, hyperparameters and effects as the posterior group of ArviZ's data structure.
+
+        `portable_names` is as in `Fit.to_arviz`.
+        """
+        return as_arviz(self.draws, len(self._run.thetas), portable_names)
 
     @cached_property
     def _fixed(self) -> pd.DataFrame:

@@ -1,34 +1,67 @@
 """Draws in ArviZ's data structure."""
 
 import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
 
+from spdefem._arguments import flag
 from spdefem._errors import require
 from spdefem._types import Array
 from spdefem.results.prediction.draws import Draws
 
+_LONGEST_NAME = 240  # bytes, of NetCDF's 256
 
-def as_arviz(draws: Draws, chains: int = 1) -> Any:
+
+def as_arviz(draws: Draws, chains: int = 1, portable_names: bool = False) -> Any:
     """The posterior group, from draws that stand chain after chain."""
+    spell = _portable if flag(portable_names, "portable_names") else str
     arviz, shape = require("arviz", "arviz"), (chains, len(draws) // chains)
-    scalars = {name: each for table in (draws.fixed, draws.hyper) for name, each in table.items()}
-    values = {_usable(name): each.to_numpy().reshape(shape) for name, each in scalars.items()}
+    is_old = arviz.__version__.startswith("0.")
+    if not (is_old or portable_names):
+        spell = _without_slash  # which would be a path in its tree
+    axes = {name: _axes(name, table.columns) for name, table in draws.effects.items()}
+    variables: list[tuple[str, Any, dict[str, Array]]] = [
+        (name, each, {}) for table in (draws.fixed, draws.hyper) for name, each in table.items()
+    ]
+    variables += [(name, table, axes[name]) for name, table in draws.effects.items()]
+    names = _distinct([each for name, _, own in variables for each in (name, *own)], spell)
+    values: dict[str, Array] = {}
     dims: dict[str, list[str]] = {}
     coords: dict[str, Array] = {}
-    for name, table in draws.effects.items():
-        axes = _axes(name, table.columns)
-        values[_usable(name)] = table.to_numpy().reshape(*shape, *map(len, axes.values()))
-        dims[_usable(name)] = list(axes)
-        coords |= axes
-    if arviz.__version__.startswith("0."):
+    for _, table, own in variables:
+        name = next(names)
+        values[name] = table.to_numpy().reshape(*shape, *map(len, own.values()))
+        if own:
+            dims[name] = [next(names) for _ in own]
+            coords.update(zip(dims[name], own.values()))
+    if is_old:
         return arviz.from_dict(posterior=values, dims=dims, coords=coords)
     return arviz.from_dict({"posterior": values}, dims=dims, coords=coords)
 
 
-def _usable(name: str) -> str:
-    return f"{name}_" if name in ("chain", "draw") else name
+def _distinct(names: list[str], spell: Callable[[str], str]) -> Iterator[str]:
+    """Each name as spelt. One that is taken gets underscores, and one that needs no respelling has the first claim."""
+    taken, found = {"chain", "draw"}, list(map(spell, names))
+    for k in sorted(range(len(names)), key=lambda k: found[k] != names[k]):
+        while found[k] in taken:
+            found[k] += "_"
+        taken.add(found[k])
+    return iter(found)
+
+
+def _without_slash(name: str) -> str:
+    return name.replace("/", "_")
+
+
+def _portable(name: str) -> str:
+    """A name that NetCDF allows and leaves as it is."""
+    name = re.sub(r"[/\x00-\x1f\x7f]", "_", unicodedata.normalize("NFC", name))
+    name = name if re.match(r"\w|[^\x00-\x7f]", name) else f"_{name}"
+    return re.sub(r" $", "_", name.encode()[:_LONGEST_NAME].decode(errors="ignore"))
 
 
 def _axes(effect: str, labels: pd.Index) -> dict[str, Array]:
