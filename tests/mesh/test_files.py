@@ -63,6 +63,13 @@ def test_elements_outside_the_physical_groups(tmp_path):
     assert spde.read_mesh(tmp_path / "a.msh").triangles.tolist() == [[0, 1, 2], [0, 2, 3]]
 
 
+def test_blank_lines_at_the_end(tmp_path):
+    vertices = "".join(f"vertex {each}\n" for each in SQUARE[:3])
+    text = f"solid\nfacet normal 0 0 1\nouter loop\n{vertices}endloop\nendfacet\nendsolid\n\n  \n"
+    (tmp_path / "a.stl").write_text(text)
+    assert spde.read_mesh(tmp_path / "a.stl").vertices.tolist() == [[0, 0], [1, 0], [1, 1]]
+
+
 def test_lines(read):
     nodes = ["0 0 0", "1 1e-17 0", "2 0 0", "50 3 0", "1.5 0 0"]
     assert read(nodes, [(1, "2 1"), (1, "1 2"), (8, "2 3 5")]).knots.tolist() == [0, 1, 2]

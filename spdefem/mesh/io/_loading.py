@@ -84,12 +84,12 @@ def reported(problem: str) -> Iterator[None]:
 
 
 def _plain(raw: bytes) -> bytes:
-    """Text as the parsers expect it: UTF-8 without a byte-order mark, with Unix line ends. Binary stays as it is."""
+    """Text as the parsers expect it: UTF-8 without a byte-order mark, with Unix line ends and no blank last lines."""
     encoding = marked_encoding(raw)
     if encoding is None and b"\0" in raw:
-        return raw
+        return raw  # binary
     text = raw.decode(encoding or "utf-8", errors="replace")  # another code page can only be in names and comments
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\n").encode()
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\n").rstrip().encode() + b"\n"
 
 
 def _triangulated_network(text: bytes) -> Any:
