@@ -1,12 +1,12 @@
 """The nested Laplace method: the latent field given θ, and the integral over θ."""
 
+from spdefem.inference.between_points import interpolation
 from spdefem.inference.conditional import ApproximationError, Conditional, Sites
 from spdefem.inference.draws import JointDraws
 from spdefem.inference.ep_check import Sweep, correction_size, second_opinion
 from spdefem.inference.fit import Settings, infer
 from spdefem.inference.full_laplace import laplace_curves
 from spdefem.inference.hyper import Integration
-from spdefem.inference.interpolation import interpolation
 from spdefem.inference.posterior import Moments, Posterior
 from spdefem.inference.sampling import joint_draws
 from spdefem.inference.skew_normal import MOST_SKEW, skewed, standard_parameters

@@ -19,7 +19,8 @@ def leftover_structure(engine: Laplace, point: Conditional, effects: Sequence[st
     The residuals are summed at the nodes and smoothed along the graph. Their energy after each step is compared with
     that of the same residuals with random signs.
     """
-    problem, scores = engine.problem, {}
+    problem = engine.problem
+    scores: dict[str, float] = {}
     values = problem.values(point.theta)
     graphs = {name: _smoother(engine, name, values) for name in effects}
     if not any(graph is not None for graph in graphs.values()):

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from spdefem._types import Array
+from spdefem.inference.between_points import interpolation
 from spdefem.inference.conditional import Conditional
 from spdefem.inference.draws import JointDraws
 from spdefem.inference.hyper import nearest
-from spdefem.inference.interpolation import interpolation
 from spdefem.inference.new_nodes import NewNodes
 from spdefem.inference.parallel import single_blas_thread
 from spdefem.inference.posterior import Posterior

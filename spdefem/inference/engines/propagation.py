@@ -66,7 +66,8 @@ class Propagation(Laplace):
 
     def _swept(self, state: State, sites: Sites, floor: float) -> "_Swept | None":
         """The best sweep of those that are made until they settle or stop gaining."""
-        mixing, clusters, levels = Mixing(), self.clusters, 0
+        mixing, clusters = Mixing(), self.clusters
+        levels: Array | int = 0
         least, best, progressed = np.inf, None, 0
         for sweep in range(_MOST_SWEEPS):
             try:
