@@ -1,24 +1,30 @@
 """A Matérn field as a scikit-learn regressor."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from spdefem._arguments import real_number
+from spdefem._dtypes import native
 from spdefem._errors import InputError, require, suggest
+from spdefem._tables import as_table, is_table
 from spdefem._types import Array
 from spdefem.adaptive import sd_of_equal_values
 from spdefem.api import Model
 from spdefem.effects import Effect, FractionalMatern, Matern
 from spdefem.families import Family, Gaussian
 from spdefem.mesh import Mesh, geometry_of
+from spdefem.mesh.inputs import warn_if_swapped
+from spdefem.model import finite_numbers, is_dated, is_text
+from spdefem.model.columns import Columns, Kind, Role, Use, kind_of, read_for_fit
 from spdefem.priors import Setting
 
 require("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
-from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data  # noqa: E402
 
 __all__ = ["SPDERegressor"]
 
@@ -32,8 +38,8 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
         On a line, a plane, a sphere or a surface. By default the fit chooses one, and predicts anywhere. Outside
         a given mesh prediction is refused.
     coordinates
-        The positions or names of the columns of X that hold the place. By default the first two, or as many as the
-        mesh takes.
+        The positions or names of the columns of X that hold the place. By default a column of points, or else the
+        first two, or as many as the mesh takes.
     nu
         The smoothness, as in scikit-learn's Matérn kernel. By default 1 in two dimensions and 3/2 on a line.
     range, sigma
@@ -68,14 +74,17 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Compute the posterior from a table of coordinates and covariates, and a response for each row."""
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=3)
-        places = self._coordinate_positions()
+        given = self._read(X, reset=True)
+        X, y = self._validated(X, given, native(y), reset=True, y_numeric=True, ensure_min_samples=3)
+        places = self._coordinate_positions(_geometries(given))
         slopes = _independent(X, [k for k in range(X.shape[1]) if k not in places])
+        self._as_given = [*_geometries(given), *(k for k in slopes if given is not None and is_dated(given.iloc[:, k]))]
+        table = self._table(X, given)
         formula = " + ".join([f"y ~ field({', '.join(_names(places))})", *_names(slopes)])
         gaussian = isinstance(self.family, str) and self.family == "gaussian"
-        noise = sd_of_equal_values(y, "y") if gaussian and self.mesh is None else None
-        field = self._field(len(places), noise if self.sigma is None else self.sigma)
-        model = Model(formula, _table(X).assign(y=y), Gaussian(noise) if gaussian else self.family, {"field": field})
+        noise = sd_of_equal_values(y, "y") if gaussian else None
+        field = self._field(2 if _geometries(given) else len(places), noise if self.sigma is None else self.sigma)
+        model = Model(formula, table.assign(y=y), Gaussian(noise) if gaussian else self.family, {"field": field})
         self.fit_ = model.fit(integration=self.integration, progress=False)
         self.mesh_ = self.fit_.meshes["field"]
         means = self.fit_.fixed["mean"]
@@ -89,10 +98,44 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
         That is the doubt about the mean response, or with `include_noise` about a new observation.
         """
         check_is_fitted(self, "fit_")
-        table = _table(validate_data(self, X, dtype=np.float64, reset=False))
+        given = self._read(X, reset=False)
+        table = self._table(self._validated(X, given, reset=False), given)
         found = self.fit_.predict(table, "observation" if return_std and include_noise else "response")
         mean, sd = (found[name].to_numpy(copy=True) for name in ("mean", "sd"))
         return (mean, sd) if return_std else mean
+
+    def _read(self, X: Any, reset: bool) -> pd.DataFrame | None:
+        """A table with its columns as they were in the fit. None for an array, which is scikit-learn's to read."""
+        if not is_table(X) or isinstance(X, Mapping | np.ndarray):
+            if reset:
+                self._columns = Columns()
+            elif odd := [each for each in self._columns.values() if not each.kind.is_numeric]:
+                raise InputError(f"X held {odd[0].kind} in the fit, so here it must be a data frame too.")
+            return None
+        table = X if isinstance(X, pd.DataFrame) and isinstance(X.columns, pd.MultiIndex) else as_table(X, "X")
+        validate_data(self, table, reset=reset, skip_check_array=True)
+        table = table.set_axis(getattr(self, "feature_names_in_", _names(range(table.shape[1]))), axis="columns")
+        uses = {name: [Use("fixed", Role.COVARIATE)] for name in table.columns}
+        if not reset:
+            return self._columns.read(table)
+        table = read_for_fit(table, uses)
+        known = {name: own for name, own in uses.items() if kind_of(table[name]) is not Kind.LABELS}
+        self._columns = Columns.of(table.iloc[:1].copy(), known)
+        return table
+
+    def _validated(self, X: Any, given: pd.DataFrame | None, *y: Any, reset: bool, **checks: Any) -> Any:
+        """X as floats, and y if it is given."""
+        if given is None:
+            return validate_data(self, X, *y, dtype=np.float64, reset=reset, **checks)
+        floats = np.empty(given.shape)
+        for k, (name, values) in enumerate(given.items()):
+            floats[:, k] = _floats(values, name)
+        return check_X_y(floats, *y, estimator=self, **checks) if y else check_array(floats, estimator=self)
+
+    def _table(self, X: Array, given: pd.DataFrame | None) -> pd.DataFrame:
+        """With the rows' labels, and with points and dates as they were given, so that messages can show them."""
+        table = pd.DataFrame(X, None if given is None else given.index, _names(range(X.shape[1])))
+        return table if given is None else table.assign(**{f"x{k}": given.iloc[:, k].array for k in self._as_given})
 
     def _field(self, coordinates: int, sigma: Setting) -> Effect:
         mesh: Any = self.mesh
@@ -102,10 +145,20 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
             return FractionalMatern(mesh, self.nu, self.range, sigma)
         return Matern(mesh, int(alpha), self.range, sigma)
 
-    def _coordinate_positions(self) -> list[int]:
+    def _coordinate_positions(self, geometries: list[int]) -> list[int]:
         count, names = self.n_features_in_, list(getattr(self, "feature_names_in_", ()))
-        if self.coordinates is None:
-            return list(range(min(count, len(geometry_of(self.mesh).axes) if isinstance(self.mesh, Mesh) else 2)))
+        geometry = geometry_of(self.mesh) if isinstance(self.mesh, Mesh) else None
+        if self.coordinates is not None:
+            positions = self._given_positions(count, names)
+        else:
+            positions = geometries[:1] or list(range(min(count, 2 if geometry is None else len(geometry.axes))))
+        if geometries and positions != geometries:
+            raise InputError("A column of points in X must be its only `coordinates`. Drop any other geometry.")
+        if names and geometry is not None and geometry.crs is not None:
+            warn_if_swapped([names[k] for k in positions], "X")
+        return positions
+
+    def _given_positions(self, count: int, names: list[str]) -> list[int]:
         positions = []
         for each in [self.coordinates] if np.ndim(self.coordinates) == 0 else self.coordinates:
             if isinstance(each, str) and each in names:
@@ -127,8 +180,24 @@ def _names(positions: Any) -> list[str]:
     return [f"x{k}" for k in positions]
 
 
-def _table(X: Array) -> pd.DataFrame:
-    return pd.DataFrame(X, columns=_names(range(X.shape[1])))
+def _geometries(given: pd.DataFrame | None) -> list[int]:
+    columns = () if given is None else given.items()
+    return [k for k, (_, values) in enumerate(columns) if kind_of(values) is Kind.GEOMETRY]
+
+
+def _floats(values: pd.Series, name: Any) -> Array:
+    """Zeros stand in for points. Text may hold numbers, as everywhere in scikit-learn."""
+    if kind_of(values) is Kind.GEOMETRY:
+        return np.zeros(len(values))
+    if is_text(values):
+        try:
+            values = values.astype(object).astype(float)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"Column {name!r} of X must hold numbers, dates or points, but holds such as {values.iloc[0]!r}. "
+                "Convert it, or encode categories with sklearn.preprocessing.OneHotEncoder."
+            ) from None
+    return finite_numbers(values, f"Column {name!r} of X")
 
 
 def _independent(X: Array, columns: list[int]) -> list[int]:

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from spdefem._dtypes import native
 from spdefem._errors import InputError
+from spdefem._tables import as_table, is_table
 from spdefem._types import Array
 from spdefem.mesh.inputs import as_points
-from spdefem.model import Part, column, require_present, spatial_terms
+from spdefem.model import Part, column, require_present, spatial_terms, warn_of_twin_labels
 
 
 def assign_folds(
@@ -56,12 +58,14 @@ def assign_folds(
 def _labels(data: pd.DataFrame, given: Any, rows: Array, argument: str) -> Array:
     if isinstance(given, str):
         given = column(data, given)
+    given = native(given)
     if np.ndim(given) != 1 or len(given) != len(data):
         raise InputError(f"`{argument}` must name a column, or hold one label for each of the {len(data)} rows.")
     if isinstance(given, pd.Series) and not given.index.equals(data.index):
         raise InputError(f"`{argument}` is a Series on another index than the data's. Reindex it, or pass its values.")
     labels = pd.Series(pd.Series(given).to_numpy(), data.index).iloc[rows]
     require_present(labels, f"`{argument}`")
+    warn_of_twin_labels(labels, argument if getattr(given, "name", None) is None else given.name)
     return labels.to_numpy()
 
 
@@ -119,6 +123,7 @@ def _places(part: Part, rows: Array, coordinates: Any) -> Array:
         names = [coordinates] if isinstance(coordinates, str) else coordinates
         if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
             coordinates = pd.DataFrame({name: column(part.data, name) for name in names})
+        coordinates = as_table(coordinates, "coordinates") if is_table(coordinates) else coordinates
         if not hasattr(coordinates, "__len__") or len(coordinates) != len(part.data):
             raise InputError(f"`coordinates` must name columns, or hold a point for each of the {len(part.data)} rows.")
         table = pd.DataFrame(coordinates).iloc[rows]

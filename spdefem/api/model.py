@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
+import pandas as pd
+
 from spdefem._arguments import generator, one_of, whole_number
 from spdefem._errors import InputError
 from spdefem._types import Seed
@@ -16,8 +18,9 @@ from spdefem.effects import Copy, Effect
 from spdefem.families import Family
 from spdefem.inference import Posterior, Settings, infer
 from spdefem.inference.mcmc import SAMPLERS, sample
-from spdefem.model import Part, Problem
+from spdefem.model import Part, Problem, reviewed
 from spdefem.model.events import joined_parts, single_part
+from spdefem.model.events.covariates import Raster
 from spdefem.model.events.patterns import pattern_part
 
 _SHORTEST_CHAIN = 8
@@ -32,8 +35,8 @@ class Model:
         Such as ``"log(zinc) ~ sqrt(dist) + offset(z) + field(x, y)"``. A call of a name in `effects` is that effect
         at those columns, and may take ``by=`` and ``replicate=``. A bare name uses its matrix in `projectors`.
     data
-        A pandas, GeoPandas or polars frame, or a dict of columns. Rows with a missing response are left out of the
-        fit and predicted.
+        A pandas, GeoPandas, polars or Arrow table, or a dict of columns. Rows with a missing response are left out of
+        the fit and predicted.
     family
         A name such as ``"poisson"``, or an object from `spdefem.families`.
     effects
@@ -53,7 +56,7 @@ class Model:
         priors: Mapping[str, Any] | None = None,
         projectors: Mapping[str, Any] | None = None,
     ) -> None:
-        self._assemble({"": single_part(formula, data, family, effects, priors, projectors)})
+        self._assemble({"": reviewed(single_part(formula, data, family, effects, priors, projectors))})
 
     @classmethod
     def point_process(
@@ -103,7 +106,8 @@ class Model:
             A factor on the number of quadrature nodes.
         """
         options = (coordinates, replicate, time, period, radius, refine)
-        return cls._of_parts({"": pattern_part(formula, points, window, covariates, effects, priors, *options)})
+        part = pattern_part(formula, points, window, covariates, effects, priors, *options)
+        return cls._of_parts({"": reviewed(part, _on_grids(covariates or {}))})
 
     @classmethod
     def joint(cls, models: Mapping[str, "Model"]) -> Self:
@@ -235,6 +239,12 @@ class Model:
 
     def _repr_html_(self) -> str:
         return as_html(describe(self._parts), {})
+
+
+def _on_grids(covariates: Mapping[str, Any]) -> list[str]:
+    """All but the polygons and the functions. A raster warns of its own codes for missing."""
+    plain = {name for name, each in covariates.items() if callable(each) or isinstance(each, pd.DataFrame)}
+    return [name for name, each in covariates.items() if name not in plain or isinstance(each, Raster)]
 
 
 def _refuse_ambiguous_names(model: Model) -> None:

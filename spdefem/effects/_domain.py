@@ -41,12 +41,18 @@ class Domain:
         Of every function of one number that it holds.
     field
         The stationary field that reads the place, if one does. Until a fit chooses its mesh, it may have none.
+    ordered
+        Whether the first argument is a time or another number along which the effect runs, and no label.
+    ordered_layers
+        The same for each argument after the place.
     """
 
     mesh: Mesh | None = None
     layers: int = 0
     knots: tuple[Knots, ...] = ()
     field: Any = None
+    ordered: bool = False
+    ordered_layers: tuple[bool, ...] = ()
 
     @classmethod
     def on(cls, mesh: Mesh) -> "Domain":
@@ -69,4 +75,6 @@ class Domain:
 
     def layered(self, layer: "Domain | None" = None) -> "Domain":
         """With one more argument, which has the domain `layer`."""
-        return replace(self, layers=self.layers + 1, knots=self.knots + (() if layer is None else layer.knots))
+        knots = self.knots + (() if layer is None else layer.knots)
+        ordered = layer is not None and (layer.ordered or layer.mesh is not None)
+        return replace(self, layers=self.layers + 1, knots=knots, ordered_layers=(*self.ordered_layers, ordered))

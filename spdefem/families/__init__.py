@@ -14,9 +14,11 @@ from spdefem.families._inherited import unsuited_methods as unsuited_methods
 from spdefem.families._intensity import Intensity as Intensity
 from spdefem.families._log_normal import LogNormal
 from spdefem.families._negative_binomial import NegativeBinomial
+from spdefem.families._numerical import best_constant as best_constant
 from spdefem.families._poisson import Poisson
 from spdefem.families._special import capped_exp as capped_exp
 from spdefem.families._student_t import StudentT
+from spdefem.families._support import without_rounding as without_rounding
 from spdefem.families._tweedie import Tweedie
 from spdefem.families._volatility import Volatility
 from spdefem.families._weibull import Weibull

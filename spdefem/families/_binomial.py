@@ -11,7 +11,7 @@ from spdefem._types import Array
 from spdefem.families._base import Family
 from spdefem.families._links import link_named
 from spdefem.families._special import Derivatives, beta_above, log_binomial
-from spdefem.families._support import is_count, require_rows
+from spdefem.families._support import count_remedy, is_count, require_rows, without_rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,10 @@ class Binomial(Family, name="binomial"):
 
     def check(self, y: Array, rows: Any, trials: Any = None) -> None:
         need = f"Binomial needs a response of whole numbers from 0 to the number of trials ({self.trials!r})"
-        remedy = "Give the number of successes, not their share."
-        require_rows(is_count(y) & (y <= self._checked(trials, rows)), y, rows, need, remedy)
+        counts = self._checked(trials, rows)
+        if not (whole := is_count(y)).all():
+            require_rows(whole, y, rows, need, count_remedy(y, "Give the number of successes, not their share."))
+        require_rows(y <= counts, y, rows, need, "The trials count successes and failures together.")
 
     def initial_predictor(self, y: Array, trials: Any = None) -> Array:
         n = np.broadcast_to(self._count(trials), y.shape)
@@ -75,10 +77,10 @@ class Binomial(Family, name="binomial"):
     def _count(self, trials: Any) -> Any:
         if trials is None and isinstance(self.trials, str):
             raise InputError(f"Binomial needs the numbers of trials, from the column {self.trials!r}.")
-        return self.trials if trials is None else trials
+        return self.trials if trials is None else np.rint(trials)
 
     def _checked(self, trials: Any, rows: Any = None) -> Array:
-        n = np.asarray(self._count(trials), dtype=float)
+        n = without_rounding(np.asarray(self._count(None) if trials is None else trials, dtype=float))
         need = f"Column {self.trials!r} must hold whole numbers of trials from 0 up"
         require_rows(is_count(n), n, rows, need, "Correct or drop those rows.")
         return n

@@ -12,8 +12,18 @@ from spdefem.model.problem import Problem
 from spdefem.model.regression import regression_part
 from spdefem.model.remainder import Remainder
 from spdefem.model.repeats import find_repeats
+from spdefem.model.review import reviewed
 from spdefem.model.spatial import SpatialTerm, spatial_terms
-from spdefem.model.table import as_table, column, is_text, numbers, require_present, with_geometry
+from spdefem.model.table import (
+    as_table,
+    column,
+    finite_numbers,
+    is_dated,
+    is_text,
+    numbers,
+    require_present,
+    with_geometry,
+)
 
 __all__ = [
     "CURRENT",
@@ -34,12 +44,15 @@ __all__ = [
     "column",
     "declared_effects",
     "find_repeats",
+    "finite_numbers",
+    "is_dated",
     "is_text",
     "numbers",
     "qualified",
     "regression_part",
     "require_places",
     "require_present",
+    "reviewed",
     "spatial_terms",
     "warn_of_twin_labels",
     "with_geometry",

@@ -45,6 +45,10 @@ class Observed(ABC):
         """For some terms of the likelihood, the positions in `data` of the rows that they come from."""
         return terms
 
+    def family_columns(self, likelihood: Likelihood) -> list[str]:
+        """The columns of `data` that say more about each observation, such as its variance."""
+        return []
+
     def prediction_table(self, data: Any) -> pd.DataFrame:
         """The rows at which to predict: those of `data`, or by default the model's own."""
         return self.data if data is None else as_table(data)
@@ -78,6 +82,9 @@ class Rows(Observed):
         missing = len(self.data) - len(likelihood.y)
         count = f"{likelihood.name} family, {len(likelihood.y):,} observations"
         return count + (f", {missing:,} missing" if missing else "")
+
+    def family_columns(self, likelihood: Likelihood) -> list[str]:
+        return likelihood.predictive_columns
 
     def outcomes(self, likelihood: Likelihood) -> Array:
         """The two ends between which each observation lies."""

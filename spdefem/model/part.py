@@ -1,7 +1,8 @@
 """One formula with its data and likelihood: a whole model, or one part of a joint model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem.effects import Copy, Effect
 from spdefem.model.coefficients import Coefficients
+from spdefem.model.columns import Columns, uses_of
 from spdefem.model.defaults import Defaults
 from spdefem.model.fixed import FixedEffects
 from spdefem.model.formula import Formula
@@ -54,6 +56,17 @@ class Part:
         expressions = [*self.formula.offsets, *(each for call in self.formula.calls for each in call.expressions)]
         names = [*self.fixed.columns, *(name for each in expressions for name in each.columns(self.table))]
         return [name for name in dict.fromkeys(names) if name in self.data.columns]
+
+    @cached_property
+    def columns(self) -> Columns:
+        """What each column that the formula reads was in the fit."""
+        table = self.data if self.observed.independent else self.table
+        return Columns.of(table, uses_of(self.formula, self.effects, table))
+
+    def columns_for(self, terms: Collection[str] | None) -> Columns:
+        """Those that a prediction of these terms reads. A single coefficient needs the whole design."""
+        fixed = {*self.fixed.names, *self.fixed.terms} - {"Intercept", "1"}
+        return self.columns.for_terms(terms and {"fixed" if name in fixed else name for name in terms})
 
     def rebuilt(self, **changes: Any) -> "Part":
         """With some arguments changed."""

@@ -9,10 +9,10 @@ import pandas as pd
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.effects import Copy, Effect
-from spdefem.families import Family, as_family
+from spdefem.families import Family, as_family, without_rounding
 from spdefem.model.coefficients import Coefficients
+from spdefem.model.columns import Columns, read_for_fit, uses_of
 from spdefem.model.defaults import CURRENT, Defaults
-from spdefem.model.doubts import warn_of_missing_codes, warn_of_twin_labels
 from spdefem.model.expression import Expression
 from spdefem.model.fixed import FixedEffects
 from spdefem.model.formula import Formula, parse_formula
@@ -36,21 +36,24 @@ def regression_part(
     effects = checked_effects(effects)
     priors = as_dict(priors, "priors")
     parsed = parse_formula(formula, effects)
-    table = as_table(data).copy()
-    if len(table) == 0:
+    data = as_table(data).copy()
+    if len(data) == 0:
         raise InputError("`data` has no rows.")
+    uses = uses_of(parsed, effects, data)
+    data = read_for_fit(data, uses)
+    table = Columns.of(data, uses).placed(data)
     projectors = checked_projectors(parsed, projectors, len(table))
     refuse_unused(effects, parsed)
     likelihood = _observe(formula, parsed, table, family)
     fixed = FixedEffects(parsed.fixed, table)
     check_table(parsed, table, fixed, likelihood.rows)
     scale, coefficients = coefficient_prior(parsed, table, fixed, likelihood, priors, defaults)
-    arguments = {"formula": formula, "data": table, "family": family, "effects": effects, "priors": priors}
+    arguments = {"formula": formula, "data": data, "family": family, "effects": effects, "priors": priors}
     return Part(
         text=formula,
         formula=parsed,
         effects=effects,
-        observed=Rows(table, projectors),
+        observed=Rows(data, projectors),
         table=table,
         projectors=projectors,
         likelihood=likelihood,
@@ -81,10 +84,6 @@ def check_table(formula: Formula, table: pd.DataFrame, fixed: FixedEffects, rows
                 f"The level {values[unseen].tolist()[0]!r} of column {name!r} has no row with a response, so its "
                 f"coefficient cannot be estimated. Drop {name_rows(unseen, values.index)}, or use an IID effect."
             )
-    for name in [*response.columns(table), *fixed.columns] if response is not None else ():
-        warn_of_missing_codes(table[name], name)
-    for name in dict.fromkeys([*fixed.levels, *formula.effect_columns(table)]):
-        warn_of_twin_labels(column(table, name), name)
 
 
 def coefficient_prior(
@@ -124,7 +123,7 @@ def _observe(text: str, formula: Formula, table: pd.DataFrame, family: Family) -
     rows = np.flatnonzero(np.isfinite(y) & ~missing)
     if len(rows) == 0:
         raise InputError(f"The response {response} is missing in every row, so there is nothing to fit.")
-    return Likelihood.of_table(family, table, y[rows], rows)
+    return Likelihood.of_table(family, table, without_rounding(y[rows]) if family.discrete else y[rows], rows)
 
 
 def _refuse_row_dependence(formula: Formula, table: pd.DataFrame, fixed: FixedEffects) -> None:

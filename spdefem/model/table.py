@@ -1,38 +1,22 @@
-"""Tables as users bring them, and checks of their columns."""
+"""One column of a table: finding it, and checking what it holds."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from spdefem._dtypes import unboxed
 from spdefem._errors import InputError, name_rows, suggest
+from spdefem._tables import as_table as as_table
 from spdefem._types import Array
 
 _NUMBER_AS_TEXT = re.compile(r"\s*[<>≤≥~]?=?\s*[-+−–(]?[$€£]?\s*[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?\s*[%$€£)-]?\s*")
 _NUMBER_WITH_UNIT = re.compile(r"\s*[<>]?\s*[-+−]?\d*[.,]?\d+\s*[^\W\d_°][^\d\s]{0,7}\d?\s*|.*\d\s*°[CF]?\s*")
 _DATE_AS_TEXT = re.compile(r"\s*(\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2})([ T]\d.*)?\s*")
+_QUANTITIES = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty", "date", "datetime"}
 _MOST_LABELS = 12  # so few doses such as "5 mg" are likely meant as categories
-
-
-def as_table(data: Any, argument: str = "data") -> pd.DataFrame:
-    """A pandas frame from a pandas, GeoPandas or polars frame, a dict of arrays or a record array."""
-    if isinstance(data, pd.DataFrame):
-        table = data
-    elif isinstance(data, pd.Series) and data.dtype.name == "geometry":
-        table = data.to_frame(data.name or "geometry")
-    elif type(data).__module__.startswith("polars") and hasattr(data, "with_columns"):
-        frame = data.collect() if hasattr(data, "collect") else data
-        table = pd.DataFrame({column.name: _from_polars(column) for column in frame.get_columns()})
-    elif isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
-        table = _from_columns(data, argument)
-    else:
-        raise InputError(f"`{argument}` must be a data frame or a dict of columns, got {type(data).__name__}.")
-    if isinstance(table.columns, pd.MultiIndex):
-        raise InputError(f"`{argument}` has several levels of column names. Give each column one name.")
-    return table
 
 
 def with_geometry(result: pd.DataFrame, table: Any) -> pd.DataFrame:
@@ -58,8 +42,7 @@ def column(table: pd.DataFrame, name: str) -> pd.Series:
 def is_text(values: pd.Series) -> bool:
     """Whether a column holds labels and not quantities."""
     if values.dtype == object:
-        quantities = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty", "date", "datetime"}
-        return types.infer_dtype(values) not in quantities
+        return types.infer_dtype(values) not in _QUANTITIES
     return isinstance(values.dtype, pd.CategoricalDtype) or types.is_string_dtype(values.dtype)
 
 
@@ -74,14 +57,13 @@ def numbers(values: pd.Series, what: str) -> Array:
     """A column as floats with NaN for missing. Dates count days since 1970, and durations count days."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
+    values = unboxed(values, what)
     if is_text(values):
         raise InputError(f"{what} must be numeric, but holds text such as {_worst_text(values)}. {_REMEDY}")
-    if values.dtype == object and is_dated(values):
-        values = pd.to_datetime(values)
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()
     if values.dtype.kind == "M":
-        values = values - pd.Timestamp(0, tz=values.dt.tz)
+        values = values - pd.Timestamp(0, tz=values.dt.tz).as_unit("s")  # nanoseconds would overflow after 2262
     if values.dtype.kind == "m":
         values = values / pd.Timedelta(days=1)
     if values.dtype.kind == "c" or values.dtype.name == "geometry":
@@ -136,20 +118,3 @@ def _worst_text(values: pd.Series) -> str:
     unreadable = pd.to_numeric(present.astype(str), errors="coerce").isna().to_numpy()
     first = int(np.argmax(unreadable))
     return f"{present.iloc[first]!r} in row {present.index[first]}" if len(present) else "nothing at all"
-
-
-def _from_columns(data: Any, argument: str) -> pd.DataFrame:
-    try:
-        one_row = isinstance(data, Mapping) and len(data) > 0 and all(types.is_scalar(each) for each in data.values())
-        return pd.DataFrame(data, index=[0] if one_row else None)
-    except ValueError as error:
-        shapes = ", ".join(f"{name}: {np.shape(values)}" for name, values in dict(data).items())
-        raise InputError(f"The columns of `{argument}` must be flat and equally long, but are {shapes}.") from error
-
-
-def _from_polars(series: Any) -> Any:
-    """Through NumPy, because polars' own conversion needs pyarrow."""
-    kind = type(series.dtype).__name__
-    if kind in ("Enum", "Categorical"):
-        return pd.Categorical(series.to_list(), list(series.dtype.categories) if kind == "Enum" else None)
-    return series.to_numpy()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spdefem._dtypes import native
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 
@@ -14,6 +15,7 @@ _DAY = pd.Timedelta(days=1)
 
 def as_times(values: Any, source: str) -> pd.Index:
     """`values` as an index of numbers, dates, periods or durations. `source` names where they came from."""
+    values = native(values)
     if np.ndim(values) != 1 or not len(values):
         raise InputError(f"{source} must be a sequence of numbers or dates, with at least one.")
     times = pd.Index(values)

@@ -101,7 +101,7 @@ class RandomWalk(Effect):
     @property
     def _domain(self) -> Domain:
         placed = np.ndim(self.knots) == 1
-        return Domain(knots=(Knots(self.knots, self._cycle if self.cyclic and placed else None),))
+        return Domain(knots=(Knots(self.knots, self._cycle if self.cyclic and placed else None),), ordered=True)
 
     def _labels(self) -> pd.Index:
         if self.size == len(self._core):

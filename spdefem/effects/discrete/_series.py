@@ -67,7 +67,7 @@ class Series(Effect):
 
     @property
     def _domain(self) -> Domain:
-        return Domain(knots=(Knots(self.times),))
+        return Domain(knots=(Knots(self.times),), ordered=True)
 
     def _labels(self) -> pd.Index:
         own = np.minimum(np.searchsorted(self._own_ticks, self._nodes), len(self.times) - 1)

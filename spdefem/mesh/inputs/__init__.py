@@ -1,6 +1,7 @@
 """Points, regions and coordinate systems as users bring them."""
 
-from spdefem.mesh.inputs._crs import EARTH_RADIUS, LONLAT, crs_name, crs_of, is_geographic, lonlat_crs
+from spdefem.mesh.inputs._axes import east_then_north, is_swapped, warn_if_swapped
+from spdefem.mesh.inputs._crs import EARTH_RADIUS, LONLAT, crs_name, crs_of, is_geographic, lonlat_crs, transformation
 from spdefem.mesh.inputs._lonlat import on_the_map
 from spdefem.mesh.inputs._points import (
     as_points,
@@ -10,6 +11,7 @@ from spdefem.mesh.inputs._points import (
     read_points,
     row_labels,
     warn_if_degrees,
+    warn_of_heights,
 )
 from spdefem.mesh.inputs._region import as_intervals, as_region, as_shapes, joined_intervals
 from spdefem.mesh.inputs._shapes import LINE, POLYGON, lengths_of, owned_edges, owned_parts, parts, pieces_of
@@ -27,8 +29,10 @@ __all__ = [
     "check_width",
     "crs_name",
     "crs_of",
+    "east_then_north",
     "geometry_column",
     "is_geographic",
+    "is_swapped",
     "joined_intervals",
     "lengths_of",
     "lonlat_crs",
@@ -39,5 +43,8 @@ __all__ = [
     "pieces_of",
     "read_points",
     "row_labels",
+    "transformation",
     "warn_if_degrees",
+    "warn_if_swapped",
+    "warn_of_heights",
 ]

@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spdefem._dtypes import native
 from spdefem._errors import InputError, name_rows, warn
+from spdefem._tables import as_table, is_table
 from spdefem._types import Array
+from spdefem.mesh.inputs._axes import warn_if_swapped
 from spdefem.mesh.inputs._crs import crs_of, transformation
 
 
@@ -68,8 +71,24 @@ def check_lonlat(points: Array, name: str, labels: Any = None, columns: list[str
             f"Column {lat!r} of {name} has a latitude past 90 degrees in {name_rows(bad, labels)}. "
             "The columns are probably swapped: longitude comes first."
         )
-    if lon.lower().startswith("lat") and lat.lower().startswith(("lon", "lng")):
-        warn(f"The columns {lon!r} and {lat!r} of {name} seem swapped: longitude comes first.")
+    warn_if_swapped([lon, lat], name)
+
+
+def warn_of_heights(shapes: Array, column: str, labels: Any) -> bool:
+    """Whether any of the points has a height, which the caller drops. Files such as KML write 0 for none."""
+    import shapely
+
+    if not (raised := shapely.has_z(shapes)).any():
+        return False
+    heights = shapely.get_z(shapes[raised])
+    raised[raised] = real = np.nan_to_num(heights) != 0
+    if real.any():
+        warn(
+            f"The points in column {column!r} have heights, z from {np.nanmin(heights):g} to {np.nanmax(heights):g}, "
+            f"in {name_rows(raised, labels)}, but only x and y are used. To model the height, make it a column of its "
+            "own, as with geometry.z. To drop it without this warning, call force_2d() on the points."
+        )
+    return True
 
 
 def warn_if_degrees(what: str, columns: list[str], places: Array) -> None:
@@ -85,6 +104,9 @@ def warn_if_degrees(what: str, columns: list[str], places: Array) -> None:
 def _as_table(points: Any, name: str, single: bool) -> pd.DataFrame:
     if isinstance(points, pd.DataFrame):
         return points
+    if is_table(points) and not isinstance(points, dict):
+        return as_table(points, name)
+    points = native(points)
     if isinstance(points, pd.Series):
         return pd.DataFrame({0 if points.name is None else points.name: points.array})
     if crs_of(points) is not None:
@@ -132,6 +154,8 @@ def _point_coordinates(column: pd.Series, name: str, labels: Any, with_height: b
             f"Column {str(column.name)!r} of {name} holds a {shapes[other][0].geom_type}, not a point, in "
             f"{name_rows(other, labels)}. Use centroids, or averaging_projector for means over polygons and lines."
         )
+    if not with_height:
+        warn_of_heights(shapes, str(column.name), labels)
     with_height = with_height and bool(shapely.has_z(shapes).any())
     coordinates, rows = shapely.get_coordinates(shapes, include_z=with_height, return_index=True)
     values = np.full((len(shapes), coordinates.shape[1]), np.nan)
@@ -147,6 +171,8 @@ def _numbers(column: pd.Series, where: str, labels: Any) -> Array:
     if column.dtype.kind in "bc":
         raise InputError(f"{where} holds {column.dtype} values, not real numbers.")
     items = column.astype(object)
+    if isinstance(next(iter(items), None), bytes):
+        raise InputError(f"{where} holds bytes. If they are geometry, read the file with geopandas.read_parquet.")
     numbers = pd.to_numeric(items, errors="coerce")
     text = (numbers.isna() & items.notna()).to_numpy()
     if not text.any() and pd.api.types.infer_dtype(items) == "string":

@@ -127,7 +127,7 @@ def cox_part(
         formula=replace(plain.formula, calls=calls),
         effects={**plain.effects, baseline: walk},
         observed=Subjects(plain.data, plain.projectors, times, response, *own),
-        table=plain.data.iloc[owners].assign(**{_INTERVAL: interval}),
+        table=plain.table.iloc[owners].assign(**{_INTERVAL: interval}),
         projectors={name: matrix[owners] for name, matrix in plain.projectors.items()},
         likelihood=likelihood,
         fixed=plain.fixed.with_matrix(plain.fixed.matrix[owners]),

@@ -5,6 +5,7 @@ from typing import Any
 
 from spdefem.families import CoxPH, Family, as_family
 from spdefem.model.events.cox import cox_part
+from spdefem.model.events.shared import in_common_systems
 from spdefem.model.part import Part
 from spdefem.model.regression import regression_part
 
@@ -20,4 +21,5 @@ def single_part(formula: str, data: Any, family: str | Family, *rest: Any) -> Pa
 def joined_parts(parts: Mapping[str, Part]) -> dict[str, Part]:
     """The parts as they stand under these names in one model."""
     effects = {name: each for part in parts.values() for name, each in part.effects.items()}
+    parts = in_common_systems(parts)
     return {key: part.rebuilt(**part.observed.changes_when_joined(key, effects)) for key, part in parts.items()}

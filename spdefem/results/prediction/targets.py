@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from spdefem._errors import InputError, suggest, warn
+from spdefem._tables import as_table, is_table
 from spdefem.inference import ApproximationError, Posterior
-from spdefem.model import Predictor, checked_projectors, is_text, warn_of_twin_labels
+from spdefem.model import Predictor, checked_projectors, column
+from spdefem.model.review import warn_of_far_covariates, warn_of_new_codes, warn_of_new_labels
 from spdefem.results.prediction.extrapolation import Extrapolation, extrapolations
 
 _BLOCK = 500_000
@@ -18,8 +20,8 @@ _BLOCK = 500_000
 class Targets:
     """One part's predictor, or some of its terms, at the rows of a table.
 
-    It warns once of smooths that are taken far outside their data, unless `quiet`: rows that the user never saw are
-    better described by whoever made them.
+    New rows are read as the fit's were. It warns once of smooths that are taken far outside their data,
+    unless `quiet`: rows that the user never saw are better described by whoever made them.
     """
 
     def __init__(
@@ -33,9 +35,10 @@ class Targets:
     ) -> None:
         self.key = choose_part(posterior.problem.parts, part)
         self.part, self.posterior = posterior.problem.parts[self.key], posterior
-        self.table = self.part.observed.prediction_table(data)
         self.terms = self.part.observed.default_terms if terms is None else name_list(terms, "terms")
-        self.part.observed.check_terms(self.table, self.terms)
+        self._columns, self._own_rows = self.part.columns_for(self.terms), not quiet
+        self.table = self._read(data)
+        self._coded = None if data is None else warn_of_new_codes(self._columns, self.table, self._own_rows)
         self._projectors = self.part.observed.projectors
         if data is not None or projectors is not None:
             self._projectors = checked_projectors(self.part.formula, projectors, len(self.table))
@@ -68,6 +71,7 @@ class Targets:
 
     def warn_if_far(self) -> None:
         """A field with no mesh predicts anywhere, so nothing else would catch targets in other units."""
+        self._warn_of_far_covariates()  # other processes may have done the tiles
         layout = self.posterior.problem.layout
         for term in layout.spatial_terms(self.key) if len(self.table) else ():
             domain = layout.effects[layout.source(term.call.name)]._domain
@@ -82,7 +86,22 @@ class Targets:
                     f"Check the units and the order of {', '.join(map(str, term.place))}."
                 )
 
+    def _read(self, data: Any) -> pd.DataFrame:
+        observed = self.part.observed
+        table = observed.prediction_table(self._columns.read(as_table(data)) if is_table(data) else data)
+        observed.check_terms(table, self.terms)
+        for name in self._columns:  # or else a constant such as `pi` would stand in for its column
+            column(table, name)
+        return table
+
+    def _warn_of_far_covariates(self) -> None:
+        """Once, and only when no refusal has named a better cause."""
+        if self._coded is not None:
+            warn_of_far_covariates(self._columns, self.table, self._own_rows, self._coded)
+        self._coded = None
+
     def _warn_of_extrapolation(self) -> None:
+        self._warn_of_far_covariates()
         for each in () if self._quiet else self.extrapolations:
             warn(each.message_by_row(self.table.index))
         self._quiet = True
@@ -98,15 +117,11 @@ class Targets:
         posterior, problem = self.posterior, self.posterior.problem
         if table is self.part.table and self.terms is None and projectors is self.part.projectors:
             return posterior, problem.table_predictors[self.key]
+        table = table if table is self.part.table else self._columns.placed(table)
         layout = problem.layout.extended(self.key, table, self.terms)
         design = layout.predictor(self.key, table, projectors, self.terms)
         if layout is not problem.layout:
-            for name in (
-                name
-                for name in self.part.formula.effect_columns(self.part.table)
-                if name in table and is_text(table[name])
-            ):
-                warn_of_twin_labels(pd.Series([*self.part.table[name].unique(), *table[name].unique()]), name)
+            warn_of_new_labels(self._columns, table, self._own_rows)
             try:
                 self._grown = posterior = posterior.rebuilt(problem.with_layout(layout))
             except ApproximationError as error:

@@ -9,6 +9,7 @@ import shapely
 
 from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows
+from spdefem._tables import is_table
 from spdefem.effects import Domain
 from spdefem.mesh import Mesh, mesh_1d, mesh_grid, mesh_sphere
 from spdefem.mesh.inputs import (
@@ -18,8 +19,10 @@ from spdefem.mesh.inputs import (
     as_region,
     crs_name,
     crs_of,
+    east_then_north,
     geometry_column,
     is_geographic,
+    warn_if_swapped,
 )
 from spdefem.model.events.patterns.overlaps import warn_of_overlaps
 from spdefem.model.events.patterns.survey import Survey, place_names, reads_geometry
@@ -74,7 +77,7 @@ def points_table(points: Any, coordinates: Any, labels: Collection[Any]) -> tupl
         coordinates = (coordinates,) if isinstance(coordinates, str) else tuple(coordinates)
     if isinstance(points, pd.Series):
         points = points.to_frame(points.name or ("x" if points.dtype.kind in "iuf" else "geometry"))
-    if not (hasattr(points, "columns") or isinstance(points, Mapping)):
+    if not is_table(points):
         if crs_of(points) is not None:
             return points_table(pd.Series(points), coordinates, labels)
         places = as_points(points)
@@ -86,11 +89,18 @@ def points_table(points: Any, coordinates: Any, labels: Collection[Any]) -> tupl
     if coordinates is None and geometry_column(table) is not None:
         return table.drop(columns=list(_USUAL_NAMES[0]), errors="ignore"), _USUAL_NAMES[0]
     rest = tuple(name for name in table.columns if name not in labels)
-    coordinates = coordinates or next((names for names in _USUAL_NAMES if set(names) <= set(rest)), rest)
+    coordinates = coordinates or next((names for names in _USUAL_NAMES if set(names) <= set(rest)), _pair(rest))
     if len(coordinates) not in (1, 2):
         raise InputError(f"Say which of the columns {list(rest)} of `points` hold the place, with `coordinates=`.")
+    warn_if_swapped([str(name) for name in coordinates], "`points`")
     named = {name: each for name, each in zip(coordinates, _USUAL_NAMES[0]) if not isinstance(name, str)}
     return table.rename(columns=named), tuple(named.get(name, name) for name in coordinates)
+
+
+def _pair(names: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Of more than two columns, the two whose names say that they are coordinates."""
+    positions = east_then_north(names) if len(names) > 2 else None
+    return names if positions is None else tuple(names[k] for k in positions)
 
 
 def plain_mesh(windows: list[Any], table: pd.DataFrame, dimension: int, radius: float | None, crs: Any) -> Mesh:
@@ -128,9 +138,9 @@ def checked_points(survey: Survey, table: pd.DataFrame) -> pd.DataFrame:
         require_present(levels := column(table, survey.replicate), f"Column {survey.replicate!r}")
         points[survey.replicate] = levels.array
     if survey.time is not None:
-        if column(table, survey.time).dtype.kind in "mM":
+        if (times := column(table, survey.time)).dtype.kind in "mM":
             raise InputError(f"Column {survey.time!r} holds dates. Give it and `period` as numbers, such as days.")
-        points[survey.time] = finite_numbers(column(table, survey.time), f"Column {survey.time!r}")
+        points[survey.time] = finite_numbers(times, f"Column {survey.time!r}")
     return points
 
 
