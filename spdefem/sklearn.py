@@ -1,6 +1,8 @@
 """A Matérn field as a scikit-learn regressor."""
 
+import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 
 from spdefem._arguments import real_number
 from spdefem._dtypes import native
-from spdefem._errors import InputError, require, suggest
+from spdefem._errors import InputError, SpdefemWarning, require, suggest
 from spdefem._tables import as_table, is_table
 from spdefem._types import Array
 from spdefem.adaptive import sd_of_equal_values
@@ -85,7 +87,8 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
         noise = sd_of_equal_values(y, "y") if gaussian else None
         field = self._field(2 if _geometries(given) else len(places), noise if self.sigma is None else self.sigma)
         model = Model(formula, table.assign(y=y), Gaussian(noise) if gaussian else self.family, {"field": field})
-        self.fit_ = model.fit(integration=self.integration, progress=False)
+        with warnings.catch_warnings(action="ignore", category=SpdefemWarning) if noise else nullcontext():
+            self.fit_ = model.fit(integration=self.integration, progress=False)  # equal values leave no other doubt
         self.mesh_ = self.fit_.meshes["field"]
         means = self.fit_.fixed["mean"]
         self.intercept_ = float(means["Intercept"])

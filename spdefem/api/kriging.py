@@ -15,7 +15,8 @@ from spdefem.effects import Matern
 from spdefem.families import Gaussian
 from spdefem.inference import Settings
 from spdefem.mesh import Mesh, to_xyz
-from spdefem.model import find_repeats, regression_part, reviewed, with_geometry
+from spdefem.model import find_repeats, regression_part, with_geometry
+from spdefem.model.review import reviewed
 from spdefem.priors import LogNormal, Setting
 
 _CLEAR_GAIN = 5.0  # in log marginal likelihood
@@ -78,7 +79,8 @@ def krige(
     fit = _fitted(data, {"field": Matern(mesh, range=range, sigma=sigma, radius=radius)}, noise)  # type: ignore[arg-type]
     if mesh is None and range is None and sigma is None:
         fit = _with_broad_field(fit, data, radius)
-    fit._warn()
+    if noise is None:
+        fit._warn()
     index = targets.index if isinstance(targets, pd.DataFrame | pd.Series) else pd.RangeIndex(len(wanted))
     result = fit.predict(_frame(wanted).set_axis(index), scale)
     result = with_geometry(

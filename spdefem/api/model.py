@@ -18,10 +18,11 @@ from spdefem.effects import Copy, Effect
 from spdefem.families import Family
 from spdefem.inference import Posterior, Settings, infer
 from spdefem.inference.mcmc import SAMPLERS, sample
-from spdefem.model import Part, Problem, reviewed
+from spdefem.model import Part, Problem
 from spdefem.model.events import joined_parts, single_part
 from spdefem.model.events.covariates import Raster
 from spdefem.model.events.patterns import pattern_part
+from spdefem.model.review import has_constant_response, reviewed
 
 _SHORTEST_CHAIN = 8
 
@@ -161,7 +162,8 @@ class Model:
         """
         settings = Settings(self._problem.default_strategy if strategy is None else strategy, integration, solver)
         fit = Fit(self, settings, self._infer(settings, threads, executor, progress))
-        fit._warn()
+        if not any(map(has_constant_response, self._parts.values())):  # or else the cause has been named
+            fit._warn()
         return fit
 
     def mcmc(

@@ -12,7 +12,6 @@ from spdefem.model.problem import Problem
 from spdefem.model.regression import regression_part
 from spdefem.model.remainder import Remainder
 from spdefem.model.repeats import find_repeats
-from spdefem.model.review import reviewed
 from spdefem.model.spatial import SpatialTerm, spatial_terms
 from spdefem.model.table import (
     as_table,
@@ -52,7 +51,6 @@ __all__ = [
     "regression_part",
     "require_places",
     "require_present",
-    "reviewed",
     "spatial_terms",
     "warn_of_twin_labels",
     "with_geometry",

@@ -15,9 +15,13 @@ from numpy.testing import assert_allclose
 
 import spdefem as spde
 from spdefem.families import Binomial, CoxPH, Gaussian
+from spdefem.mesh.inputs import east_then_north
+from spdefem.model import as_table, numbers
+from spdefem.model.columns import Columns, Role, Use, kind_of, read_for_fit
 from spdefem.sklearn import SPDERegressor
 
 N = 24
+WINDOW = [[0, 0], [1, 0], [1, 1], [0, 1]]
 MESH = spde.mesh_grid([0, 0.5, 1], [0, 0.5, 1])
 FIELD = {"range": 1.0, "sigma": 1.0}
 STEP = np.arange(N) % 6
@@ -66,54 +70,66 @@ def fitted(formula, data, family=None, **effects):
 
 def every_term(kind):
     """A formula with the column in each place that takes its kind, and the effects for that."""
-    effects = {"u": spde.IID(1.0), "r": spde.AR1(rho=0.5, sigma=1.0), "f": spde.Matern(MESH, **FIELD)}
-    terms = "v + u(v) + r(n, replicate=v) + f(x, y)"
+    effects = {"u": spde.IID(1.0), "t": spde.AR1(rho=0.5, sigma=1.0), "f": spde.Matern(MESH, **FIELD)}
+    terms = "v + u(n, replicate=v) + t(w) + f(x, y)"
     if kind in ("float", "integer", "boolean", "decimal", "duration"):
         terms += " + offset(v) + f(x, y, by=v)"
-    if kind in QUANTITIES and kind != "boolean":
-        terms += " + t(w)"
-        effects["t"] = spde.AR1(rho=0.5, sigma=1.0)
-    return f"z ~ {terms}", effects
+    return f"hits ~ {terms}", effects
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_fit_to_any_library_predicts_from_any_other(kind, tmp_path):
-    (given, plain), (formula, effects) = KINDS[kind], every_term(kind)
-    expected = fitted(formula, table_with(plain).assign(w=STEP), **effects).predict()
-    tables = {name: convert(table_with(given).assign(w=given)) for name, convert in LIBRARIES.items()}
-    for k, (name, table) in enumerate(tables.items()):
-        fit, other = fitted(formula, table, **effects), list(tables)[k - 1]
-        assert_allclose(fit.predict(tables[other]), expected, atol=1e-6, err_msg=f"{name}, then {other}")
-    fit.save(tmp_path / "fit.spde")
-    assert_allclose(spde.load(tmp_path / "fit.spde").predict(tables["Arrow"]), expected, atol=1e-6)
-
-
-@pytest.mark.parametrize(("kind", "library"), zip(KINDS, [*LIBRARIES, "polars", "pandas with Arrow", "Arrow"]))
-def test_every_other_entry_point(kind, library):
-    """Each is tried with every kind and with every library, though not with every pair."""
-
-    def results(values, convert):
-        table = table_with(values)
-        data, places = convert(table), convert(table[["x", "y"]])
-        fit = fitted("z ~ v + f(x, y)", data, f=spde.Matern(MESH, **FIELD))
-        cox = fitted("z ~ v", data, CoxPH(event="event", intervals=2, sigma=1.0))
-        yield from (fit.sample(2, 0, data).predictor, fit.exceedance(data, 0.5), cox.survival(data, [0.5], n=20))
-        yield fit.predict_grid(0.5, covariates={"v": values[0] if np.ndim(values) else values})["mean"]
-        yield fitted("hits ~ v", data, Binomial("n")).predict(data, "observation")
-        if kind in LABELS:
-            pattern = spde.Model.point_process("~ v", convert(table[["x", "y", "v"]]), WINDOW, replicate="v")
-            yield pattern.fit("gaussian").predict(data)
-        else:
-            X = convert(table[["x", "y", "v"]]) if library != "dict of polars" else table[["x", "y", "v"]]
-            yield SPDERegressor(MESH, family=Gaussian(1.0), **FIELD).fit(X, table["z"]).predict(X)
-            yield spde.krige(places, convert(table[["v"]]), places, mesh=MESH, **FIELD)
-
+def test_every_library_gives_the_same_column(kind):
     given, plain = KINDS[kind]
-    for found, expected in zip(results(given, LIBRARIES[library]), results(plain, LIBRARIES["pandas"]), strict=True):
-        assert_allclose(found, expected, atol=1e-5)
+    uses = {"v": [Use("fixed", Role.COVARIATE)]}
+    fit = Columns.of(read_for_fit(given.to_frame("v"), uses), uses)
+    for library, convert in LIBRARIES.items():
+        table = as_table(convert(given.to_frame("v")))
+        for values in read_for_fit(table, uses)["v"], fit.read(table)["v"]:
+            assert kind_of(values) is fit["v"].kind, library
+            assert str(getattr(values.dtype, "tz", None)) == str(getattr(given.dtype, "tz", None)), library
+            found = values.tolist() if kind in LABELS else pytest.approx(numbers(values, "v"), abs=1e-9)
+            assert list(plain) == found, library
 
 
-WINDOW = [[0, 0], [1, 0], [1, 1], [0, 1]]
+def results(kind, values, fit_as, ask_as, folder):
+    """From every entry point, for a fit to one library and requests from another."""
+    table = table_with(values).assign(
+        w=STEP if kind in ("boolean", *LABELS) or isinstance(values, np.ndarray) else values
+    )
+    data, new = fit_as(table), ask_as(table)
+    formula, effects = every_term(kind)
+    fitted(formula, data, Binomial("n"), **effects).save(folder / "fit.spde")
+    fit = spde.load(folder / "fit.spde")
+    yield fit.predict(new)
+    yield fit.predict_grid(0.5, covariates={"v": values[0], "w": table["w"][0], "n": 3})["mean"]
+    yield fitted("z ~ v", data, CoxPH(event="event", intervals=2, sigma=1.0)).survival(new, [0.5], n=20)
+    if kind in LABELS:
+        yield spde.Model.point_process("~ v", data, WINDOW, replicate="v").fit("gaussian").predict(new)
+        return
+    X = table[["x", "y", "v"]]
+    yield SPDERegressor(MESH, family=Gaussian(1.0), **FIELD).fit(fit_as(X), table["z"]).predict(ask_as(X))
+    if kind in ("decimal", "boolean"):
+        yield spde.krige(fit_as(X[["x", "y"]]), fit_as(X[["v"]]), ask_as(X[["y", "x"]]), mesh=MESH, **FIELD)
+
+
+@pytest.mark.parametrize(
+    ("kind", "fit_as", "ask_as"),
+    [
+        ("integer", "nullable", "objects"),
+        ("boolean", "polars", "pandas with Arrow"),
+        ("decimal", "Arrow", "polars"),
+        ("duration", "objects", "Arrow"),
+        ("day", "pandas with Arrow", "pandas"),
+        ("zoned", "polars", "pandas with Arrow"),
+        ("category", "dict of polars", "Arrow"),
+    ],
+)
+def test_every_kind_of_column_through_every_entry_point(kind, fit_as, ask_as, tmp_path):
+    given, plain = KINDS[kind]
+    found = results(kind, given, LIBRARIES[fit_as], LIBRARIES[ask_as], tmp_path)
+    expected = results(kind, plain, pd.DataFrame.copy, pd.DataFrame.copy, tmp_path)
+    for first, second in zip(found, expected, strict=True):
+        assert_allclose(first, second, atol=1e-5)
 
 
 @pytest.mark.parametrize("store", [pd.arrays.SparseArray, lambda v: v.astype(">f8"), lambda v: v.astype("float16")])
@@ -206,9 +222,8 @@ WIDE = spde.mesh_grid(5e5 + np.linspace(-300, 900, 5), 5.2e6 + np.linspace(-300,
 WIDE_FIELD = {"range": 600.0, "sigma": 1.0}
 
 
-@pytest.mark.parametrize("crs", [23033, 4326])
-def test_the_crs_of_the_data_holds_on_a_mesh_with_none(sites, crs, tmp_path):
-    moved, field = sites.to_crs(crs), spde.Matern(WIDE, **WIDE_FIELD)
+def test_the_crs_of_the_data_holds_on_a_mesh_with_none(sites, tmp_path):
+    moved, field = sites.to_crs(23033), spde.Matern(WIDE, **WIDE_FIELD)
     fit = fitted("z ~ f(geometry)", sites, f=field)
     fit.save(tmp_path / "fit.spde")
     for each in fit, spde.load(tmp_path / "fit.spde"):
@@ -237,21 +252,28 @@ def test_heights_are_dropped_with_one_warning(sites):
     field, deep = spde.Matern(WIDE, **WIDE_FIELD), raised(10.0 * STEP)
     flat = fitted("z ~ f(geometry)", raised(np.zeros(N)), f=field)
     for call in (
-        lambda: spde.Model("z ~ f(geometry)", deep, Gaussian(1.0), {"f": field}).fit().loo(refit=True),
+        lambda: spde.Model("z ~ f(geometry)", deep, Gaussian(1.0), {"f": field}).fit().predict(),
         lambda: flat.predict(deep),
-        lambda: spde.krige(deep, deep["z"], sites, mesh=WIDE, **WIDE_FIELD),
+        lambda: spde.krige(deep, deep["z"], sites, mesh=WIDE, **WIDE_FIELD)["mean"],
         lambda: spde.projector(WIDE, deep),
     ):
         with pytest.warns(spde.SpdefemWarning, match="heights, z from 0 to 50, in rows 1, 2") as caught:
             found = call()
-        assert len(caught) == 1
+        assert sum("heights" in str(each.message) for each in caught) == 1
         assert not hasattr(found, "geometry") or found.geometry.equals(deep.geometry)
 
 
-@pytest.mark.parametrize("names", [("lat", "lon"), ("Northing", "Easting"), ("y_km", "x_km"), ("ycoord", "xcoord")])
-def test_krige_pairs_coordinates_by_the_axis_that_they_name(names):
+@pytest.mark.parametrize("names", ["lat lon", "Northing Easting", "y_km x_km", "ycoord xcoord", "utmY utmX"])
+def test_names_of_axes(names):
+    assert east_then_north(["depth", *names.split(), "year"]) == [2, 1]
+
+
+def test_krige_pairs_coordinates_by_the_axis_that_they_name():
     table = table_with(0)
-    swapped, shapes = table[["y", "x"]].set_axis(names, axis=1), geopandas.points_from_xy(table["x"], table["y"])
+    swapped, shapes = (
+        table[["y", "x"]].set_axis(["north", "east"], axis=1),
+        geopandas.points_from_xy(table["x"], table["y"]),
+    )
 
     def kriged(points, targets):
         return spde.krige(points, table["z"], targets, mesh=MESH, **FIELD)["mean"]

@@ -2,6 +2,7 @@
 
 import importlib.util
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -52,16 +53,25 @@ def lonlat_crs(source: Any) -> Any:
     return geodetic if usual and geodetic.prime_meridian.longitude == 0 else "EPSG:4326"
 
 
-def transformation(source: Any, target: str | None) -> Callable[[Array], Array] | None:
+def transformation(source: Any, target: Any) -> Callable[[Array], Array] | None:
     """The function that takes coordinates from `source` to `target`, or None if they need no change."""
     if source is None or target is None:
         return None
+    own_datum = isinstance(target, str) and target == LONLAT  # a CRS object would look the word up, which is slow
+    transformer = _transformer(source, lonlat_crs(source) if own_datum else target)
+    if transformer is None:
+        return None
+    return lambda xy: np.column_stack([*transformer.transform(xy[:, 0], xy[:, 1]), xy[:, 2:]])
+
+
+@lru_cache(maxsize=16)
+def _transformer(source: Any, target: Any) -> Any:
+    """Kept, since the search for a shift between two datums takes much longer than a prediction."""
     pyproj = require("pyproj", "geo")
-    goal = pyproj.CRS(lonlat_crs(source) if target == LONLAT else target)
+    goal = pyproj.CRS(target)
     if goal.equals(source, ignore_axis_order=True):
         return None
     try:
-        transformer = pyproj.Transformer.from_crs(source, goal, always_xy=True)
+        return pyproj.Transformer.from_crs(source, goal, always_xy=True)
     except pyproj.exceptions.ProjError as error:
         raise InputError(f"Coordinates in {source.name} cannot be transformed to {goal.name}: {error}") from error
-    return lambda xy: np.column_stack([*transformer.transform(xy[:, 0], xy[:, 1]), xy[:, 2:]])

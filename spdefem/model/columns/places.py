@@ -35,9 +35,10 @@ def is_planar(uses: Sequence[Use]) -> bool:
 
 def in_crs(values: pd.Series, crs: Any) -> pd.Series:
     """Points with no CRS of their own are taken to be in it already."""
-    if transformation(crs_of(values), crs) is None:
+    if (move := transformation(crs_of(values), crs)) is None:
         return values
-    return pd.Series(values.array.to_crs(crs), values.index, name=values.name)
+    shapes = np.asarray(values, dtype=object)
+    return _like(values, shapely.transform(shapes, move, include_z=bool(shapely.has_z(shapes).any())), crs)
 
 
 def flattened(values: pd.Series) -> pd.Series:
@@ -45,7 +46,10 @@ def flattened(values: pd.Series) -> pd.Series:
     shapes = np.asarray(values, dtype=object)
     if not shapely.is_valid_input(shapes).all() or not warn_of_heights(shapes, str(values.name), values.index):
         return values
-    flat: Any = shapely.force_2d(shapes)
+    return _like(values, shapely.force_2d(shapes), crs_of(values))
+
+
+def _like(values: pd.Series, shapes: Any, crs: Any) -> pd.Series:
     if values.dtype != object:
-        flat = require("geopandas", "geo").array.from_shapely(flat, crs=crs_of(values))
-    return pd.Series(flat, values.index, name=values.name)
+        shapes = require("geopandas", "geo").array.from_shapely(shapes, crs=crs)
+    return pd.Series(shapes, values.index, name=values.name)

@@ -107,7 +107,7 @@ class Column:
                 f"{self._title} held dates in the fit, but here it holds periods. Choose a day of each, as with "
                 ".dt.to_timestamp()."
             )
-        return values.dt.to_timestamp()
+        return on_clock(values.dt.to_timestamp(), self.values.dtype)
 
     def _between_durations_and_numbers(self, values: pd.Series) -> pd.Series:
         numeric = self.kind is Kind.NUMBERS

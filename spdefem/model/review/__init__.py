@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 from spdefem.model.part import Part
 from spdefem.model.review.offsets import check_offsets
-from spdefem.model.review.response import warn_of_constant_response
+from spdefem.model.review.response import has_constant_response, warn_of_constant_response
 from spdefem.model.review.slips import warn_of_far_covariates, warn_of_new_codes, warn_of_new_labels, warn_of_slips
 
-__all__ = ["reviewed", "warn_of_far_covariates", "warn_of_new_codes", "warn_of_new_labels"]
+__all__ = ["has_constant_response", "reviewed", "warn_of_far_covariates", "warn_of_new_codes", "warn_of_new_labels"]
 
 
 def reviewed(part: Part, unchecked: Collection[str] = ()) -> Part:

@@ -7,18 +7,20 @@ from spdefem.effects import Effect
 from spdefem.model.part import Part
 
 
-def warn_of_constant_response(part: Part) -> None:
-    """A continuous one would drive the noise to 0, and the doubts that follow would blame the priors and the mesh."""
+def has_constant_response(part: Part) -> bool:
+    """A continuous one drives the noise to 0, and the doubts that follow would blame the priors and the mesh."""
     likelihood = part.likelihood
     if not part.observed.termwise or likelihood.discrete or len(likelihood.y) < 2 or np.ptp(likelihood.y):
-        return
-    if all(each.fixed for each in likelihood.hyperparameters(part.scale).values()) or likelihood.censored().any():
-        return
+        return False
+    free = not all(each.fixed for each in likelihood.hyperparameters(part.scale).values())
+    return free and not likelihood.censored().any() and not np.ptp(part.formula.offset(part.table))
+
+
+def warn_of_constant_response(part: Part) -> None:
     meshless = any(isinstance(each, Effect) and each._domain.awaits_mesh for each in part.effects.values())
-    if np.ptp(part.formula.offset(part.table)) or (meshless and likelihood.quadratic):  # choosing a mesh refuses it
-        return
-    warn(
-        f"The response {part.formula.response} is constant: it is {likelihood.y[0]:g} in every row, so it shows "
-        "neither effects nor noise, and any other doubt about the fit follows from that. Check the column, or fix "
-        "the noise, as in Gaussian(sigma=0.1)."
-    )
+    if has_constant_response(part) and not (meshless and part.likelihood.quadratic):  # choosing a mesh refuses that
+        warn(
+            f"The response {part.formula.response} is constant: it is {part.likelihood.y[0]:g} in every row, so it "
+            "shows neither effects nor noise, and the fit is not to be trusted. Check the column, or fix the noise, "
+            "as in Gaussian(sigma=0.1)."
+        )

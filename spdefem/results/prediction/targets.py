@@ -115,6 +115,8 @@ class Targets:
 
     def _resolve(self, table: pd.DataFrame, projectors: Mapping[str, Any]) -> tuple[Posterior, Predictor]:
         posterior, problem = self.posterior, self.posterior.problem
+        if table is self.part.data and self.part.observed.termwise:
+            table = self.part.table
         if table is self.part.table and self.terms is None and projectors is self.part.projectors:
             return posterior, problem.table_predictors[self.key]
         table = table if table is self.part.table else self._columns.placed(table)
