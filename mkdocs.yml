@@ -33,6 +33,7 @@ nav:
   - from-r.md
   - Models:
       - models.md
+      - tables.md
       - no-mesh.md
       - meshes.md
       - priors.md

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spdefem._dtypes import native, unboxed, unwrapped
-from spdefem._errors import InputError, require, warn
+from spdefem._errors import InputError, name_rows, require, warn
 from spdefem._tables import as_table, is_table
 from spdefem._types import Array
 from spdefem.mesh import Mesh, geometry_of, to_xyz
@@ -83,17 +83,19 @@ def places_without_mesh(
             check_lonlat(places, name, row_labels(given), _column_names(given))
     elif crs is None:
         warn_if_degrees("`points`", _column_names(points), known)
-    _refuse_far_targets(known, wanted, radius is not None)
+    _refuse_far_targets(known, wanted, radius is not None, row_labels(targets))
     return known, wanted, radius
 
 
-def _refuse_far_targets(known: Array, wanted: Array, on_sphere: bool) -> None:
+def _refuse_far_targets(known: Array, wanted: Array, on_sphere: bool, labels: Any) -> None:
     both = np.vstack([known, wanted])
     both = to_xyz(both) if on_sphere else both
     if np.ptp(both, axis=0).max() > 10 * np.ptp(both[: len(known)], axis=0).max():
+        distances = np.abs(both[len(known) :] - both[: len(known)].mean(axis=0)).max(axis=1)
         raise InputError(
-            f"`targets` lie far outside the data: they span {_box(wanted)} and `points` span {_box(known)}. "
-            "Check their units and the order of their columns. To predict there all the same, use Model with Matern()."
+            f"`targets` lie far outside the data in {name_rows(distances > distances.max() / 3, labels)}: they span "
+            f"{_box(wanted)} and `points` span {_box(known)}. Check their units, the order of their columns and any "
+            "code for missing. To predict there all the same, use Model with Matern()."
         )
 
 

@@ -60,6 +60,17 @@ def test_a_code_is_named_in_every_term_at_the_fit_and_at_prediction(data, term):
         fit.predict(spoilt(data, E=9999).loc[[103]])
 
 
+@pytest.mark.parametrize("formula", ["z ~ log(E)", "log(E) ~ a", "z ~ offset(log(E))"])
+def test_a_code_is_named_as_the_cause_of_a_refusal(data, formula):
+    with pytest.raises(spde.InputError, match="'E' holds -9999 in row 103, which is likely a code"):
+        spde.Model(formula, spoilt(data, E=-9999))
+
+
+def test_times_of_day_do_not_become_categories_in_silence(data):
+    with said("times of day, and each of the 30"):
+        spde.Model("z ~ t", data.assign(t=pd.to_datetime(np.arange(N) // 2, unit="m").time))
+
+
 def test_a_code_is_named_at_every_other_door(data):
     places, window = data[["x", "y"]], shapely.box(10, 50, 11, 51)
     with said("'E' holds 9999 in row 103"):

@@ -1,10 +1,15 @@
 """Numbers and dates that files use to mean "missing"."""
 
+import re
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from spdefem._errors import name_rows, warn
+from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 from spdefem.model.table import is_dated, numbers
 
@@ -37,24 +42,48 @@ def warn_of_missing_codes(
 
     `seen` is the column's range in the fit. Without `rows` the message names none.
     """
+    if (found := _find_codes(values, name, seen)) is None:
+        return None
+    warn(
+        f"{_described(values, name, found, rows)}, far from its other values"
+        f"{'' if seen is None else ' here and in the fit'}. If that is a code for missing, replace it with "
+        f"{'NaT' if is_dated(values) else 'NaN'} (pandas.read_csv has na_values=)."
+    )
+    return found
+
+
+@contextmanager
+def naming_codes(table: pd.DataFrame, names: Collection[str]) -> Iterator[None]:
+    """Where a refusal names the very rows that hold a code, as that of log(−9999) does, add the code as its cause."""
+    try:
+        yield
+    except InputError as error:
+        for name in names:
+            found = _find_codes(values := table[name], name, None)
+            if found is not None and re.search(rf" in {re.escape(name_rows(found, table.index))}\.", str(error)):
+                cause = f"{_described(values, name, found, True)}, which is likely a code for missing."
+                raise InputError(f"{error} {cause}") from None
+        raise
+
+
+def _find_codes(values: pd.Series, name: str, seen: tuple[float, float] | None) -> Array | None:
     dated = is_dated(values)
     if not (dated or _holds_numbers(values)) or not len(values):
         return None
-    array = numbers(values, f"Column {name!r}")
-    found = (_date_codes if dated else _number_codes)(array, seen)
-    if found is None or not found.any():
-        return None
-    shown = [
-        str(each).removesuffix(" 00:00:00") if dated else f"{each:.7g}" if abs(each) < 1e7 else f"{each:.10g}"
-        for each in (values[found].unique() if dated else np.unique(array[found]))[:3]
-    ]
-    where = f" in {name_rows(found, values.index)}" if rows else ""
-    warn(
-        f"Column {name!r} holds {' and '.join(shown)}{where}, far from its other values"
-        f"{'' if seen is None else ' here and in the fit'}. If that is a code for missing, replace it with "
-        f"{'NaT' if dated else 'NaN'} (pandas.read_csv has na_values=)."
-    )
-    return found
+    found = (_date_codes if dated else _number_codes)(numbers(values, f"Column {name!r}"), seen)
+    return found if found is not None and found.any() else None
+
+
+def _described(values: pd.Series, name: str, found: Array, rows: bool) -> str:
+    codes = " and ".join(map(shown, sorted(values[found].unique())[:3]))
+    return f"Column {name!r} holds {codes}" + (f" in {name_rows(found, values.index)}" if rows else "")
+
+
+def shown(value: Any) -> str:
+    """A number without the noise of single precision, and a day without its midnight."""
+    if isinstance(value, float | np.floating):
+        return f"{value:.0f}" if 1e7 <= abs(value) < 1e11 else f"{value:.7g}"
+    return str(value).removesuffix(" 00:00:00")
 
 
 def _holds_numbers(values: pd.Series) -> bool:

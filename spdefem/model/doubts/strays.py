@@ -1,12 +1,11 @@
 """A few places or times far from all the others, as from a lost digit or sign."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from spdefem._errors import name_rows, warn
 from spdefem._types import Array
+from spdefem.model.doubts.codes import shown
 from spdefem.model.table import numbers
 
 _SAMPLE = 2000
@@ -38,8 +37,8 @@ def warn_of_stray_values(values: pd.Series, name: str) -> None:
         return
     rest = values[~stray]
     warn(
-        f"Column {name!r} holds {_shown(values[stray].iloc[0])} in {name_rows(stray, values.index)}, far from its "
-        f"other values, {_shown(rest.min())} to {_shown(rest.max())}. Look for a mistyped one, or a code for missing."
+        f"Column {name!r} holds {shown(values[stray].iloc[0])} in {name_rows(stray, values.index)}, far from its "
+        f"other values, {shown(rest.min())} to {shown(rest.max())}. Look for a mistyped one, or a code for missing."
     )
 
 
@@ -51,7 +50,7 @@ def warn_of_far_values(values: pd.Series, name: str, seen: tuple[float, float], 
     if reach > 0 and far.any():
         where = f" in {name_rows(far, values.index)}" if rows else ""
         warn(
-            f"Column {name!r} holds {_shown(values[far].iloc[0])}{where}, which is over {_REMOTE:g} times its range "
+            f"Column {name!r} holds {shown(values[far].iloc[0])}{where}, which is over {_REMOTE:g} times its range "
             "away from its values in the fit. Check its unit, and look for a code for missing."
         )
 
@@ -80,7 +79,3 @@ def _is_even(array: Array) -> bool:
     low, lower, middle, upper, high = np.quantile(array, [0, 0.1, 0.5, 0.9, 1])
     sides = sorted([middle - low, high - middle])
     return bool(sides[1] <= 3 * sides[0] and high - low <= 3 * (upper - lower))
-
-
-def _shown(value: Any) -> str:
-    return f"{value:.7g}" if isinstance(value, float | np.floating) else str(value).removesuffix(" 00:00:00")

@@ -36,9 +36,9 @@ def check_offsets(part: Part) -> None:
 
 
 def _has_other_scale(part: Part) -> bool:
-    """Whether the predictor is not in the unit of the response."""
-    likelihood = _at_start(part.likelihood)
-    return likelihood.has("mean") and not likelihood.additive
+    """Whether the predictor is not in the unit of what was measured."""
+    likelihood, response = _at_start(part.likelihood), part.formula.response
+    return (likelihood.has("mean") and not likelihood.additive) or (response is not None and response.called == "log")
 
 
 def _at_start(likelihood: Likelihood) -> Likelihood:
@@ -67,7 +67,7 @@ def _best_fit(likelihood: Likelihood, offset: Array) -> float:
 def _message(offset: Expression, values: Array) -> str:
     written = str(offset) if offset.column is None or offset.column.isidentifier() else f"`{offset}`"
     return (
-        f"The offset {offset} runs from {values.min():.4g} to {values.max():.4g}, and the response does not follow it "
+        f"The offset {offset} reaches {values.max():.4g}, and the response does not follow it "
         "on that scale. An offset is added to the predictor as it stands, so an exposure needs its logarithm: write "
         f"offset(log({written}))."
     )

@@ -1,12 +1,13 @@
 """Which slips to look for in which column, at the fit and at prediction."""
 
+import datetime
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from spdefem._errors import InputError
+from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.effects import Domain, Effect
 from spdefem.mesh import geometry_of, to_xyz
@@ -23,6 +24,8 @@ from spdefem.model.doubts import (
 from spdefem.model.formula import Call
 from spdefem.model.part import Part
 
+_MOST_TIMES_OF_DAY = 24
+
 
 def warn_of_slips(part: Part, unchecked: Collection[str]) -> None:
     """Rows without a response are only predicted, so they may lie far off. A pattern's rows are not the user's."""
@@ -37,6 +40,8 @@ def warn_of_slips(part: Part, unchecked: Collection[str]) -> None:
     seen = np.zeros(len(part.data), bool)
     seen[part.observed.data_rows(part.likelihood.rows)] = True
     for name, each in part.columns.items():
+        if Role.COVARIATE in each.role and Role.COMPUTED not in each.role:
+            _warn_of_times_of_day(each)
         if name not in coded and _runs_along(each):
             warn_of_stray_values(each.values[seen], name)
     for call, domain in _distinct_places(part):
@@ -79,6 +84,14 @@ def _warn_of_values(values: pd.Series, name: str, rows: bool) -> bool:
     warn_of_twin_labels(values, name, rows=rows)
     warn_of_missing_labels(values, name, rows=rows)
     return warn_of_missing_codes(values, name, rows=rows) is not None
+
+
+def _warn_of_times_of_day(column: Column) -> None:
+    if isinstance(column.values.iloc[0], datetime.time) and len(column.levels) > _MOST_TIMES_OF_DAY:
+        warn(
+            f"Column {column.values.name!r} holds times of day, and each of the {len(column.levels):,} gets a "
+            "coefficient. For a slope, convert them to hours. If they are categories, put the column in C(…)."
+        )
 
 
 def _runs_along(column: Column) -> bool:

@@ -46,11 +46,18 @@ class Targets:
 
     @cached_property
     def extrapolations(self) -> list[Extrapolation]:
-        return extrapolations(self.posterior, self.key, self.table, self.terms, self._with_all_nodes)
+        return extrapolations(self.posterior, self.key, self._placed, self.terms, self._with_all_nodes)
+
+    @cached_property
+    def _placed(self) -> pd.DataFrame:
+        """The table with its points as the model has them. Results return them as they were given."""
+        if self.table is self.part.data and self.part.observed.termwise:
+            return self.part.table
+        return self._columns.placed(self.table)
 
     def whole(self) -> tuple[Posterior, Predictor]:
         """The design of all the rows, and the posterior with any nodes that it adds."""
-        found = self._resolve(self.table, self._projectors)
+        found = self._resolve(self._placed, self._projectors)
         self._warn_of_extrapolation()
         return found
 
@@ -62,12 +69,12 @@ class Targets:
 
     def tiles(self) -> Iterator[tuple[slice, pd.DataFrame, Mapping[str, Any]]]:
         """The table and the projectors in pieces. The model's own table stays whole, since its design is at hand."""
-        if self.table is self.part.table or 0 < len(self.table) <= _BLOCK:
-            yield slice(0, len(self.table)), self.table, self._projectors
+        if self._placed is self.part.table or 0 < len(self.table) <= _BLOCK:
+            yield slice(0, len(self.table)), self._placed, self._projectors
             return
         for first in range(0, len(self.table), _BLOCK):
             rows = slice(first, min(first + _BLOCK, len(self.table)))
-            yield rows, self.table.iloc[rows], {name: A[rows] for name, A in self._projectors.items()}
+            yield rows, self._placed.iloc[rows], {name: A[rows] for name, A in self._projectors.items()}
 
     def warn_if_far(self) -> None:
         """A field with no mesh predicts anywhere, so nothing else would catch targets in other units."""
@@ -77,9 +84,10 @@ class Targets:
             domain = layout.effects[layout.source(term.call.name)]._domain
             if not domain.chosen or (self.terms is not None and term.call.name not in self.terms):
                 continue
-            some = self.table.iloc[:: 1 + len(self.table) // 500]
+            some = self._placed.iloc[:: 1 + len(self.table) // 500]
             if all(
-                domain.field._all_far(term.call.columns(rows).iloc[:, : len(term.place)]) for rows in (some, self.table)
+                domain.field._all_far(term.call.columns(rows).iloc[:, : len(term.place)])
+                for rows in (some, self._placed)
             ):
                 warn(
                     f"Every target is far from the data, so {term.call.name!r} is at its prior in all of them. "
@@ -109,17 +117,14 @@ class Targets:
     def _with_all_nodes(self) -> Posterior:
         """That of the last block, unless an earlier one went further."""
         problem = self._grown.problem
-        if (layout := problem.layout.extended(self.key, self.table, self.terms)) is not problem.layout:
+        if (layout := problem.layout.extended(self.key, self._placed, self.terms)) is not problem.layout:
             self._grown = self._grown.rebuilt(problem.with_layout(layout))
         return self._grown
 
     def _resolve(self, table: pd.DataFrame, projectors: Mapping[str, Any]) -> tuple[Posterior, Predictor]:
         posterior, problem = self.posterior, self.posterior.problem
-        if table is self.part.data and self.part.observed.termwise:
-            table = self.part.table
         if table is self.part.table and self.terms is None and projectors is self.part.projectors:
             return posterior, problem.table_predictors[self.key]
-        table = table if table is self.part.table else self._columns.placed(table)
         layout = problem.layout.extended(self.key, table, self.terms)
         design = layout.predictor(self.key, table, projectors, self.terms)
         if layout is not problem.layout:
