@@ -193,6 +193,7 @@ def test_a_column_that_the_terms_do_not_read_may_hold_anything():
     ("then", "now"),
     [
         (["01001", "01003"], [1001, 1003]),
+        (["clay", "sand"], [b"clay", b"sand"]),
         ([7, 8], ["007", "8"]),
         ([True, False], ["TRUE", "false"]),
         (np.float32([0.1, 0.2]), [0.1, 0.2]),
@@ -283,6 +284,11 @@ def test_krige_pairs_coordinates_by_the_axis_that_they_name():
         assert_allclose(kriged(points, targets), expected)
     with pytest.warns(spde.SpdefemWarning, match="paired by position"):
         kriged(table[["x", "y"]].to_numpy(), swapped)
+
+
+def test_text_in_an_unknown_encoding_is_refused():
+    with pytest.raises(spde.InputError, match="not UTF-8 .* in rows 1, 3.*cp1252"):
+        spde.Model("z ~ v", table_with([b"clay", "sänd".encode("cp1252")] * (N // 2)))
 
 
 def test_a_path_is_no_table():

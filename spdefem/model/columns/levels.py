@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from spdefem._errors import InputError, name_rows
+
 _WHOLE = re.compile(r"[-+]?\d{1,300}")
 _DECIMAL = re.compile(r"[-+]?\d*\.\d+")
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
@@ -19,6 +21,17 @@ def levels_of(values: pd.Series) -> pd.Index:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.categories
     return pd.Index(values.dropna().unique(), tupleize_cols=False)
+
+
+def require_decodable(values: pd.Series) -> None:
+    """Arrow reads text that is not UTF-8 as bytes, which cannot name a coefficient."""
+    for label in values.dropna().unique() if len(values) and isinstance(values.iloc[0], bytes) else ():
+        if isinstance(label, bytes) and label.decode(errors="ignore").encode() != label:
+            raise InputError(
+                f"Column {values.name!r} holds bytes that are not UTF-8 text, such as {label!r:.60} in "
+                f"{name_rows(values.isin([label]), values.index)}. Read the file with its encoding, such as "
+                "encoding='cp1252'."
+            )
 
 
 def respelt(values: pd.Series, levels: pd.Index) -> pd.Series:
@@ -64,8 +77,8 @@ def _spelling(label: Any, known: dict[Any, list[Any]], family: str) -> Any:
 
 def _meaning(label: Any) -> Any:
     """What is the same for 7, 7.0 and "007", for True and "True", and for a date and its midnight."""
-    if isinstance(label, str):
-        return _meaning_of_text(label)
+    if isinstance(label, str | bytes):
+        return _meaning_of_text(label if isinstance(label, str) else label.decode(errors="replace"))
     if isinstance(label, datetime.date):
         return pd.Timestamp(label)
     if isinstance(label, np.float32) or type(label).__name__ == "Decimal":

@@ -14,7 +14,7 @@ from spdefem._errors import InputError, warn
 from spdefem._tables import with_columns
 from spdefem.mesh.inputs import crs_of
 from spdefem.model.columns.kinds import Kind, kind_of
-from spdefem.model.columns.levels import levels_of, respelt
+from spdefem.model.columns.levels import levels_of, require_decodable, respelt
 from spdefem.model.columns.places import flattened, in_crs, is_planar, model_crs
 from spdefem.model.columns.times import dates_from_text, on_clock, require_one_clock
 from spdefem.model.columns.uses import Role, Use
@@ -27,6 +27,8 @@ def read_for_fit(table: pd.DataFrame, uses: Mapping[str, Sequence[Use]]) -> pd.D
     for name, own in uses.items():
         role, given = _role(own), column(table, name)
         values = unwrapped(given)
+        if any(use.term == "fixed" for use in own):
+            require_decodable(values)
         if role != Role.LABEL:
             require_one_clock(values, role)
             values = unboxed(values, f"Column {name!r}")

@@ -82,7 +82,7 @@ def _described(values: pd.Series, name: str, found: Array, rows: bool) -> str:
 def shown(value: Any) -> str:
     """A number without the noise of single precision, and a day without its midnight."""
     if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if 1e7 <= abs(value) < 1e11 else f"{value:.7g}"
+        return f"{value:.0f}" if 1e7 <= abs(float(value)) < 1e11 else f"{value:.7g}"
     return str(value).removesuffix(" 00:00:00")
 
 

@@ -12,6 +12,7 @@ from spdefem._errors import name_rows, warn
 from spdefem.model.table import is_text
 
 _LEADING_ZEROS = re.compile(r"(?<![\d.,])0+(?=\d)")
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]")  # with the colours of a terminal
 _WHOLE_WITH_POINT = re.compile(r"(-?\d+)\.0+")
 #: What cannot be seen goes, and typographic dashes and apostrophes become those of a keyboard.
 _LOOKALIKES = str.maketrans("‐‑‒–—−’‘", "------''", "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff")
@@ -26,7 +27,7 @@ def warn_of_twin_labels(values: pd.Series, name: str, *, known: Any = (), rows: 
     """
     if not len(values) or not (is_text(values) or len(known)) or not types.is_hashable(values.iloc[0]):
         return
-    labels = list(dict.fromkeys([*known, *values.dropna().unique().tolist()]))
+    labels = list(dict.fromkeys([*known, *_distinct(values).tolist()]))
     padded = len({len(str(label)) for label in labels}) > 1  # zeros fill codes of one width, and mean something there
     seen: dict[str, Any] = {}
     for position, label in enumerate(labels):
@@ -49,7 +50,7 @@ def warn_of_missing_labels(values: pd.Series, name: str, *, known: Any = (), row
     """Warn of a label such as "N/A", unless it is `known` from the fit."""
     if not len(values) or not is_text(values) or not types.is_hashable(values.iloc[0]):
         return
-    distinct = pd.Index(np.asarray(values.dropna().unique(), object), tupleize_cols=False)
+    distinct = _distinct(values)
     found = [label for label in distinct[distinct.isin(_NO_LABELS)] if label not in known]
     if "NA" in found and _are_abbreviations([*known, *distinct]):
         found.remove("NA")
@@ -61,9 +62,15 @@ def warn_of_missing_labels(values: pd.Series, name: str, *, known: Any = (), row
         )
 
 
+def _distinct(values: pd.Series) -> pd.Index:
+    return pd.Index(np.asarray(values.unique(), object), object, tupleize_cols=False).dropna()
+
+
 def _plain(text: str, padded: bool) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+    if not text.isprintable():
+        text = _CONTROLS.sub("", text)
     text = " ".join(text.casefold().split()).rstrip(".")
     if not padded or "0" not in text:
         return text

@@ -37,17 +37,18 @@ def warn_of_slips(part: Part, unchecked: Collection[str]) -> None:
     for name in part.observed.family_columns(part.likelihood):
         if name not in part.columns:
             warn_of_missing_codes(part.data[name], name)
-    seen = np.zeros(len(part.data), bool)
-    seen[part.observed.data_rows(part.likelihood.rows)] = True
+    responded = np.zeros(len(part.data), bool)
+    responded[part.observed.data_rows(part.likelihood.rows)] = True
+    seen = slice(None) if responded.all() else responded
     for name, each in part.columns.items():
         if Role.COVARIATE in each.role and Role.COMPUTED not in each.role:
             _warn_of_times_of_day(each)
         if name not in coded and _runs_along(each):
-            warn_of_stray_values(each.values[seen], name)
+            warn_of_stray_values(each.values.loc[seen], name)
     for call, domain in _distinct_places(part):
         names = [each.column for each in place_and_layers(call, domain)[0]]
         if not coded.intersection(names) and all(name in part.columns for name in names):
-            _warn_of_places(part.data[names][seen], call, domain)
+            _warn_of_places(part.data[names].loc[seen], call, domain)
 
 
 def warn_of_new_codes(columns: Columns, table: pd.DataFrame, rows: bool) -> set[str]:
