@@ -13,7 +13,6 @@ from spdefem.families import Family, as_family, without_rounding
 from spdefem.model.coefficients import Coefficients
 from spdefem.model.columns import Columns, read_for_fit, uses_of
 from spdefem.model.defaults import CURRENT, Defaults
-from spdefem.model.doubts import naming_codes
 from spdefem.model.expression import Expression
 from spdefem.model.fixed import FixedEffects
 from spdefem.model.formula import Formula, parse_formula
@@ -45,11 +44,10 @@ def regression_part(
     table = Columns.of(data, uses).placed(data)
     projectors = checked_projectors(parsed, projectors, len(table))
     refuse_unused(effects, parsed)
-    with naming_codes(table, uses):
-        likelihood = _observe(formula, parsed, table, family)
-        fixed = FixedEffects(parsed.fixed, table)
-        check_table(parsed, table, fixed, likelihood.rows)
-        scale, coefficients = coefficient_prior(parsed, table, fixed, likelihood, priors, defaults)
+    likelihood = _observe(formula, parsed, table, family)
+    fixed = FixedEffects(parsed.fixed, table)
+    check_table(parsed, table, fixed, likelihood.rows)
+    scale, coefficients = coefficient_prior(parsed, table, fixed, likelihood, priors, defaults)
     arguments = {"formula": formula, "data": data, "family": family, "effects": effects, "priors": priors}
     return Part(
         text=formula,

@@ -1,7 +1,7 @@
 """Numbers and dates that files use to mean "missing"."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -53,16 +53,18 @@ def warn_of_missing_codes(
 
 
 @contextmanager
-def naming_codes(table: pd.DataFrame, names: Collection[str]) -> Iterator[None]:
+def naming_codes(table: pd.DataFrame) -> Iterator[None]:
     """Where a refusal names the very rows that hold a code, as that of log(−9999) does, add the code as its cause."""
     try:
         yield
     except InputError as error:
-        for name in names:
-            found = _find_codes(values := table[name], name, None)
-            if found is not None and re.search(rf" in {re.escape(name_rows(found, table.index))}\.", str(error)):
-                cause = f"{_described(values, name, found, True)}, which is likely a code for missing."
-                raise InputError(f"{error} {cause}") from None
+        message = str(error)
+        for name, values in table.items():
+            named = re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", message) and " in row" in message
+            found = _find_codes(values, str(name), None) if named and values.dtype.kind in "iuf" else None
+            if found is not None and f" in {name_rows(found, table.index)}." in message:
+                cause = f"{_described(values, str(name), found, True)}, which is likely a code for missing."
+                raise InputError(f"{message} {cause}") from None
         raise
 
 

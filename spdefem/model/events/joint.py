@@ -4,18 +4,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from spdefem.families import CoxPH, Family, as_family
+from spdefem.model.doubts import naming_codes
 from spdefem.model.events.cox import cox_part
 from spdefem.model.events.shared import in_common_systems
 from spdefem.model.part import Part
 from spdefem.model.regression import regression_part
+from spdefem.model.table import as_table
 
 
 def single_part(formula: str, data: Any, family: str | Family, *rest: Any) -> Part:
     """The part behind ``Model(formula, data, family, effects, priors, projectors)``."""
     family = as_family(family)
-    if isinstance(family, CoxPH):
-        return cox_part(formula, data, family, *rest)
-    return regression_part(formula, data, family, *rest)
+    table = as_table(data)
+    with naming_codes(table):
+        if isinstance(family, CoxPH):
+            return cox_part(formula, table, family, *rest)
+        return regression_part(formula, table, family, *rest)
 
 
 def joined_parts(parts: Mapping[str, Part]) -> dict[str, Part]:
