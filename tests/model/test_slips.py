@@ -133,7 +133,7 @@ def test_coordinates_named_in_the_other_order(data):
         ("01001", "1001"),
         ("7", "7.0"),
         ("A01", "A1"),
-        ("a", "a\0"),
+        ("a", "\x1b[32ma\x1b[0m"),
         ("é", "e\u0301"),
         ("a-b", "a–b"),
         ("a", "a\u200b"),
