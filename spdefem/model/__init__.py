@@ -14,7 +14,16 @@ from spdefem.model.regression import regression_part
 from spdefem.model.remainder import Remainder
 from spdefem.model.repeats import find_repeats
 from spdefem.model.spatial import SpatialTerm, spatial_terms
-from spdefem.model.table import as_table, column, is_text, numbers, require_present, with_geometry
+from spdefem.model.table import (
+    as_table,
+    column,
+    finite_numbers,
+    is_dated,
+    is_text,
+    numbers,
+    require_present,
+    with_geometry,
+)
 
 __all__ = [
     "CURRENT",
@@ -37,6 +46,8 @@ __all__ = [
     "column",
     "declared_effects",
     "find_repeats",
+    "finite_numbers",
+    "is_dated",
     "is_text",
     "numbers",
     "qualified",

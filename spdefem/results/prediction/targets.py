@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from spdefem._errors import InputError, suggest, warn
+from spdefem._tables import as_table, is_table
 from spdefem.inference import ApproximationError, Posterior
-from spdefem.model import Predictor, checked_projectors, is_text, warn_of_twin_labels
+from spdefem.model import Predictor, checked_projectors, column
+from spdefem.model.review import warn_of_far_covariates, warn_of_new_codes, warn_of_new_labels
 from spdefem.results.prediction.extrapolation import Extrapolation, extrapolations
 
 _BLOCK = 500_000
@@ -18,8 +20,8 @@ _BLOCK = 500_000
 class Targets:
     """One part's predictor, or some of its terms, at the rows of a table.
 
-    It warns once of smooths that are taken far outside their data, unless `quiet`: rows that the user never saw are
-    better described by whoever made them.
+    New rows are read as the fit's were. It warns once of smooths that are taken far outside their data,
+    unless `quiet`: rows that the user never saw are better described by whoever made them.
     """
 
     def __init__(
@@ -33,9 +35,10 @@ class Targets:
     ) -> None:
         self.key = choose_part(posterior.problem.parts, part)
         self.part, self.posterior = posterior.problem.parts[self.key], posterior
-        self.table = self.part.observed.prediction_table(data)
         self.terms = self.part.observed.default_terms if terms is None else name_list(terms, "terms")
-        self.part.observed.check_terms(self.table, self.terms)
+        self._columns, self._own_rows = self.part.columns_for(self.terms), not quiet
+        self.table = self._read(data)
+        self._coded = None if data is None else warn_of_new_codes(self._columns, self.table, self._own_rows)
         self._projectors = self.part.observed.projectors
         if data is not None or projectors is not None:
             self._projectors = checked_projectors(self.part.formula, projectors, len(self.table))
@@ -43,11 +46,18 @@ class Targets:
 
     @cached_property
     def extrapolations(self) -> list[Extrapolation]:
-        return extrapolations(self.posterior, self.key, self.table, self.terms, self._with_all_nodes)
+        return extrapolations(self.posterior, self.key, self._placed, self.terms, self._with_all_nodes)
+
+    @cached_property
+    def _placed(self) -> pd.DataFrame:
+        """The table with its points as the model has them. Results return them as they were given."""
+        if self.table is self.part.data and self.part.observed.termwise:
+            return self.part.table
+        return self._columns.placed(self.table)
 
     def whole(self) -> tuple[Posterior, Predictor]:
         """The design of all the rows, and the posterior with any nodes that it adds."""
-        found = self._resolve(self.table, self._projectors)
+        found = self._resolve(self._placed, self._projectors)
         self._warn_of_extrapolation()
         return found
 
@@ -59,30 +69,47 @@ class Targets:
 
     def tiles(self) -> Iterator[tuple[slice, pd.DataFrame, Mapping[str, Any]]]:
         """The table and the projectors in pieces. The model's own table stays whole, since its design is at hand."""
-        if self.table is self.part.table or 0 < len(self.table) <= _BLOCK:
-            yield slice(0, len(self.table)), self.table, self._projectors
+        if self._placed is self.part.table or 0 < len(self.table) <= _BLOCK:
+            yield slice(0, len(self.table)), self._placed, self._projectors
             return
         for first in range(0, len(self.table), _BLOCK):
             rows = slice(first, min(first + _BLOCK, len(self.table)))
-            yield rows, self.table.iloc[rows], {name: A[rows] for name, A in self._projectors.items()}
+            yield rows, self._placed.iloc[rows], {name: A[rows] for name, A in self._projectors.items()}
 
     def warn_if_far(self) -> None:
         """A field with no mesh predicts anywhere, so nothing else would catch targets in other units."""
+        self._warn_of_far_covariates()  # other processes may have done the tiles
         layout = self.posterior.problem.layout
         for term in layout.spatial_terms(self.key) if len(self.table) else ():
             domain = layout.effects[layout.source(term.call.name)]._domain
             if not domain.chosen or (self.terms is not None and term.call.name not in self.terms):
                 continue
-            some = self.table.iloc[:: 1 + len(self.table) // 500]
+            some = self._placed.iloc[:: 1 + len(self.table) // 500]
             if all(
-                domain.field._all_far(term.call.columns(rows).iloc[:, : len(term.place)]) for rows in (some, self.table)
+                domain.field._all_far(term.call.columns(rows).iloc[:, : len(term.place)])
+                for rows in (some, self._placed)
             ):
                 warn(
                     f"Every target is far from the data, so {term.call.name!r} is at its prior in all of them. "
                     f"Check the units and the order of {', '.join(map(str, term.place))}."
                 )
 
+    def _read(self, data: Any) -> pd.DataFrame:
+        observed = self.part.observed
+        table = observed.prediction_table(self._columns.read(as_table(data)) if is_table(data) else data)
+        observed.check_terms(table, self.terms)
+        for name in self._columns:  # or else a constant such as `pi` would stand in for its column
+            column(table, name)
+        return table
+
+    def _warn_of_far_covariates(self) -> None:
+        """Once, and only when no refusal has named a better cause."""
+        if self._coded is not None:
+            warn_of_far_covariates(self._columns, self.table, self._own_rows, self._coded)
+        self._coded = None
+
     def _warn_of_extrapolation(self) -> None:
+        self._warn_of_far_covariates()
         for each in () if self._quiet else self.extrapolations:
             warn(each.message_by_row(self.table.index))
         self._quiet = True
@@ -90,7 +117,7 @@ class Targets:
     def _with_all_nodes(self) -> Posterior:
         """That of the last block, unless an earlier one went further."""
         problem = self._grown.problem
-        if (layout := problem.layout.extended(self.key, self.table, self.terms)) is not problem.layout:
+        if (layout := problem.layout.extended(self.key, self._placed, self.terms)) is not problem.layout:
             self._grown = self._grown.rebuilt(problem.with_layout(layout))
         return self._grown
 
@@ -101,12 +128,7 @@ class Targets:
         layout = problem.layout.extended(self.key, table, self.terms)
         design = layout.predictor(self.key, table, projectors, self.terms)
         if layout is not problem.layout:
-            for name in (
-                name
-                for name in self.part.formula.effect_columns(self.part.table)
-                if name in table and is_text(table[name])
-            ):
-                warn_of_twin_labels(pd.Series([*self.part.table[name].unique(), *table[name].unique()]), name)
+            warn_of_new_labels(self._columns, table, self._own_rows)
             try:
                 self._grown = posterior = posterior.rebuilt(problem.with_layout(layout))
             except ApproximationError as error:
