@@ -14,6 +14,7 @@ _POOR, _POOR_ENOUGH_TO_FILL = 1e-3, 1e-7
 _ROUNDING = 4e-15  # of a sum of a few products, relative to its terms
 _STORED_PRECISION = 1e-6  # what a column may have lost in single precision or in a text file
 _MOST_ROUNDS = 20
+_ENTRIES_AT_ONCE = 1_000_000
 
 
 class Collinear(InputError):
@@ -30,11 +31,21 @@ class Basis(NamedTuple):
     @classmethod
     def of(cls, matrix: sparse.csr_array, transform: Array) -> "Basis":
         design = transformed(matrix, transform)
-        return cls(transform, design, (design.T @ design).toarray() / matrix.shape[0])
+        return cls(transform, design, cross_products(design, design) / matrix.shape[0])
 
     @property
     def sizes(self) -> Array:
         return np.sqrt(np.diag(self.gram))
+
+
+def cross_products(left: sparse.csr_array, right: sparse.csr_array) -> Array:
+    """LᵀR. Where most entries are there, dense products are many times faster."""
+    if 4 * min(left.nnz / max(left.shape[1], 1), right.nnz / max(right.shape[1], 1)) < left.shape[0]:
+        return (left.T @ right).toarray()
+    total, step = np.zeros((left.shape[1], right.shape[1])), 1 + _ENTRIES_AT_ONCE // (1 + left.shape[1])
+    for first in range(0, left.shape[0], step):
+        total += left[first : first + step].toarray().T @ right[first : first + step].toarray()
+    return total
 
 
 def transformed(matrix: sparse.csr_array, transform: Array) -> sparse.csr_array:

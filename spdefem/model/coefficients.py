@@ -14,7 +14,15 @@ from spdefem._errors import InputError, suggest
 from spdefem._machine import require_memory
 from spdefem._overrides import built_in_base
 from spdefem._types import Array
-from spdefem.model.basis import Basis, Collinear, centred_basis, collinearity, conditioned_basis, transformed
+from spdefem.model.basis import (
+    Basis,
+    Collinear,
+    centred_basis,
+    collinearity,
+    conditioned_basis,
+    cross_products,
+    transformed,
+)
 from spdefem.priors import Flat, Normal
 
 _BYTES_A_PAIR = 64  # of coefficients
@@ -79,12 +87,12 @@ class Coefficients:
         (level, spread), own = self.scales, np.flatnonzero(self.defaulted)
         span, added = self._default_span(matrix, basis)
         shares = np.full(matrix.shape[0], 1 / matrix.shape[0]) if shares is None else shares
-        weighted = span.design.T @ sparse.diags_array(shares)
-        gram = (weighted @ span.design).toarray()
-        products = gram if span is basis else (weighted @ basis.design).toarray()
+        weighted = sparse.csr_array(sparse.diags_array(shares) @ span.design)
+        gram = cross_products(weighted, span.design)
+        products = gram if span is basis else cross_products(weighted, basis.design)
         # With B the span's basis and BᵀB / n = L Lᵀ, the columns of B L⁻ᵀ are orthonormal.
         root = linalg.cholesky(gram, lower=True)
-        projected = linalg.solve_triangular(root, np.column_stack([products, weighted.sum(axis=1)]), lower=True)[added:]
+        projected = linalg.solve_triangular(root, np.column_stack([products, weighted.sum(axis=0)]), lower=True)[added:]
         self.prior_rows[own] = projected[:, :-1]
         if not added:
             self.prior_means[own] = level * projected[:, -1]

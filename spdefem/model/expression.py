@@ -2,7 +2,7 @@
 
 import ast
 import copy
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,6 @@ import pandas as pd
 
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem.model.language import (
-    CONSTANTS,
     FUNCTIONS,
     KNOWN,
     NAMED_VALUES,
@@ -25,7 +24,7 @@ from spdefem.model.language import (
 )
 from spdefem.model.table import column, is_dated, is_text, numbers
 
-__all__ = ["CONSTANTS", "FUNCTIONS", "Expression"]
+__all__ = ["FUNCTIONS", "Expression"]
 
 
 class Expression:
@@ -69,20 +68,15 @@ class Expression:
         return [name for node in ast.walk(self.tree) if (name := _callee(node)) is not None]
 
     @property
-    def elementwise(self) -> bool:
-        """Whether a row's value depends on that row alone, given what was kept from the fit."""
-        return self._memory is None or not self._memory.running
-
-    @property
     def remembers(self) -> bool:
         """Whether it has kept anything from whole columns."""
         return self._memory is not None and bool(self._memory.summaries or self._memory.states)
 
-    def columns(self, table: pd.DataFrame, others: Collection[str] = NAMED_VALUES) -> list[str]:
-        """The columns that it reads. A constant among `others` gives way to a column of the table that settles it."""
+    def columns(self, table: pd.DataFrame) -> list[str]:
+        """The columns that it reads. A constant gives way to a column of the table that settles it."""
         if self._columns is not None:
             return self._columns
-        constants = {name for name in NAMED_VALUES if name in others and name not in table.columns}
+        constants = {name for name in NAMED_VALUES if name not in table.columns}
         return list(dict.fromkeys(name for name, quoted in variables(self.tree) if quoted or name not in constants))
 
     def settle_names(self, table: pd.DataFrame) -> None:

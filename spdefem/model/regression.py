@@ -13,7 +13,6 @@ from spdefem.families import Family, as_family, without_rounding
 from spdefem.model.coefficients import Coefficients
 from spdefem.model.columns import Columns, read_for_fit, uses_of
 from spdefem.model.defaults import CURRENT, Defaults
-from spdefem.model.expression import Expression
 from spdefem.model.fixed import FixedEffects
 from spdefem.model.formula import Formula, parse_formula
 from spdefem.model.likelihood import Likelihood
@@ -46,6 +45,7 @@ def regression_part(
     refuse_unused(effects, parsed)
     likelihood = _observe(formula, parsed, table, family)
     fixed = FixedEffects(parsed.fixed, table)
+    parsed.learn(table)
     check_table(parsed, table, fixed, likelihood.rows)
     scale, coefficients = coefficient_prior(parsed, table, fixed, likelihood, priors, defaults)
     arguments = {"formula": formula, "data": data, "family": family, "effects": effects, "priors": priors}
@@ -73,7 +73,6 @@ def refuse_unused(effects: Collection[str], formula: Formula) -> None:
 
 def check_table(formula: Formula, table: pd.DataFrame, fixed: FixedEffects, rows: Array) -> None:
     """Mistakes that would give a fit, though not the one that was meant. `rows` are those with a response."""
-    _refuse_row_dependence(formula, table, fixed)
     response = formula.response
     if response is not None and str(response) in map(str, fixed.expressions):
         raise InputError(f"The response {response} is on both sides of the formula. Drop it from the right.")
@@ -124,20 +123,3 @@ def _observe(text: str, formula: Formula, table: pd.DataFrame, family: Family) -
     if len(rows) == 0:
         raise InputError(f"The response {response} is missing in every row, so there is nothing to fit.")
     return Likelihood.of_table(family, table, without_rounding(y[rows]) if family.discrete else y[rows], rows)
-
-
-def _refuse_row_dependence(formula: Formula, table: pd.DataFrame, fixed: FixedEffects) -> None:
-    """A term such as x − x.mean() would quietly mean something else at prediction."""
-    head = table.iloc[: max(1, min(len(table) // 2, 50))]
-    others = [*formula.offsets, *(each for call in formula.calls for each in call.expressions)]
-    suspects: list[Expression] = [each for each in fixed.expressions if not each.elementwise]
-    if suspects and np.allclose(fixed.design(head).toarray(), fixed.matrix[: len(head)].toarray(), 1e-12, 0):
-        suspects = []
-    for each in others:
-        if not each.elementwise and not each.evaluate(head).equals(each.evaluate(table).iloc[: len(head)]):
-            suspects.append(each)
-    if suspects:
-        raise InputError(
-            f"The value of {' or '.join(map(str, suspects))} in one row depends on the other rows, so it would "
-            "change at prediction. Make it a column of the data, or use center(x) or scale(x)."
-        )

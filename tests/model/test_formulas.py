@@ -218,3 +218,19 @@ def test_work_grows_with_the_columns_and_not_with_their_square(monkeypatch):
         return len(calls)
 
     assert work(200) < 6 * work(50)
+
+
+def test_a_pattern_takes_summaries_from_its_window_and_a_covariate_called_pi():
+    points = pd.DataFrame({"x": np.random.default_rng(0).random(40) ** 2})
+    formula = "~ I(x - x.mean()) + offset(pi - pi.mean())"
+    fit = spde.Model.point_process(formula, points, (0, 1), {"pi": lambda x: 2 * x}, coordinates=["x"]).fit()
+    middle = fit.predict({"x": [0.5]})["mean"].iloc[0]
+    assert middle == pytest.approx(fit.fixed.loc["Intercept", "mean"], abs=0.02)
+    assert fit.predict({"x": [1.0]}, terms="offset")["mean"].iloc[0] == pytest.approx(1, abs=0.02)
+
+
+def test_a_cox_model_takes_summaries_from_its_subjects(data):
+    table = data.assign(time=data.a, cens=1)
+    model = spde.Model("time ~ u(g, by=a - a.mean())", table, spde.families.CoxPH(), {"u": spde.IID(1.0)})
+    call = model._problem.parts[""].formula.calls[0]
+    assert_allclose(call.weights(table), table.a - table.a.mean())

@@ -4,10 +4,9 @@ from spdefem.model.language.evaluation import Evaluation, Memory
 from spdefem.model.language.learning import Learning
 from spdefem.model.language.syntax import column_node, column_of, parse_code, refuse_power, variables
 from spdefem.model.language.tokens import Skeleton
-from spdefem.model.language.vocabulary import CONSTANTS, FUNCTIONS, GROUP_SUMMARIES, KNOWN, NAMED_VALUES
+from spdefem.model.language.vocabulary import FUNCTIONS, GROUP_SUMMARIES, KNOWN, NAMED_VALUES
 
 __all__ = [
-    "CONSTANTS",
     "Evaluation",
     "FUNCTIONS",
     "GROUP_SUMMARIES",

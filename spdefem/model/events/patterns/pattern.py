@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
 from scipy import sparse
 
 from spdefem._arguments import real_number
@@ -43,7 +42,6 @@ from spdefem.model.events.patterns.quadrature import (
     time_rule,
 )
 from spdefem.model.events.patterns.survey import Slice, Survey
-from spdefem.model.expression import FUNCTIONS
 from spdefem.model.fixed import FixedEffects
 from spdefem.model.formula import Formula, parse_formula
 from spdefem.model.likelihood import Likelihood
@@ -53,7 +51,6 @@ from spdefem.model.regression import check_table, coefficient_prior, refuse_unus
 from spdefem.model.spatial import spatial_terms, waiting_terms
 from spdefem.model.table import as_table, is_text
 
-_LEARNING = set(TRANSFORMS) - set(FUNCTIONS) - {"C", "Q"}  # transforms whose meaning depends on the rows they first see
 _TYPICAL_ROWS = 20_000
 
 
@@ -201,10 +198,13 @@ def _assembled(pattern: PointPattern, formula: Formula, arguments: dict[str, Any
         return fixed
 
     fixed = survey.naming_places(coded, table)
-    if any({*each.functions} & _LEARNING for each in fixed.expressions):
-        # scale(x), poly(x, 2) and the like learn from the window, and not from how the nodes fell.
+    formula.learn(table)
+    # scale(x), x.mean() and the like learn from the window, and not from how the nodes fell.
+    if any(each.remembers for each in fixed.expressions):
         fixed = FixedEffects(formula.fixed, _typical_rows(pattern, table, fixed.columns))
         fixed = fixed.with_matrix(fixed.design(table))
+    if read := sorted({name for each in formula.unfixed if each.remembers for name in each.columns(table)}):
+        formula.learn(_typical_rows(pattern, table, read))
     scale, coefficients = coefficient_prior(formula, table, fixed, likelihood, arguments["priors"], defaults)
     _refuse_unintegrated_effects(pattern, formula, table)
     return Part(
@@ -291,6 +291,8 @@ def _with_covariates(survey: Survey, formula: Formula, given: Mapping[str, Any],
     own = [name for name in (*survey.coordinates, survey.replicate, survey.time, survey.geometry) if name is not None]
     if twice := [name for k, name in enumerate(own) if name in given or name in own[:k]]:
         raise InputError(f"{twice[0]!r} can name only one of a coordinate, the pattern, the time and a covariate.")
+    for expression in expressions_of(formula):
+        expression.settle_names(pd.DataFrame(columns=[*own, *given]))
     used = set().union(*map(columns_of, expressions_of(formula)))
     if unknown := sorted(used - {*own, *given}):
         known = suggest(unknown[0], [*given, *own])

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic.parser.types import Term
-from formulaic.transforms import TRANSFORMS
 from scipy import sparse
 
 from spdefem._types import Array
-from spdefem.model.expression import CONSTANTS, Expression
+from spdefem.model.expression import Expression
 from spdefem.model.fixed import FixedEffects
 from spdefem.model.formula import Formula, factor_expression
 from spdefem.model.table import finite_numbers, is_text, numbers
@@ -20,12 +19,12 @@ _MOST_LEVELS = 1000
 
 
 def columns_of(expression: Expression | None) -> set[str]:
-    return set() if expression is None else set(expression.columns(pd.DataFrame(), {*TRANSFORMS, *CONSTANTS}))
+    return set() if expression is None else set(expression.columns(pd.DataFrame()))
 
 
 def expressions_of(formula: Formula) -> list[Expression]:
     factors = [each for term in formula.fixed for factor in term.factors if (each := factor_expression(factor))]
-    return [*factors, *formula.offsets, *(each for call in formula.calls for each in call.expressions)]
+    return [*factors, *formula.unfixed]
 
 
 class Terms:
