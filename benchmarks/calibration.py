@@ -3,7 +3,7 @@
 Each replicate draws the hyperparameters, the coefficients and the field from their priors, simulates data, and fits
 the same model. If the posterior is right, the posterior probability below each true value is uniform.
 
-    python benchmarks/calibration.py [--replicates 400] [--strategy simplified] [--seed 0]
+    python benchmarks/calibration.py [--replicates 400] [--strategy auto] [--seed 0]
 """
 
 import argparse
@@ -64,7 +64,7 @@ def study(family, strategy, replicates, rng):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replicates", type=int, default=400)
-    parser.add_argument("--strategy", default="simplified")
+    parser.add_argument("--strategy", default="auto")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     print(f"The standard error of a 95% coverage is {np.sqrt(0.95 * 0.05 / options.replicates):.3f}.")

@@ -13,6 +13,7 @@ from formulaic.materializers.types import FactorValues
 from scipy import sparse
 
 from spdefem._errors import InputError, name_rows
+from spdefem.model.coefficients import require_room_for_coefficients
 from spdefem.model.expression import Expression
 from spdefem.model.formula import factor_expression
 from spdefem.model.language import column_of
@@ -49,6 +50,8 @@ class FixedEffects:
             for name in self.columns
             if is_text(values := column(table, name)) or all(_coded_column(e) == name for e in uses[name])
         }
+        for name in (name for name in self.levels if any(name in (e.column, _coded_column(e)) for e in uses[name])):
+            require_room_for_coefficients(name, len(self.levels[name]), len(self.levels[name]))
         if "Intercept" in self.columns:
             raise InputError("A covariate cannot be called 'Intercept'. The formula has an intercept of its own.")
         #: The columns in which a level that the fit never saw has no meaning.

@@ -13,8 +13,9 @@ from formulaic.parser.types import Factor, Term
 
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
+from spdefem.model.defaults import CURRENT
 from spdefem.model.expression import Expression
-from spdefem.model.language import KNOWN, Skeleton, refuse_power
+from spdefem.model.language import KNOWN, Skeleton, read_as_first_edition, refuse_power
 from spdefem.model.table import finite_numbers, is_text, require_present
 
 # formulaic reads both x^2 and x**2 as the term x.
@@ -94,9 +95,9 @@ class Formula:
         return [name for name in dict.fromkeys(names) if name is not None and name in table.columns]
 
 
-def parse_formula(text: str, effects: Collection[str]) -> Formula:
+def parse_formula(text: str, effects: Collection[str], edition: int = CURRENT.edition) -> Formula:
     """Sort the terms of a formula, in which the names in `effects` stand for effects."""
-    response, right = _sides(text)
+    response, right = _sides(text, edition)
     formula = Formula(response)
     for term in right:
         factors = [expression for factor in term.factors if (expression := factor_expression(factor))]
@@ -121,7 +122,7 @@ def factor_expression(factor: Any) -> Expression | None:
     return factor.metadata.get("expression")
 
 
-def _sides(text: str) -> tuple[Expression | None, list[Term]]:
+def _sides(text: str, edition: int) -> tuple[Expression | None, list[Term]]:
     """The response, and the terms on the right."""
     if not isinstance(text, str) or "~" not in (skeleton := Skeleton(text)).text:
         raise InputError(f"`formula` must be text such as 'y ~ x + field(east, north)', got {text!r:.80}.")
@@ -130,6 +131,8 @@ def _sides(text: str) -> tuple[Expression | None, list[Term]]:
     if re.search(r"(?<![\w.])\.(?![\w.])", skeleton.text):
         raise InputError(f"The formula {text!r} has a `.`. Name the columns one by one.")
     factors = _factors(skeleton)
+    for factor in factors if edition == 1 else ():
+        read_as_first_edition(factor.metadata["expression"].tree)
     first: dict[Factor, int] = {}
     numbers = [first.setdefault(factor, number) for number, factor in enumerate(factors)]
     try:

@@ -34,7 +34,7 @@ def regression_part(
     family = as_family(family)
     effects = checked_effects(effects)
     priors = as_dict(priors, "priors")
-    parsed = parse_formula(formula, effects)
+    parsed = parse_formula(formula, effects, defaults.edition)
     data = as_table(data).copy()
     if len(data) == 0:
         raise InputError("`data` has no rows.")

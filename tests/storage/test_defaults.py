@@ -10,6 +10,7 @@ import pytest
 
 import spdefem as spde
 from spdefem import families, priors
+from spdefem.model import Defaults, regression_part
 
 FILES = sorted(Path(__file__).parent.glob("format_*/*.spde"))
 
@@ -62,3 +63,14 @@ def test_the_recorded_strategy_is_the_default_of_every_refit(data, path, edit):
     assert model.fit().fixed.equals(model.fit("gaussian").fixed)
     assert not model.fit().fixed.equals(model.fit("simplified").fixed)
     assert spde.cross_validate(model, 2).rows.equals(spde.cross_validate(model, 2, strategy="gaussian").rows)
+
+
+@pytest.mark.parametrize(
+    ("term", "then", "now"),
+    [("exp10(a)", [0, 1, 1024], [1, 10, 100]), ("I((a > 0) + (a > 1))", [0, 1, 1], [0, 1, 2])],
+)
+def test_a_formula_keeps_the_meaning_of_its_edition(term, then, now):
+    data = {"y": [0.1, 0.5, 0.2], "a": [0, 1, 2]}
+    for defaults, expected in (Defaults(edition=1), then), (Defaults(), now):
+        design = regression_part(f"y ~ 0 + {term}", data, defaults=defaults).fixed.matrix
+        np.testing.assert_allclose(design.toarray().ravel(), expected)

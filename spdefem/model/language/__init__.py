@@ -1,6 +1,7 @@
 """The language of formulas: how their text is cut up, and what the code within a term means."""
 
 from spdefem.model.language.evaluation import Evaluation, Memory
+from spdefem.model.language.first_edition import read_as_first_edition
 from spdefem.model.language.learning import Learning
 from spdefem.model.language.syntax import column_node, column_of, parse_code, refuse_power, variables
 from spdefem.model.language.tokens import Skeleton
@@ -18,6 +19,7 @@ __all__ = [
     "column_node",
     "column_of",
     "parse_code",
+    "read_as_first_edition",
     "refuse_power",
     "variables",
 ]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from spdefem._errors import InputError
 from spdefem.model.language import operators
+from spdefem.model.language.first_edition import is_counted, known_function
 from spdefem.model.language.operators import ARITHMETIC, LOGIC, counted, kind_of, logical, with_times
 from spdefem.model.language.running import Running
 from spdefem.model.language.syntax import column_of, is_applied_function, is_numpy, refuse_power
@@ -62,9 +63,9 @@ class Evaluation:
             case ast.Call():
                 return self._called(node, keep_times)
             case ast.BinOp():
-                return _operated(node, [value(node.left), value(node.right)], keep_times)
+                return _operated(node, [node.left, node.right], value, keep_times)
             case ast.UnaryOp():
-                return _operated(node, [value(node.operand)], keep_times)
+                return _operated(node, [node.operand], value, keep_times)
             case ast.BoolOp():
                 return reduce(lambda *pair: logical(LOGIC[type(node.op)], list(pair)), map(value, node.values))
             case ast.Compare():
@@ -92,22 +93,28 @@ class Evaluation:
         is_method = isinstance(node.func, ast.Attribute) and not is_numpy(node.func)
         stateful = getattr(function, "__is_stateful_transform__", False)
         keep_times = (keep_times or is_method) and not stateful
-        arguments = [self.value(each, keep_times) for each in node.args]
+        given = [(source, each) for source in node.args for each in self._unpacked(source, keep_times)]
+        arguments = [each for _, each in given]
         options = {str(each.arg): self.value(each.value, keep_times) for each in node.keywords}
         if stateful:
             options["_state"] = self.memory.states.setdefault(node, {})
         if any(function is each for each in _AS_THEY_ARE) or is_method:
             return function(*arguments, **options)
         if stateful or isinstance(function, np.ufunc):
-            arguments = [counted(each) if np.ndim(each) else each for each in arguments]
+            arguments = [counted(v) if np.ndim(v) and is_counted(source, not keep_times) else v for source, v in given]
         return with_times(partial(function, **options), arguments, keep_times)
+
+    def _unpacked(self, argument: ast.expr, keep_times: bool) -> list[Any]:
+        if isinstance(argument, ast.Starred):
+            return list(self.value(argument.value, keep_times))
+        return [self.value(argument, keep_times)]
 
     def _function(self, node: ast.Call) -> Callable[..., Any]:
         if not isinstance(node.func, ast.Name):
             return self.value(node.func, True)
         if node.func.id == "Q":
             raise InputError(f"{ast.unparse(node)} must hold the name of one column in quotes, as in Q('soil type').")
-        return KNOWN[node.func.id]
+        return known_function(node.func)
 
     def _by_group(self, node: ast.Call) -> pd.Series | None:
         """For ``x.groupby(g).transform('mean')``, the mean that each row's group had in the fit."""
@@ -128,9 +135,11 @@ class Evaluation:
         return None
 
 
-def _operated(node: ast.BinOp | ast.UnaryOp, operands: list[Any], keep_times: bool) -> Any:
+def _operated(node: ast.BinOp | ast.UnaryOp, sides: list[ast.expr], value: Callable[..., Any], keep_times: bool) -> Any:
+    operands = [value(side) for side in sides]
     if type(node.op) in ARITHMETIC:
-        return with_times(ARITHMETIC[type(node.op)], [counted(each) for each in operands], keep_times)
+        operands = [counted(each) if is_counted(side, not keep_times) else each for side, each in zip(sides, operands)]
+        return with_times(ARITHMETIC[type(node.op)], operands, keep_times)
     if isinstance(node.op, ast.BitXor) and any(kind_of(each) != "b" for each in operands):
         refuse_power(ast.unparse(node))
     return logical(LOGIC[type(node.op)], operands)

@@ -119,7 +119,7 @@ def pattern_part(
     rebuilt part the search for its quadrature, so that it has the same rows on any machine.
     """
     effects, refine = checked_effects(effects), real_number(refine, "refine", 0)
-    parsed, known = _parsed(formula, effects), {**(originals or {}), **effects}
+    parsed, known = _parsed(formula, effects, defaults.edition), {**(originals or {}), **effects}
     sources = {name: known.get(e.name, e) if isinstance(e, Copy) else e for name, e in effects.items()}
     if (time is None) != (period is None):
         raise InputError("`time` names the column of times and `period` is (start, end). Give both or neither.")
@@ -275,8 +275,8 @@ def _refuse_unintegrated_effects(pattern: PointPattern, formula: Formula, table:
                 )
 
 
-def _parsed(text: str, effects: Mapping[str, Any]) -> Formula:
-    formula = parse_formula(text, effects)
+def _parsed(text: str, effects: Mapping[str, Any], edition: int) -> Formula:
+    formula = parse_formula(text, effects, edition)
     if formula.response is not None:
         raise InputError(
             f"A point process has no response, so {text!r} must start with ~. Model marks as a part of Model.joint."
