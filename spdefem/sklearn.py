@@ -1,8 +1,9 @@
 """A Matérn field as a scikit-learn regressor."""
 
+import re
 import warnings
-from collections.abc import Mapping
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from typing import Any, Self
 
 import numpy as np
@@ -86,7 +87,8 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
         gaussian = isinstance(self.family, str) and self.family == "gaussian"
         noise = sd_of_equal_values(y, "y") if gaussian else None
         field = self._field(2 if _geometries(given) else len(places), noise if self.sigma is None else self.sigma)
-        model = Model(formula, table.assign(y=y), Gaussian(noise) if gaussian else self.family, {"field": field})
+        with self._in_own_names():
+            model = Model(formula, table.assign(y=y), Gaussian(noise) if gaussian else self.family, {"field": field})
         with warnings.catch_warnings(action="ignore", category=SpdefemWarning) if noise else nullcontext():
             self.fit_ = model.fit(integration=self.integration, progress=False)  # equal values leave no other doubt
         self.mesh_ = self.fit_.meshes["field"]
@@ -103,9 +105,28 @@ class SPDERegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self, "fit_")
         given = self._read(X, reset=False)
         table = self._table(self._validated(X, given, reset=False), given)
-        found = self.fit_.predict(table, "observation" if return_std and include_noise else "response")
+        with self._in_own_names():
+            found = self.fit_.predict(table, "observation" if return_std and include_noise else "response")
         mean, sd = (found[name].to_numpy(copy=True) for name in ("mean", "sd"))
         return (mean, sd) if return_std else mean
+
+    @contextmanager
+    def _in_own_names(self) -> Iterator[None]:
+        """The model calls the columns x0, x1, … and y, and messages should call them what the user does."""
+        names = {f"'x{k}'": f"{name!r} of X" for k, name in enumerate(getattr(self, "feature_names_in_", ()))}
+
+        def reworded(message: Any) -> str:
+            text = re.sub(r"\bColumn 'y'", "The target y", str(message))
+            return re.sub(r"'x\d+'", lambda match: names.get(match[0], match[0]), text)
+
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", SpdefemWarning)
+                yield
+        except InputError as error:
+            raise InputError(reworded(error)) from None
+        for each in caught:
+            warnings.warn_explicit(reworded(each.message), each.category, each.filename, each.lineno)
 
     def _read(self, X: Any, reset: bool) -> pd.DataFrame | None:
         """A table with its columns as they were in the fit. None for an array, which is scikit-learn's to read."""

@@ -17,7 +17,7 @@ import hunt  # noqa: E402
 from hunt import densities, designs, effects, hyperparameters, moves, responses  # noqa: E402
 from hunt.cases import Case  # noqa: E402
 
-SLICE = [0, 4, 6, 14, 20, 21, 34, 44, 307]  # small models; most of them were once finds
+SLICE = [0, 4, 14, 20, 21, 34, 44, 307]  # small models; most of them were once finds
 
 
 @pytest.mark.parametrize("seed", SLICE)

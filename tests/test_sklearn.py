@@ -60,3 +60,10 @@ def test_bad_coordinates_and_distant_points_are_refused(data):
             SPDERegressor(coordinates=coordinates).fit(X, y)
     with pytest.raises(spde.InputError, match="outside"):
         SPDERegressor(MESH, integration="mode").fit(X, y).predict(1000 * X)
+
+
+def test_warnings_use_the_names_of_the_columns():
+    X = pd.DataFrame(np.random.default_rng(0).random((40, 3)), columns=["east", "north", "depth"])
+    X.loc[7, "depth"] = -999
+    with pytest.warns(spde.SpdefemWarning, match="Column 'depth' of X holds -999 in row 7"):
+        SPDERegressor(integration="mode").fit(X, np.sin(4 * X["east"]) + np.arange(40) % 3 / 10)

@@ -427,7 +427,10 @@ class Fit(Generic[ModelType]):
 
     def _refits(self, key: str) -> Refits:
         posterior = self._posterior
-        return Refits(posterior.problem, key, self._settings, posterior.points[0].theta, posterior.threads)
+        whole = (
+            self.log_marginal_likelihood if self._settings == Settings("auto", solver=self._settings.solver) else None
+        )
+        return Refits(posterior.problem, key, self._settings, posterior.points[0].theta, posterior.threads, whole=whole)
 
     def _mended_loo(self, key: str, executor: Any = None) -> pd.DataFrame:
         known = self._criteria.mended

@@ -32,7 +32,8 @@ def joint_draws(posterior: Posterior, count: int, rng: np.random.Generator, rows
     source = posterior.fitted if posterior.fitted and added else posterior
     problem, integration, seed = source.problem, source.integration, int(rng.integers(2**62))
     thetas = integration.draws[rng.choice(len(integration.draws), count, p=integration.draw_weights)]
-    operator, means = interpolation(integration, thetas), np.stack([source.mean(point) for point in source.points])
+    operator = interpolation(problem, integration, thetas)
+    means = np.stack([source.mean(point) for point in source.points])
     size = max(1, _VALUES_AT_ONCE // max(posterior.problem.layout.size, len(problem.predictor) * source.corrected))
     for theta, point, places in _strata(source, thetas):
         with single_blas_thread():

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from formulaic.parser.types import Factor, Term
 
-from spdefem._errors import InputError, suggest
+from spdefem._errors import InputError, suggest, warn
 from spdefem._types import Array
 from spdefem.model.defaults import CURRENT
 from spdefem.model.expression import Expression
@@ -146,7 +146,19 @@ def _sides(text: str, edition: int) -> tuple[Expression | None, list[Term]]:
     if len(left) > 0 and not re.match(r"\(*v0\)*~", skeleton.text):
         raise InputError(f"The formula {text!r} must have one response. Wrap arithmetic in I(…), as in I(a / b).")
     terms = [Term(factors[int(f.expr[1:])] if f.expr[0] == "v" else f for f in term.factors) for term in right]
+    _warn_of_subtraction(skeleton, factors)
     return factors[0].metadata["expression"].afresh() if len(left) else None, terms
+
+
+def _warn_of_subtraction(skeleton: Skeleton, factors: list[Factor]) -> None:
+    """Between terms a minus removes one. If that occurs nowhere else, arithmetic was meant."""
+    for match in re.finditer(r"v(\d+)\)*-v(\d+)", skeleton.text):
+        first, removed = (factors[int(number)] for number in match.groups())
+        if factors.count(removed) == 1 and skeleton.pieces[int(match[2])][1]:
+            warn(
+                f"In a formula a minus removes a term, so `- {removed}` does nothing. "
+                f"To subtract, write I({first} - {removed})."
+            )
 
 
 def _factors(skeleton: Skeleton) -> list[Factor]:

@@ -30,7 +30,8 @@ class Repeats:
     def describe(self, labels: pd.Index) -> str:
         """The start of a sentence. `labels` names the rows."""
         rows = name_rows(np.isin(np.arange(len(labels)), self.copies), labels)
-        pair = f"row {labels[self.copies[0]]} repeats row {labels[self.originals[0]]}"
+        copy, original = labels[self.copies[0]], labels[self.originals[0]]
+        pair = f"row {copy} repeats " + ("an earlier row of that label" if copy == original else f"row {original}")
         return f"The data have duplicates in {rows}, as if entered twice ({pair} exactly)"
 
 

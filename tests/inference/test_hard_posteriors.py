@@ -151,3 +151,19 @@ def test_a_second_mode_has_its_share_of_the_mass():
     mass = special.softmax(log_mass + stats.norm.logpdf(scale, 0.3, 1))
     assert fit.marginal("c.scale").cdf(0) == pytest.approx(mass[scale < 0].sum(), abs=0.02)
     assert fit.hyper.loc["c.scale", "mean"] == pytest.approx(mass @ scale, abs=0.04)
+
+
+def test_joint_draws_of_a_weibull_model_do_not_depend_on_the_unit_of_time():
+    times = np.random.default_rng(1).weibull(4, 20)
+
+    def survival(unit):
+        data = {"t": unit * np.minimum(times, 1), "cens": times < 1}
+        return spde.Model("t ~ 1", data, "weibull").fit().survival({"t": [1]}, [unit], n=20_000).to_numpy()
+
+    assert survival(1e4) == pytest.approx(survival(1), abs=0.006)
+
+
+def test_coefficients_in_a_wedge_are_pointed_out():
+    data = {"y": np.ones(40), "x": np.random.default_rng(0).normal(size=40)}
+    fit = spde.Model("y ~ x", data, "bernoulli", priors={"*": spde.priors.Normal(0, 10)}).fit()
+    assert "on one side only" in repr(fit.check())

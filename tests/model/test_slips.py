@@ -243,3 +243,20 @@ def test_counts_that_are_whole_but_for_floating_point_error(dtype):
 def test_a_refusal_of_counts_names_its_cause(counts, message):
     with pytest.raises(spde.InputError, match=message):
         spde.Model("k ~ 1", {"k": counts, "n": [25, 10]}, Binomial("n"))
+
+
+def test_round_numbers_and_genotypes_are_no_slips():
+    data = pd.DataFrame({"y": np.arange(30.0) % 7, "a": np.r_[np.arange(29.0), 10_000], "g": ["AA", "Aa", "aa"] * 10})
+    assert len(spde.Model("y ~ a + g", data).fit().fixed) == 4
+
+
+def test_a_minus_between_terms_is_not_arithmetic():
+    data = {"z": np.arange(12.0) % 5, "year": np.arange(2000, 2012)}
+    with pytest.warns(spde.SpdefemWarning, match=r"write I\(year - year.min\(\)\)"):
+        spde.Model("z ~ year - year.min()", data)
+    assert list(spde.Model("z ~ year + log(year) - log(year)", data).fit().fixed.index) == ["Intercept", "year"]
+
+
+def test_booleans_may_come_back_as_text():
+    fit = spde.Model("z ~ wet", {"z": np.arange(12.0), "wet": np.arange(12) > 5}).fit()
+    assert fit.predict({"wet": ["TRUE", "false"]}).equals(fit.predict({"wet": [True, False]}))

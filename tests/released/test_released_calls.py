@@ -15,7 +15,7 @@ HERE = Path(__file__).parent
 #: Release 0.1.0 is commit 52696b3.
 DIGESTS = {"0.1.0": "0a62b825f7bffd14a45318d003011274c43c508f99fa39f8961a042cbb486f90"}
 #: Defaults that now stand for what a later release may choose better.
-NEW_DEFAULTS = {("spdefem.Model.fit", "strategy"): "None"}
+NEW_DEFAULTS = {("spdefem.Fit.loo", "refit"): "None", ("spdefem.Model.fit", "strategy"): "None"}
 Parameter = inspect.Parameter
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)

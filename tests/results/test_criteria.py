@@ -96,11 +96,26 @@ def test_a_row_that_decides_the_noise_is_flagged_and_refitted():
     data.loc[110, "y"] += 3
     fit = model(data, family, 0.6).fit()
     with pytest.warns(spde.SpdefemWarning, match="row 110"):
-        rough = fit.loo()
+        rough = fit.loo(refit=False)
     assert list(rough.index[~rough["reliable"]]) == [110]
     mended = fit.loo(refit=True)
     assert mended["reliable"].all() and mended["log_cpo"][110] < rough["log_cpo"][110] - 5
     pd.testing.assert_frame_equal(mended.drop(110), rough.drop(110))
+    pd.testing.assert_frame_equal(fit.loo(), mended)
+
+
+def test_an_outlier_is_scored_by_the_tail_of_theta_that_only_it_supports():
+    y = np.r_[30, np.random.default_rng(0).normal(size=40)]
+    family = families.StudentT(sigma=priors.LogNormal(0, 1), df=priors.LogNormal(2.3, 1))
+    fit = spde.Model("y ~ 1", {"y": y}, family, priors={"*": priors.Normal(0, 2)}).fit()
+    level, scale, excess = np.meshgrid(
+        np.linspace(-1, 1, 31), np.exp(np.linspace(-1.2, 1, 45)), np.exp(np.linspace(-7, 6, 66)), sparse=True
+    )
+    df, sigma = 2 + excess, scale * np.sqrt(1 + 2 / excess)
+    logs = stats.t.logpdf(y, df[..., None], level[..., None], scale[..., None])
+    prior = -(level**2) / 8 - np.log(sigma) ** 2 / 2 - (np.log(df) - 2.3) ** 2 / 2 + np.log(excess / df)
+    others = prior + logs[..., 1:].sum(axis=-1)
+    assert fit.loo()["log_cpo"][0] == pytest.approx(logsumexp(others + logs[..., 0]) - logsumexp(others), abs=0.2)
 
 
 def test_a_row_that_alone_determines_a_flat_coefficient_is_flagged():

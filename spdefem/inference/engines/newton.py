@@ -92,7 +92,10 @@ def _line_search(state: State, x: Array, height: float, step: Array, decrement: 
             break
         length /= 2
     else:
-        raise ApproximationError("no step improves on the latent field; are the family's derivatives right?")
+        raise ApproximationError(
+            "no step improves on the latent field, as when an offset is far out of scale or a family of your own has "
+            "wrong derivatives"
+        )
     # Down the side of an exponential, Newton's steps are about 1 in η however far the mode is.
     while length >= 1 and reached - height > 0.6 * decrement:
         further = state.log_density(x + 2 * length * step)

@@ -78,6 +78,7 @@ def integrate(
             break
         start, near = exploration.points[int(exploration.drops().argmin())], None  # that was only a local mode
     else:
+        exploration.surrogate()
         exploration.error = 1.0
     hidden = automatic and _hides_mass(exploration, trail, hints)
     if exploration.gave_up and not hidden:

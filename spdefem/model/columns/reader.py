@@ -71,6 +71,8 @@ class Column:
         if self.kind is Kind.GEOMETRY or not len(given):
             return given
         values = unwrapped(given)
+        if self.kind is Kind.BOOLEANS and kind_of(values) is Kind.LABELS:
+            values = respelt(values, pd.Index([False, True]))
         if self.kind is Kind.LABELS or (self.role == Role.LABEL and self.kind.is_numeric):
             return respelt(values, self.levels)
         if isinstance(values.dtype, pd.CategoricalDtype):

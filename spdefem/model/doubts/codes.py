@@ -15,7 +15,9 @@ from spdefem.model.table import is_dated, numbers
 
 
 def _with_single_precision(codes: list[float]) -> Array:
-    return np.union1d(codes, np.array(codes, np.float32))
+    """But for the round numbers to which long rows of nines come."""
+    single = np.array(codes, np.float32)
+    return np.union1d(codes, single[single % 1000 != 0])
 
 
 _NINES = [float(f"{'9' * whole}.{'9' * fraction}") for whole in range(2, 11) for fraction in range(5)]

@@ -14,6 +14,7 @@ from spdefem.model.table import is_text
 _LEADING_ZEROS = re.compile(r"(?<![\d.,])0+(?=\d)")
 _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]")  # with the colours of a terminal
 _WHOLE_WITH_POINT = re.compile(r"(-?\d+)\.0+")
+_GENOTYPE = re.compile(r"(?:([a-z])\1)+", re.IGNORECASE)
 #: What cannot be seen goes, and typographic dashes and apostrophes become those of a keyboard.
 _LOOKALIKES = str.maketrans("‐‑‒–—−’‘", "------''", "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff")
 _NO_LABELS = ["", " ", "?", ".", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL"]
@@ -32,7 +33,7 @@ def warn_of_twin_labels(values: pd.Series, name: str, *, known: Any = (), rows: 
     seen: dict[str, Any] = {}
     for position, label in enumerate(labels):
         twin = seen.setdefault(_plain(str(label), padded), label)
-        if twin is label or position < len(known):
+        if twin is label or position < len(known) or _are_genotypes(label, twin):
             continue
         masks = [values.isin([each]).to_numpy() for each in (label, twin)]
         if not len(known) and masks[1].sum() < masks[0].sum():
@@ -79,6 +80,11 @@ def _plain(text: str, padded: bool) -> str:
 
 def _differ_in_case_or_spaces(first: Any, second: Any) -> bool:
     return isinstance(first, str) and isinstance(second, str) and first.strip().lower() == second.strip().lower()
+
+
+def _are_genotypes(*labels: Any) -> bool:
+    """In AA, Aa and aa the case is the meaning."""
+    return all(isinstance(each, str) and _GENOTYPE.fullmatch(each) for each in labels)
 
 
 def _shown(label: Any) -> str:

@@ -11,6 +11,8 @@ from spdefem.inference.parallel import single_blas_thread
 from spdefem.priors import Flat, Hyperparameter
 from spdefem.results.marginals import LEVELS, Marginal
 
+_WALLED = 3.0  # an sd of a coefficient beyond which a link's bend is a wall
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -87,6 +89,7 @@ def _approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Fi
     engine, mode = posterior.engine, posterior.integration.mode
     if posterior.strategy == "ep" and not posterior.exact:
         yield from _propagation_findings(posterior)
+        yield from _wedge_findings(posterior)
         return
     if posterior.exact or (not thorough and correction_size(engine, mode.point) < 0.3):
         return
@@ -118,6 +121,21 @@ def _propagation_findings(posterior: Posterior) -> Iterator[Finding]:
                 "posterior has several modes. Intervals near them may be too narrow. Use model.mcmc() for those."
             )
             yield Finding("approximation", message, True)
+
+
+def _wedge_findings(posterior: Posterior) -> Iterator[Finding]:
+    """One-sided data confine several coefficients to a wedge, whose corner no Gaussian with a skew can follow."""
+    problem, point = posterior.problem, posterior.points[0]
+    for key, part in problem.parts.items():
+        prior, where = part.coefficients, problem.layout.coefficients[key]
+        variances = point.covariance[posterior.engine.workspace.pattern.diagonal[where]]
+        loose = (variances > (0.2 * prior.sds) ** 2) & (variances > _WALLED**2)
+        if part.likelihood.discrete and loose.sum() > 1:
+            message = (
+                f"The data bound {', '.join(np.array(prior.names)[loose][:5])} on one side only, so their intervals "
+                "may be off by a fifth of their width. Use model.mcmc() for them, or give them firmer priors."
+            )
+            yield Finding("approximation", message)
 
 
 def effect_findings(posterior: Posterior) -> Iterator[Finding]:

@@ -18,6 +18,7 @@ from spdefem.results.assessment.data_checks import data_findings
 from spdefem.results.assessment.estimability import Estimability
 from spdefem.results.assessment.scores import score
 
+_RATIO_ERROR = 0.15  # of the log of a ratio of marginal likelihoods
 _REFIT_WORK, _OVERHEAD = 3e10, 1e7  # operations: for all the refits, and what Python adds to one evaluation
 
 
@@ -31,6 +32,8 @@ class Refits:
     start: Array | None = None
     threads: int | None = None
     coverage: float = 0.95
+    #: The log marginal likelihood of the fit to all the rows, if the settings make it accurate.
+    whole: float | None = None
 
     def scores(self, folds: Sequence[Array], rng: np.random.Generator, executor: Any = None) -> pd.DataFrame:
         """Leave out each array of positions in the data in turn. The table is indexed by those positions.
@@ -98,4 +101,9 @@ def _fit_and_score(refits: Refits, task: tuple[Array, Array, int]) -> tuple[pd.D
     findings = findings or computing_findings(posterior, refits.settings)
     rng = np.random.default_rng(task[2])
     table = score(posterior, key, problem.likelihoods[key].take(scored), refits.coverage, rng)
+    if refits.whole is not None and out.sum() == scored.sum() == 1:
+        # An outlier is likely only in a tail of θ that the other rows' fit never visits, but the whole fit does.
+        by_ratio = posterior.integration.log_marginal_likelihood - refits.whole
+        if table["log_score"].iloc[0] > by_ratio + _RATIO_ERROR:
+            table["log_score"] = by_ratio
     return table, [finding.message for finding in findings if finding.serious]

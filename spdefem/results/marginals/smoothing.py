@@ -21,7 +21,7 @@ class Refinement:
     """
 
     def __init__(self, posterior: Posterior) -> None:
-        self._integration = posterior.integration
+        self._problem, self._integration = posterior.problem, posterior.integration
 
     @staticmethod
     def serves(posterior: Posterior) -> bool:
@@ -38,7 +38,7 @@ class Refinement:
     @cached_property
     def _interpolation(self) -> tuple[Any, Array]:
         thetas, weights = thinned_draws(self._integration)
-        return interpolation(self._integration, thetas), weights
+        return interpolation(self._problem, self._integration, thetas), weights
 
 
 def refined_mixture(posterior: Posterior, design: Predictor) -> Mixture:

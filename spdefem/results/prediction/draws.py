@@ -59,8 +59,7 @@ def draw(posterior: Posterior, count: int, seed: Seed, targets: Targets | None) 
         theta[batch.places] = batch.thetas
         for key, design in designs.items():
             found[key][batch.places] = batch.of(design)
-    if targets is not None:
-        found["predictor", ""] = posterior.evened(designs["predictor", ""], found["predictor", ""])
+    found = {key: posterior.evened(design, found[key]) for key, design in designs.items()}
     # Beside the whole cloud, so that what is reported, and how, does not depend on the number of draws.
     reported = problem.reported(np.vstack([theta, posterior.integration.draws]))
     return Draws(

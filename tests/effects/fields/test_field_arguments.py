@@ -56,7 +56,9 @@ def test_bad_input(message):
         REFUSED[message]()
 
 
-@pytest.mark.parametrize("name", [name for name in spde.effects.fields.__all__ if name != "Separable"])
+@pytest.mark.parametrize(
+    "name", [name for name in spde.effects.fields.__all__ if name[0].isupper() and name != "Separable"]
+)
 def test_points_are_no_mesh(name):
     with pytest.raises(spde.InputError, match="`mesh` must be"):
         getattr(spde, name)(MESH.vertices, *[shapely.box(0, 0, 1, 1)] * (name == "BarrierMatern"))

@@ -66,7 +66,7 @@ def declared_crs(layer: Any) -> str | None:
         return _in_kilometres(crs) if str(x.attrs.get("units")).lower() in _KILOMETRES else crs
     if _in_degrees(x, _LONGITUDES, "east", 361) and _in_degrees(y, _LATITUDES, "north", 90):
         return LONLAT
-    if mapping := _mapping_name(layer):
+    if (mapping := _mapping_name(layer)) and mapping not in layer.coords:
         warn(
             f"The raster names the grid mapping {mapping!r} but does not carry it, so it is taken to be in the "
             "model's CRS. Open its file with decode_coords='all', or give Raster(array, crs=...)."
