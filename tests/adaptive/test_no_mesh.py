@@ -17,7 +17,9 @@ from spdefem import families
 from spdefem.adaptive import choice
 from spdefem.mesh import to_xyz
 
-pytestmark = pytest.mark.filterwarnings("error::spdefem.SpdefemWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::spdefem.SpdefemWarning", "ignore:The place .* is far from all the others"
+)
 
 KNOWN = {"range": 0.4, "sigma": 1.0}
 
@@ -35,7 +37,6 @@ def layouts(name, rng, count):
     return np.vstack([places[1:], [[2e4, -1e4]]]) if name == "outlier" else places
 
 
-@pytest.mark.filterwarnings("ignore:The place .* is far from all the others")
 @pytest.mark.parametrize("layout", ["square", "clusters", "transect", "outlier"])
 def test_any_layout_is_kriged_exactly(layout, simulate, assert_exact, rng):
     case = simulate(layouts(layout, rng, 150), layouts(layout, rng, 201)[:200], 0.4, 0.15)
@@ -44,7 +45,6 @@ def test_any_layout_is_kriged_exactly(layout, simulate, assert_exact, rng):
     assert fit.meshes["f"].size < 8000
 
 
-@pytest.mark.filterwarnings("ignore:The place .* is far from all the others")
 @pytest.mark.parametrize("layout", ["clusters", "outlier"])
 def test_the_default_prior_lets_a_short_range_be_found(layout, simulate, rng):
     case = simulate(layouts(layout, rng, 400), np.zeros((1, 2)), 0.3, 0.1)
