@@ -119,7 +119,7 @@ class Likelihood:
 
     def prior_scales(self, offset: Array) -> tuple[float, float, float]:
         """For default priors: the level of η less the offset, the size of its variation, and a coefficient's spread."""
-        rough = self.initial_predictor() - offset
+        rough = np.sort(self.initial_predictor() - offset)  # so that no digit depends on the order of the rows
         scale = self._family.predictor_scale(rough)
         return float(rough.mean()), scale, self._family.coefficient_spread * scale
 

@@ -167,3 +167,15 @@ def test_coefficients_in_a_wedge_are_pointed_out():
     data = {"y": np.ones(40), "x": np.random.default_rng(0).normal(size=40)}
     fit = spde.Model("y ~ x", data, "bernoulli", priors={"*": spde.priors.Normal(0, 10)}).fit()
     assert "on one side only" in repr(fit.check())
+
+
+@pytest.mark.filterwarnings("ignore:The mesh of")
+def test_an_irregular_posterior_does_not_depend_on_the_order_of_the_rows():
+    data = spde.datasets.meuse()
+    effects = {"field": spde.Matern(spde.mesh_2d(data[["x", "y"]]))}
+    fit, shuffled = (
+        spde.Model("log(zinc) ~ elev + field(x, y)", rows, effects=effects).fit(progress=False)
+        for rows in (data, data.sample(frac=1, random_state=0))
+    )
+    assert fit._posterior.integration.irregular
+    assert_allclose(shuffled.hyper, fit.hyper, rtol=1e-6)

@@ -24,6 +24,7 @@ _TOLERANCE = 0.06  # errors of either sign cancel, so the quantiles are far bett
 _PATIENCE = 60  # evaluations for each hyperparameter, by which some of the mass must be sure
 _KERNELS = 48
 _FLATTENING = 0.6  # the population follows this power of the density, so that it reaches into the tails
+_GRID, _HEIGHT_GRID = 2.0**-15, 2.0**-10  # far below what matters, and far above rounding
 _AT_ONCE = 8  # evaluations whose latent fields are held together
 
 
@@ -45,22 +46,29 @@ class _Survey(NamedTuple):
 
 
 class Chart:
-    """The exploration of the whole posterior, from the trail that led to its modes."""
+    """The exploration of the whole posterior, from the trail that led to its modes.
+
+    The population would amplify a change in the last digits, as from another order of the rows, until it took another
+    path. So all that it sees is rounded to a grid.
+    """
 
     def __init__(self, trail: Trail, modes: Sequence[Mode], hints: Hints) -> None:
         self._trail, self._hints, self._size = trail, hints, len(hints.units)
         self._rng = np.random.default_rng(0)  # a fixed rule of quadrature: the same input gives the same fit
-        self._footprints, self._failed = _distinct(trail.footprints, modes[0], hints.units), np.empty((0, self._size))
+        grid, self._failed = _GRID * hints.units, np.empty((0, self._size))
+        self._footprints = _distinct([_coarse(each, hints.units) for each in trail.footprints], modes[0], hints.units)
         #: Whole evaluations to start from, and the highest of all. Of the rest only footprints are kept.
         self.known, self.best = [mode.point for mode in modes], modes[0].point
         #: The share of the mass that is in doubt.
         self.error = 1.0
-        peaks = Kernels(np.array([mode.point.theta for mode in modes]), np.array([mode.axes for mode in modes]))
+        centres = _rounded(np.array([mode.point.theta for mode in modes]), grid)
+        axes = _rounded(np.array([mode.axes for mode in modes]), grid[:, None] / 4)
+        peaks = Kernels(centres, axes)
         self._peaks = Kernels.joined(peaks, peaks.widened(2))
         self._population = peaks.widened(4)
-        around = np.vstack([mode.theta(axial_points(self._size)) for mode in modes])
+        around = np.vstack([centre + axial_points(self._size) @ own.T for centre, own in zip(centres, axes)])
         seen = np.array([each.theta for each in self._footprints])
-        self._evaluate(around[KDTree(seen).query(around)[0] > 1e-9])
+        self._evaluate(around[KDTree(seen / grid).query(around / grid)[0] > 4])
 
     def explore(self, budget: int) -> None:
         """Evaluate until the mass in doubt has twice running been small, or `budget` evaluations are spent."""
@@ -120,12 +128,22 @@ class Chart:
             found = self._trail(list(few), self.known)
             self._failed = np.vstack([self._failed, few[[point is None for point in found]]])
             self.best = max([self.best, *(each for each in found if each is not None)], key=lambda p: p.log_joint)
-        self._footprints += self._trail.footprints[before:]
+        self._footprints += [_coarse(each, self._hints.units) for each in self._trail.footprints[before:]]
         self._atlas = Atlas(self._footprints, self._trail.log_prior, self._hints)
         kernels, log_masses = self._atlas.kernels()
         shares = softmax(0.4 * np.minimum(log_masses, np.quantile(log_masses, 0.9)))
         chosen = np.unique(systematic_resample(shares, _KERNELS, self._rng))
         self._anchors = Kernels(kernels.centres[chosen], kernels.roots[chosen])
+
+
+def _coarse(footprint: Footprint, units: Array) -> Footprint:
+    theta = _rounded(footprint.theta, _GRID * units)
+    height = _rounded(footprint.log_joint + footprint.gradient @ (theta - footprint.theta), _HEIGHT_GRID)
+    return Footprint(theta, float(height), _rounded(footprint.gradient, _HEIGHT_GRID / units))
+
+
+def _rounded(values: Array, grid: Array | float) -> Array:
+    return np.rint(values / grid) * grid
 
 
 def _distinct(footprints: Sequence[Footprint], mode: Mode, units: Array) -> list[Footprint]:
