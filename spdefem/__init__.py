@@ -26,8 +26,8 @@ _NAMES = {
         "Separable"
     ),
     "api": (
-        "CrossValidation Draws Finding Fit Marginal Model Raster Samples compare cross_validate krige load "
-        "simulate_lgcp"
+        "CrossValidation Draws Finding Fit Marginal Model PerReplicate Raster Same Samples compare cross_validate "
+        "krige load simulate_lgcp"
     ),
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from spdefem._arrays import distinct
 from spdefem._types import Array
-from spdefem.adaptive.sites import calls_of, data_terms
+from spdefem.adaptive.sites import calls_of, data_terms, site_rows
 from spdefem.effects import Effect
 from spdefem.inference import Posterior
 from spdefem.mesh import Geometry, geometry_of
@@ -79,7 +79,7 @@ def _probed(posterior: Posterior, key: str, call: Call) -> tuple[Array, Array, A
     name = problem.layout.source(call.name)
     effect = problem.layout.effects[name]
     geometry, own = geometry_of(effect._domain.mesh), problem.own(name, values)  # type: ignore[arg-type]
-    rows = problem.parts[key].likelihood.rows[data_terms(problem.parts[key])]
+    rows = site_rows(problem.parts[key])[data_terms(problem.parts[key])]
     if (columns := _arguments(problem.parts[key], call, effect, rows)) is None:
         return None
     count = columns.shape[1] - effect._domain.layers
@@ -127,7 +127,10 @@ def _variances(posterior: Posterior, key: str, call: Call, rows: Array, moved: s
     alone = problem.layout.placed(moved, nodes)
     outside = np.ones(problem.layout.size)
     outside[nodes] = 0
-    rest = problem.table_predictors[key].take(rows).matrix_at(values) @ sparse.diags_array(outside)
+    design = problem.table_designs[key]
+    rest = design.predictors[("", *design.form.names).index(call.predictor)].take(rows).matrix_at(
+        values
+    ) @ sparse.diags_array(outside)
     fixed = rest @ sparse.diags_array(1.0 * (np.arange(len(outside)) >= problem.layout.first_coefficient))
     stacked = Predictor.of({None: sparse.vstack([alone, alone + fixed, alone + rest], format="csr")})
     return np.fmin.reduce(posterior.known_variances(stacked).reshape(3, -1))

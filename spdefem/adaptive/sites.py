@@ -51,14 +51,14 @@ class Sites:
         self.geometry = self._patterns[0].survey.domain if self._patterns else self._geometry_for(places[0])
         positions = [self.geometry.positions(self.geometry.points(each)) for each in places]
         terms = [data_terms(part) for _, part, _ in calls]
-        seen = [each[part.likelihood.rows[own]] for (_, part, _), each, own in zip(calls, positions, terms)]
+        seen = [each[site_rows(part)[own]] for (_, part, _), each, own in zip(calls, positions, terms)]
         self.positions, numbers = distinct(np.concatenate(seen))
         if len(self.positions) < 2:
             raise InputError(f"{name!r} has data at only one place. A field needs at least two different places.")
         split = np.split(numbers, np.cumsum([len(each) for each in seen])[:-1])
         self.uses = [Use(*call, own, sites) for call, own, sites in zip(calls, terms, split)]
         #: The other places of a pattern's table, over which its intensity is integrated.
-        self._nodes = [each for (_, part, _), each in zip(calls, positions) if not part.observed.independent]
+        self._nodes = [each for (_, part, _), each in zip(calls, positions) if part.observed.averaged]
         layers = [each.iloc[:, place.shape[1] :] for each, place in zip(columns, places)]
         #: The numbers of coupled and of independent nodes at each vertex.
         self.coupled, self.copies = self._layer_counts(layers, calls[0][2].replicate is not None)
@@ -87,7 +87,7 @@ class Sites:
         """A vertex at each point of a pattern would let the intensity peak there at no cost."""
         marks = np.zeros(len(self.positions), bool)
         for use in self.uses:
-            marks[use.sites] |= use.part.observed.independent
+            marks[use.sites] |= not use.part.observed.averaged
         return marks
 
     def cover(self, spacing: float) -> Array:
@@ -108,11 +108,14 @@ class Sites:
         for use in self.uses:
             likelihood = use.part.likelihood.at(problem.family_values(use.key, values))
             weights = np.ones(len(use.terms))
-            if use.part.observed.independent:
+            if use.call.predictor:
+                weights *= likelihood.counts[use.terms] / use.part.named[use.call.predictor].scale ** 2
+            elif use.part.observed.independent:
                 with np.errstate(all="ignore"):
                     weights *= np.nan_to_num(np.abs(likelihood.derivatives(likelihood.initial_predictor())[1]))
+                weights *= use.part.observed.form.growth**2
             if (by := use.call.weights(use.part.table)) is not None:
-                weights *= by[likelihood.rows[use.terms]] ** 2
+                weights *= by[site_rows(use.part)[use.terms]] ** 2
             scale = values[f"{use.call.name}.scale"] if isinstance(use.part.effects[use.call.name], Copy) else 1.0
             total += np.bincount(use.sites, weights * scale**2, len(total))
         total /= self.coupled / self.field._cost * self.copies
@@ -159,6 +162,11 @@ def calls_of(name: str, part: Part) -> list[Call]:
 def data_terms(part: Part) -> Array:
     """All the terms of a part's likelihood but the nodes of a pattern's integral."""
     return np.arange(len(part.likelihood.y) if part.observed.independent else len(part.data))
+
+
+def site_rows(part: Part) -> Array:
+    """For each term of a part's likelihood, the row of its table that tells where it lies."""
+    return part.observed.site_rows(part.likelihood.rows)
 
 
 def _spans_window(part: Part, place: pd.DataFrame) -> bool:

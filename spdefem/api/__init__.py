@@ -9,6 +9,7 @@ from spdefem.api.model import Model
 from spdefem.api.samples import Samples
 from spdefem.api.simulation import simulate_lgcp
 from spdefem.model.events.covariates import Raster
+from spdefem.priors import PerReplicate, Same
 from spdefem.results.assessment import Finding
 from spdefem.results.marginals import Marginal
 from spdefem.results.prediction import Draws
@@ -20,7 +21,9 @@ __all__ = [
     "Fit",
     "Marginal",
     "Model",
+    "PerReplicate",
     "Raster",
+    "Same",
     "Samples",
     "compare",
     "cross_validate",

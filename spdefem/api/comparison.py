@@ -33,8 +33,9 @@ def compare(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     losses = (-table["elpd_loo"], table["waic"], table["dic"])
     order = np.argsort(next((loss for loss in losses if loss.notna().all()), losses[-1]).to_numpy(), kind="stable")
     gaps = [terms - found[order[0]][1] for _, terms in found]
-    table.insert(5, "elpd_difference", [each.sum() for each in gaps])
-    table.insert(6, "difference_se", [np.sqrt(len(each)) * each.std() for each in gaps])
+    counts = _counts(fits[first], keys, gaps[0])
+    table.insert(5, "elpd_difference", [counts @ each for each in gaps])
+    table.insert(6, "difference_se", [np.sqrt(counts @ (each - counts @ each / counts.sum()) ** 2) for each in gaps])
     return table.iloc[order]
 
 
@@ -48,10 +49,16 @@ def _criteria(fit: Fit, keys: list[str]) -> tuple[dict[str, float], Array]:
         "dic": fit.dic,
         "effective_parameters": fit.effective_parameters,
         "waic": fit.waic if all(each.independent for each in observed) else np.nan,
-        "elpd_loo": log_cpo.sum(),
+        "elpd_loo": _counts(fit, keys, log_cpo) @ log_cpo,
         "unreliable": int((1 - reliable).sum()) if termwise else np.nan,
     }
     return row, log_cpo
+
+
+def _counts(fit: Fit, keys: list[str], log_cpo: Array) -> Array:
+    """The weight of each of those."""
+    counts = np.concatenate([fit.model._parts[key].likelihood.counts for key in keys])
+    return counts if len(counts) == len(log_cpo) else np.ones(len(log_cpo))
 
 
 def _leave_one_out(fit: Fit, key: str) -> Array:

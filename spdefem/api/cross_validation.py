@@ -14,7 +14,7 @@ from spdefem.api.folds import assign_folds
 from spdefem.api.model import Model
 from spdefem.inference import Settings
 from spdefem.model import Problem, with_geometry
-from spdefem.results.assessment import Estimability, Refits, data_rows
+from spdefem.results.assessment import Estimability, Refits, data_rows, row_weights
 from spdefem.results.marginals import COLUMNS
 from spdefem.results.prediction import choose_part
 
@@ -30,7 +30,8 @@ class CrossValidation:
     rows
         On the data's index: each row's ``fold``, the prediction of its observation from the other folds, its
         ``pit`` and its scores. NaN where the response is missing, where a score is undefined, and where only the
-        row's own fold has its level of a fixed effect. Those last rows count in no score.
+        row's own fold has its level of a fixed effect. Those last rows count in no score. If the model has weights, the
+        column ``weight`` holds them, and the scores are weighted means.
     """
 
     rows: pd.DataFrame
@@ -114,6 +115,8 @@ def cross_validate(
     unscored = np.setdiff1d(rows, table.index)
     table = table.reindex(rows).assign(fold=pd.Series(labels, rows).convert_dtypes())
     columns = ["fold", "observed", *COLUMNS, "pit", *_SCORES]
+    if problem.likelihoods[key].weights is not None:
+        table, columns = table.assign(weight=row_weights(problem, key)[rows]), [*columns, "weight"]
     table = table.reindex(index=range(len(data)), columns=columns).set_axis(data.index)
     return CrossValidation(with_geometry(table, data), _unscored=unscored)
 
@@ -129,6 +132,7 @@ def _problem_and_start(model: Model | Fit, settings: Settings, threads: int | No
 def _means(rows: pd.DataFrame) -> pd.Series:
     """A mean over the uncensored rows alone would favour short times, so it is left undefined."""
     rows = rows[rows["fold"].notna()]
-    means = rows[_SCORES].mean(skipna=False)
-    means["rmse"] = np.sqrt(((rows["observed"] - rows["mean"]) ** 2).mean(skipna=False))
+    shares = rows["weight"] / rows["weight"].mean() if "weight" in rows else 1.0
+    means = rows[_SCORES].mul(shares, axis=0).mean(skipna=False)
+    means["rmse"] = np.sqrt((shares * (rows["observed"] - rows["mean"]) ** 2).mean(skipna=False))
     return means

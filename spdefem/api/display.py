@@ -16,6 +16,7 @@ def describe(parts: Mapping[str, Part]) -> list[str]:
     lines = []
     for key, part in parts.items():
         lines += [f"{key}: {part.text}" if key else part.text, f"  {part.description}"]
+        lines += [f"  {name} {text.strip()}" for name, text in (part.arguments.get("predictors") or {}).items()]
     effects = {name: each for part in parts.values() for name, each in part.effects.items()}
     for name, effect in effects.items():
         lines.append(

@@ -48,7 +48,17 @@ from spdefem.results.marginals import (
     hyper_marginals,
     latent_marginal,
 )
-from spdefem.results.prediction import Draws, Targets, as_arviz, choose_part, draw, exceedance, excursion, predict_on
+from spdefem.results.prediction import (
+    Draws,
+    Targets,
+    as_arviz,
+    choose_part,
+    draw,
+    exceedance,
+    excursion,
+    predict_areas,
+    predict_on,
+)
 
 # A type variable, because the model's module imports this one.
 ModelType = TypeVar("ModelType")
@@ -133,7 +143,8 @@ class Fit(Generic[ModelType]):
             ``"link"`` for the linear predictor with its offset, ``"response"`` for the mean of an observation,
             ``"observation"`` for a new observation with its noise.
         terms
-            Names of effects, coefficients, ``"fixed"`` or ``"offset"``, to predict only their sum.
+            Names of effects, coefficients, ``"fixed"``, ``"offset"`` or ``"nonlinear"``, to predict only their sum.
+            Or the name of one of the model's `predictors`; on the response scale, that of a family's parameter.
         part
             Which part of a joint model.
         projectors
@@ -141,10 +152,27 @@ class Fit(Generic[ModelType]):
         executor
             A `concurrent.futures` executor or a Dask client, over which to spread tiles of 500,000 rows.
         """
-        targets = Targets(self._posterior, data, terms, part, projectors)
+        targets = Targets(self._posterior, data, terms, part, projectors, scale=scale)
         found = predict_on(executor, targets, scale)
         targets.warn_if_far()
         return with_geometry(found, targets.table)
+
+    def predict_areas(
+        self,
+        cells: Any = None,
+        on: str | None = None,
+        scale: str = "response",
+        *,
+        part: str | None = None,
+        n: int = 2000,
+        seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """For a model from `Model.aggregated`, the posterior of each area's sum or mean, from `n` joint draws.
+
+        By default the rows are those of the model's `areas`. With other `cells`, or another column `on` that groups
+        the cells, they are the labels in that column. `scale` and `part` are as in `predict`.
+        """
+        return predict_areas(self._posterior, cells, on, scale, part, whole_number(n, "n"), generator(seed))
 
     def sample(
         self,
@@ -236,7 +264,7 @@ class Fit(Generic[ModelType]):
         a Series, or for a GeoDataFrame one with the column ``exceedance``.
         """
         _require_level(level)
-        targets = Targets(self._posterior, data, terms, part, projectors)
+        targets = Targets(self._posterior, data, terms, part, projectors, scale=scale)
         found = exceedance(targets, level, scale)
         targets.warn_if_far()
         table = with_geometry(found.to_frame(), targets.table)
@@ -262,7 +290,7 @@ class Fit(Generic[ModelType]):
         `probability` at which the row would be inside, from `n` joint draws. The rest is as in `exceedance`.
         """
         _require_level(level)
-        targets = Targets(self._posterior, data, terms, part, projectors)
+        targets = Targets(self._posterior, data, terms, part, projectors, scale=scale)
         return with_geometry(excursion(targets, level, probability, side, scale, n, seed), targets.table)
 
     def divergence(self, effect: str | None = None) -> pd.Series:
@@ -366,7 +394,7 @@ class Fit(Generic[ModelType]):
             Whether to give one curve, the mean over the rows, indexed by time alone.
         """
         n = whole_number(n, "n")
-        targets = Targets(self._posterior, data, None, part, projectors)
+        targets = Targets(self._posterior, data, None, part, projectors, scale="observation")
         return survival_table(targets, times, given, flag(average, "average"), n, generator(seed))
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -118,7 +118,10 @@ def _blocks(points: Array, size: Any, count: int, rng: np.random.Generator) -> A
 def _places(part: Part, rows: Array, coordinates: Any) -> Array:
     """The rows' coordinates: as given, or else where the formula's first field on a mesh is called."""
     if coordinates is None:
-        table = _field_arguments(part, part.data.iloc[rows])
+        pooled = part.observed.form.pooling is not None
+        table = _field_arguments(
+            part, part.table.iloc[part.observed.site_rows(rows)] if pooled else part.data.iloc[rows]
+        )
     else:
         names = [coordinates] if isinstance(coordinates, str) else coordinates
         if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Self
 
@@ -18,8 +19,8 @@ from spdefem.effects import Copy, Effect
 from spdefem.families import Family
 from spdefem.inference import Posterior, Settings, infer
 from spdefem.inference.mcmc import SAMPLERS, sample
-from spdefem.model import Part, Problem
-from spdefem.model.events import joined_parts, single_part
+from spdefem.model import Part, Problem, UnknownName
+from spdefem.model.events import aggregated_part, joined_parts, single_part
 from spdefem.model.events.covariates import Raster
 from spdefem.model.events.patterns import pattern_part
 from spdefem.model.review import has_constant_response, reviewed
@@ -46,6 +47,12 @@ class Model:
         `priors.Normal` or `priors.Flat` by coefficient name, with ``"*"`` for all the rest.
     projectors
         For each bare effect in the formula, a matrix with a row for each row of `data`.
+    weights
+        The name of a column, or a number for each row. A row's log-likelihood counts so many times.
+    predictors
+        One-sided formulas by name. A parameter of the family gets its predictor through its link, as in
+        ``{"sigma": "~ depth"}``. Any other name may stand in a term ``nonlinear(…)``, beside columns. Their
+        coefficients are called like ``sigma.depth``.
     """
 
     def __init__(
@@ -56,8 +63,57 @@ class Model:
         effects: Mapping[str, Effect | Copy] | None = None,
         priors: Mapping[str, Any] | None = None,
         projectors: Mapping[str, Any] | None = None,
+        *,
+        weights: Any = None,
+        predictors: Mapping[str, str] | None = None,
     ) -> None:
-        self._assemble({"": reviewed(single_part(formula, data, family, effects, priors, projectors))})
+        part = single_part(formula, data, family, effects, priors, projectors, weights=weights, predictors=predictors)
+        self._assemble({"": reviewed(part)})
+
+    @classmethod
+    def aggregated(
+        cls,
+        formula: str,
+        areas: Any,
+        cells: Any,
+        on: str,
+        family: str | Family = "poisson",
+        effects: Mapping[str, Effect | Copy] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        *,
+        population: str | None = None,
+        average: bool | None = None,
+        weights: Any = None,
+        predictors: Mapping[str, str] | None = None,
+    ) -> Self:
+        """A response that is observed by area, with a predictor by cell. An area's mean is the sum of its cells' means.
+
+        `Fit.predict` then gives cells, and `Fit.predict_areas` areas.
+
+        Parameters
+        ----------
+        formula
+            The response is a column of `areas`. The right side reads the cells, and any column that only `areas` has.
+        areas
+            A table with a row for each area, and any columns that the family reads.
+        cells
+            A table with a row for each cell. Or, if `areas` has polygons, a dict by name of rasters, their files,
+            functions of (x, y) or constants. The polygons then cut the grid of the `population`, or else the finest,
+            into cells at ``x`` and ``y``.
+        on
+            The column that labels the areas in both tables.
+        population
+            The column or raster by which each cell's mean is multiplied, so that the predictor is that of a rate.
+            By default 1, or for rasters the cell's area.
+        average
+            Whether the response is the mean over the area's population, and not the sum. It is for probabilities.
+        family, effects, priors, weights, predictors
+            As for `Model`. The family's own parameters belong to whole areas.
+        """
+        options = (population, average, weights, predictors)
+        return cls._of_parts(
+            {"": reviewed(aggregated_part(formula, areas, cells, on, family, effects, priors, *options))}
+        )
 
     @classmethod
     def point_process(
@@ -114,8 +170,9 @@ class Model:
     def joint(cls, models: Mapping[str, "Model"]) -> Self:
         """One model with the likelihoods of several, in which effects of the same name are one effect.
 
-        `Copy` gives a part a multiple of another's effect. Each part keeps its own coefficients and family, whose
-        rows in the fit's tables start with its name, as in ``mass.Intercept`` and ``mass.family.sigma``.
+        `Copy` gives a part a multiple of another's effect, and `Same` another's coefficient or hyperparameter. Named
+        predictors of the same name in non-linear terms are one predictor. Each part keeps its own coefficients and
+        family, whose rows in the fit's tables start with its name, as in ``mass.Intercept`` and ``mass.family.sigma``.
         """
         if not isinstance(models, Mapping) or not models:
             raise InputError("Model.joint takes a dict from names to models, as in {'presence': m1, 'mass': m2}.")
@@ -216,9 +273,8 @@ class Model:
 
     def _assemble(self, parts: Mapping[str, Part]) -> None:
         self._parts = dict(parts)
-        effects = {name: each for part in parts.values() for name, each in part.effects.items()}
-        # Bad input is refused now, unless a copy's original is still to come from another part of a joint model.
-        if len(parts) > 1 or all(each.name in effects for each in effects.values() if isinstance(each, Copy)):
+        # Bad input is refused now, unless a name is still to come from another part of a joint model.
+        with suppress(*([UnknownName] if "" in parts else [])):
             _ = self._problem
 
     @cached_property

@@ -14,7 +14,7 @@ from spdefem.inference import JointDraws, Posterior
 from spdefem.inference.mcmc import Run, effective_size, r_hat
 from spdefem.model import with_geometry
 from spdefem.results.marginals import COLUMNS, LEVELS
-from spdefem.results.prediction import Draws, Targets, as_arviz, chosen_scale
+from spdefem.results.prediction import Draws, Targets, as_arviz, chosen_scale, on_scale
 
 _MOST_R_HAT, _LEAST_SIZE = 1.05, 100
 _WATCHED_NODES = 50  # of each effect
@@ -90,7 +90,7 @@ class Samples:
         projectors: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """As `Fit.predict`, from the draws. Levels and times that the model's data lack cannot be predicted."""
-        targets = Targets(self._posterior, data, terms, part, projectors)
+        targets = Targets(self._posterior, data, terms, part, projectors, scale=scale)
         kind, likelihood = chosen_scale(targets, scale)
         posterior, design = targets.whole()
         if posterior.problem.layout is not self._problem.layout:
@@ -98,13 +98,11 @@ class Samples:
                 "`data` has levels or times for which the sampler drew nothing. "
                 "Add those rows to the model's data, with a missing response, and sample again."
             )
-        given = self._problem.family_values(targets.key, self._joint.columns)
         rng, size = np.random.default_rng(self._seed), max(1, _VALUES_AT_ONCE // len(self))
         result = np.empty((len(design), len(COLUMNS)))
         for first in range(0, len(design), size):
             rows = slice(first, first + size)
-            eta = self._joint.of(design.take(rows))
-            draws = kind.of_draws(eta, likelihood.take(rows).at(given), rng)
+            draws = on_scale(self._joint, posterior, targets.key, design.take(rows), kind, likelihood.take(rows), rng)
             result[rows] = _summary(draws)
         return with_geometry(pd.DataFrame(result, index=targets.table.index, columns=COLUMNS), targets.table)
 

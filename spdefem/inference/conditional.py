@@ -12,13 +12,14 @@ from spdefem._types import Array
 class Sites:
     """Each observation's log-likelihood as a quadratic around `eta`: slope δ − weight δ² / 2, with δ = η − eta.
 
-    `third` is what the quadratic leaves out, as a third derivative.
+    `third` is what the quadratic leaves out, as a third derivative. Where terms depend on several predictors, `weight`
+    is a `Curvature`, and `third` holds each part's expansion, or nothing if that is to be taken at `eta`.
     """
 
     eta: Array
     slope: Array
-    weight: Array
-    third: Array
+    weight: Any
+    third: Any
 
     def around(self, eta: Array) -> "Sites":
         """The same quadratics, written around another predictor."""
@@ -35,7 +36,7 @@ class Conditional:
     #: Where the Gaussian is centred, and the mean after the correction for the likelihood's skewness.
     centre: Array
     mean: Array
-    #: The selected inverse, on the workspace's pattern.
+    #: The selected inverse, on the workspace's pattern and then its border.
     covariance: Any
     #: d centre / dθ, one row for each hyperparameter.
     drift: Any = None

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spdefem._types import Array
-from spdefem.model import Predictor
+from spdefem.model import Composite, Design
 from spdefem.priors import Values
 
 _VALUES_AT_ONCE = 4_000_000
@@ -41,12 +41,34 @@ class JointDraws:
     seed: int
     strata: Sequence[tuple[Values, Any]]
 
-    def of(self, predictor: Predictor) -> Array:
+    @classmethod
+    def joined(cls, batches: Sequence["JointDraws"]) -> "JointDraws":
+        """All in one. Each of the batches must have one stratum."""
+        ends = np.cumsum([0, *(len(each.places) for each in batches)])
+        strata = [(each.strata[0][0], slice(*ends[k : k + 2])) for k, each in enumerate(batches)]
+        values = {
+            name: np.concatenate([each.values[name] for each in batches]) if np.ndim(first) else first
+            for name, first in batches[0].values.items()
+        }
+        places, thetas = np.concatenate([each.places for each in batches]), np.vstack([each.thetas for each in batches])
+        latent = np.ascontiguousarray(np.hstack([each.latent for each in batches]))
+        return cls(places, latent, thetas, values, batches[0].seed, strata)
+
+    def of(self, predictor: Design) -> Array:
         """A row for each draw and a column for each row of the predictor."""
+        if isinstance(predictor, Composite):
+            return predictor.form.eta([self.of(each) for each in predictor.predictors])
         eta = predictor(self.values, self.latent)
         for remainder, (values, own) in itertools.product(predictor.remainders, self.strata):
             eta[own] += remainder.draws(values, self.seed + int(self.places[own][0]), len(self.places[own]))
         return eta
+
+    def arguments(self, design: Design) -> tuple[Array, dict[str, Array]]:
+        """η as from `of`, and likewise the family's modelled parameters."""
+        if not isinstance(design, Composite):
+            return self.of(design), {}
+        u = [self.of(each) for each in design.predictors]
+        return design.form.eta(u), design.form.parameter_values(u)
 
     @property
     def columns(self) -> Values:

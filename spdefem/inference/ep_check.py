@@ -7,9 +7,9 @@ import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference.conditional import ApproximationError, Conditional
-from spdefem.inference.engines import Clusters, Laplace, Propagation, Tilted
+from spdefem.inference.engines import BlockGaussian, BlockTilted, Clusters, Laplace, Propagation, Tilted
 from spdefem.inference.hyper import Mode
-from spdefem.inference.state import State
+from spdefem.inference.state import state_at
 
 #: Errors that call for a remedy, in posterior sds: of a parameter's median, and of any one predictor's mean or width.
 _PARAMETER, _PREDICTOR = 0.04, 0.07
@@ -24,7 +24,9 @@ class Sweep:
     def __init__(self, engine: Laplace, point: Conditional, clusters: Clusters | None = None) -> None:
         self._point, self._gaussian = point, engine.gaussian(point)
         self._state = self._gaussian.state
-        self.clusters = clusters or Clusters(self._gaussian, broad=self._may_have_broad_clusters())
+        self.clusters = clusters
+        if clusters is None and not engine.problem.coupled:
+            self.clusters = Clusters(self._gaussian, broad=self._may_have_broad_clusters())
 
     def _may_have_broad_clusters(self) -> bool:
         """The search for them needs a factorisation. One that matters moves its rows' means from their modes."""
@@ -35,8 +37,10 @@ class Sweep:
         return bool((shifts**2 > _BROAD_SHIFT**2 * variances).any())
 
     @cached_property
-    def _tilted(self) -> Tilted:
+    def _tilted(self) -> Tilted | BlockTilted:
         with np.errstate(all="ignore"):
+            if self.clusters is None:
+                return BlockTilted(BlockGaussian.like(self._gaussian))
             return Tilted(self._gaussian, self.clusters)
 
     @property
@@ -53,8 +57,9 @@ class Sweep:
     @property
     def latent_is_off(self) -> bool:
         """Whether a coefficient or a predictor has a wrong mean or width at this θ."""
-        state, covariance, old = self._state, self._point.covariance, self._gaussian.sites
+        state, old = self._state, self._gaussian.sites
         pattern, first = state.workspace.pattern, state.workspace.problem.layout.first_coefficient
+        covariance = self._point.covariance[: pattern.nnz]
         moves = pattern.multiply(covariance, state.transposed @ (self._tilted.sites.slope - old.slope))[first:]
         mean, variance, _ = self._tilted.cumulants
         fine = (moves**2 <= _PARAMETER**2 * covariance[pattern.diagonal[first:]]).all()
@@ -89,10 +94,11 @@ def second_opinion(engine: Laplace, mode: Mode, threads: int) -> dict[str, float
     """How many sds expectation propagation would move each hyperparameter and the predictor; None if it fails."""
     point = mode.point
     try:
-        other = Propagation(engine.workspace).evaluate(point.theta, engine.sites(point), threads)
+        propagation = Propagation(engine.workspace)
+        other = propagation.evaluate(point.theta, propagation.start_near(point, point.theta), threads)
     except ApproximationError:
         return None
-    covariance, state = mode.axes @ mode.axes.T, State(engine.workspace, point.theta)
+    covariance, state = mode.axes @ mode.axes.T, state_at(engine.workspace, point.theta)
     shifts = np.abs(covariance @ (other.gradient - point.gradient)) / np.sqrt(np.diag(covariance))
     predictor = _root_mean_square(state.matrix @ (other.mean - point.mean), state.variances(other.covariance))
     return dict(zip(engine.problem.free, shifts.tolist())) | {"the predictor": predictor}
@@ -100,9 +106,10 @@ def second_opinion(engine: Laplace, mode: Mode, threads: int) -> dict[str, float
 
 def correction_size(engine: Laplace, point: Conditional) -> float:
     """The root mean square distance from the predictor's mode to its mean, in sds."""
-    state = State(engine.workspace, point.theta)
+    state = state_at(engine.workspace, point.theta)
     return _root_mean_square(state.matrix @ (point.mean - point.centre), state.variances(point.covariance))
 
 
 def _root_mean_square(shifts: Array, variances: Array) -> float:
-    return float(np.sqrt(np.mean(shifts**2 / np.maximum(variances, 1e-200))))
+    varying = variances > 0
+    return float(np.sqrt(np.sum(shifts[varying] ** 2 / variances[varying]) / max(varying.sum(), 1)))

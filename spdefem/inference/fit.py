@@ -10,6 +10,7 @@ import numpy as np
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.inference.conditional import Conditional
+from spdefem.inference.curvature import SLIGHT_CURVATURE, curvature
 from spdefem.inference.directions import facing_the_posterior
 from spdefem.inference.engines import STRATEGIES, Laplace, Propagation, engine_for
 from spdefem.inference.ep_check import Sweep
@@ -23,6 +24,7 @@ from spdefem.inference.workspace import Workspace
 from spdefem.model import Problem
 
 _WORTH_THREADS = 1e7  # operations in one evaluation; below this the interpreter's lock eats the gain
+_FULL_LAPLACE_WORK = 3e8  # operations in one evaluation, times the number of coefficients
 _SWEEPS = 5  # about what one evaluation by expectation propagation costs, in Laplace's
 
 
@@ -51,6 +53,11 @@ def infer(
 ) -> Posterior:
     """Find θ's mode, from `start` if given, and integrate around it; or if `rough`, only come near it."""
     threads = thread_count(threads)
+    if settings.strategy == "ep" and problem.pooled and not problem.quadratic:
+        raise InputError(
+            "Expectation propagation cannot sum over the cells of an area. Use the strategy 'auto', 'simplified', "
+            "'laplace' or 'gaussian', or `model.mcmc()`."
+        )
     require_room_to_fit(problem)
     problem, start = facing_the_posterior(problem, start, settings.solver, threads)
     with single_blas_thread(), progress_bar(progress) as bar, ExitStack() as stack:
@@ -82,35 +89,48 @@ class _Run:
         self._laplace = self._objective(engine_for(workspace, "simplified"))
 
     def posterior(self, theta: Array) -> Posterior:
-        first, strategy = _first_point(self._laplace, theta), self._settings.strategy
-        if self._workspace.problem.quadratic:
-            return self._integrated(self._laplace, first, None, "gaussian" if strategy == "auto" else strategy)
-        if strategy not in ("auto", "ep"):
-            return self._integrated(self._laplace, first, None, strategy)
-        engine = self._laplace.engine
+        problem, engine, strategy = self._workspace.problem, self._laplace.engine, self._settings.strategy
+        may_propagate = strategy in ("auto", "ep") and not problem.quadratic and not problem.pooled
+        if (first := _tried(self._laplace, theta)) is None:
+            if may_propagate and problem.has_latent_parameters:  # their joint mode with an effect may not exist
+                return self._propagated(None, None, None)
+            raise _unfittable(self._laplace)
+        if not may_propagate:
+            usual = "gaussian" if problem.quadratic else "simplified"
+            return self._integrated(self._laplace, first, None, usual if strategy == "auto" else strategy)
         # Near a saddle the Laplace estimate of p(y, θ) is infinite, so a search would be drawn there.
-        if (engine.sites(first).weight < 0).any() and (sweep := Sweep(engine, first)).latent_is_off:
+        bends_up = problem.has_latent_parameters if problem.coupled else (engine.sites(first).weight < 0).any()
+        if bends_up and not problem.curved and (sweep := Sweep(engine, first)).latent_is_off:
             return self._propagated(sweep, first, None)
         mode = find_mode(self._laplace, first, 0.7 if self._rough else 0.3, self._rough)
+        if strategy == "auto" and curvature(engine, mode.point) > SLIGHT_CURVATURE:
+            return self._integrated(self._laplace, mode.point, mode, self._for_a_curved_ridge())
         sweep = Sweep(engine, mode.point)
         if strategy == "ep" or sweep.is_clearly_off(mode) or self._misplaces_theta(sweep, mode):
             return self._propagated(sweep, *((mode.point, mode) if mode.converged else (first, None)))
         return self._integrated(self._laplace, mode.point, mode, "simplified")
+
+    def _for_a_curved_ridge(self) -> str:
+        """No Gaussian follows one, so expectation propagation is no remedy. Full Laplace marginals do."""
+        layout = self._workspace.problem.layout
+        return "laplace" if self._work * (layout.size - layout.first_coefficient) < _FULL_LAPLACE_WORK else "simplified"
 
     def _misplaces_theta(self, sweep: Sweep, mode: Mode) -> bool:
         if self._rough or self._settings.integration == "mode" or len(mode.axes) == 0:
             return False
         return sweep.misplaces_theta(self._laplace.engine, mode, self._laplace.ahead(list(mode.axial()), [mode.point]))
 
-    def _propagated(self, sweep: Sweep, point: Conditional, near: Mode | None) -> Posterior:
+    def _propagated(self, sweep: Sweep | None, point: Conditional | None, near: Mode | None) -> Posterior:
         self._laplace.forget()
-        self._quadrature_work = sweep.work
-        objective = self._objective(engine := Propagation(self._workspace, sweep.clusters))
-        first = objective([point.theta], [point])[0] or _tried(objective, self._workspace.problem.initial_theta())
-        if first is not None:
+        self._quadrature_work = sweep.work if sweep else 0.0
+        objective = self._objective(engine := Propagation(self._workspace, sweep.clusters if sweep else None))
+        first = point and objective([point.theta], [point])[0]
+        if (first := first or _tried(objective, self._workspace.problem.initial_theta())) is not None:
             if near is None:
                 first = find_mode(objective, first, 0.7, rough=True).point
             return self._integrated(*self._reclustered(objective, engine, first), near, "ep")
+        if point is None:
+            raise _unfittable(self._laplace)
         if self._settings.strategy == "ep":
             raise InputError(f"The model cannot be fitted: {objective.failures[0]}. Try strategy='simplified'.")
         return self._integrated(self._laplace, point, near, "simplified")  # the checks will speak of it
@@ -119,8 +139,8 @@ class _Run:
         self, objective: Evaluations, engine: Propagation, first: Conditional
     ) -> tuple[Evaluations, Conditional]:
         """With the broad clusters that the Laplace approximation was too narrow to show, if there are any."""
-        clusters = Sweep(engine, first).clusters
-        if engine.clusters is not None and len(clusters.broad) > 1.1 * len(engine.clusters.broad):
+        clusters = engine.clusters and Sweep(engine, first).clusters
+        if engine.clusters and clusters and len(clusters.broad) > 1.1 * len(engine.clusters.broad):
             other = self._objective(Propagation(self._workspace, clusters))
             other.count = objective.count
             if (point := other([first.theta], [first])[0]) is not None:
@@ -164,10 +184,8 @@ def _tried(objective: Evaluations, theta: Array) -> Conditional | None:
     return next(filter(None, points), None)
 
 
-def _first_point(objective: Evaluations, theta: Array) -> Conditional:
-    if (point := _tried(objective, theta)) is not None:
-        return point
-    raise InputError(
+def _unfittable(objective: Evaluations) -> InputError:
+    return InputError(
         f"The model cannot be fitted: {objective.failures[0]}. Check that the data determine every coefficient with "
         "a flat prior and every unconstrained intrinsic effect, and that fixed hyperparameters suit the mesh and data. "
         "An effect of your own with a singular precision needs a `null_space`."

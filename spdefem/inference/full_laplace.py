@@ -1,5 +1,6 @@
 """The marginal of one linear combination t = bᵀx, by a Laplace approximation at each of its values."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,19 @@ from spdefem.inference.conditional import ApproximationError, Conditional
 from spdefem.inference.engines import find_mode
 from spdefem.inference.parallel import in_threads, single_blas_thread
 from spdefem.inference.posterior import Posterior
-from spdefem.inference.state import State
-from spdefem.linalg import ConstrainedFactor
+from spdefem.inference.state import State, state_at
+from spdefem.linalg import AnyFactor
 from spdefem.linalg.numeric import NotPositiveDefiniteError
 
 _DEEPEST = 14.0  # the drop in log-density at which a tail is left
+_MOST_HELD = 200  # nodes in t
 _BUDGET = 2e9  # operations in one evaluation, times the number of θ that get a curve of their own
 
 
 class _HeldFactor:
     """A Gaussian conditioned on t. Its log-determinant gains log Var t, up to a constant."""
 
-    def __init__(self, factor: ConstrainedFactor, row: Array) -> None:
+    def __init__(self, factor: AnyFactor, row: Array) -> None:
         self._factor, self._row, covariances = factor, row, factor.solve(row)
         self.variance = float(row @ covariances)
         #: How the mean of x follows t.
@@ -32,13 +34,28 @@ class _HeldFactor:
         return x - self.direction * (self._row @ x)
 
 
-class _Held(State):
-    """The model in which Newton's steps leave t as it is."""
+class _Held:
+    """A `State` in which Newton's steps leave t as it is."""
 
-    row: Array
+    def __init__(self, state: State, row: Array) -> None:
+        self._state, self._row = state, row
 
-    def factor(self, weights: Array) -> Any:
-        return _HeldFactor(super().factor(weights), self.row)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._state, name)
+
+    def factor(self, weights: Any) -> _HeldFactor:
+        """Where a ridge bends, H is positive only across t. Any weight on t itself then makes it so, and drops out."""
+        try:
+            return _HeldFactor(self._state.factor(weights), self._row)
+        except NotPositiveDefiniteError:
+            pattern, nodes = self.workspace.pattern, np.flatnonzero(self._row)
+            i, j = (nodes[each] for each in np.tril_indices(min(len(nodes), _MOST_HELD)))
+            if len(nodes) > _MOST_HELD or ((places := pattern.locate(i, j)) < 0).any():
+                raise
+            firm = copy.copy(self._state)
+            firm.prior = firm.prior.copy()
+            firm.prior[places] += self.firmness * self._row[i] * self._row[j]
+            return _HeldFactor(firm.factor(weights), self._row)
 
 
 def laplace_curves(posterior: Posterior, row: Array) -> dict[int, tuple[Array, Array]]:
@@ -58,11 +75,11 @@ def laplace_curves(posterior: Posterior, row: Array) -> dict[int, tuple[Array, A
 def _curve(posterior: Posterior, point: Conditional, row: Array) -> tuple[Array, Array] | None:
     from scipy.interpolate import CubicSpline
 
-    state = _Held(posterior.engine.workspace, point.theta)
-    state.row = row
+    state: Any = _Held(state_at(posterior.engine.workspace, point.theta), row)
     try:
         with np.errstate(all="ignore"):
             gaussian = _HeldFactor(posterior.engine.factor(point), row)
+            state.firmness = 1e4 / gaussian.variance
             middle = _height(state, point.centre + gaussian.direction * (row @ (point.mean - point.centre)))
             sides = [_walk(state, middle, side * np.sqrt(gaussian.variance)) for side in (-1, 1)]
     except (ApproximationError, NotPositiveDefiniteError):
@@ -97,7 +114,7 @@ def _walk(state: _Held, start: tuple[float, Array, Array], unit: float) -> tuple
     raise ApproximationError("the marginal's tail was not reached")
 
 
-def _height(state: _Held, start: Array) -> tuple[float, Array, Array]:
+def _height(state: Any, start: Array) -> tuple[float, Array, Array]:
     """The log-density of the value that t has in `start`; the mode given it; and how the mode follows t."""
     factor: Any
     x, step, _, factor = find_mode(state, [start])

@@ -8,6 +8,8 @@ from scipy import sparse
 from spdefem._types import Array
 from spdefem.inference.conditional import Conditional
 from spdefem.inference.engines import Laplace
+from spdefem.inference.state import state_at
+from spdefem.model import Problem
 
 _REPLICATES = 16
 _STEPS = 3
@@ -25,15 +27,26 @@ def leftover_structure(engine: Laplace, point: Conditional, effects: Sequence[st
     graphs = {name: _smoother(engine, name, values) for name in effects}
     if not any(graph is not None for graph in graphs.values()):
         return scores
-    matrix = problem.predictor.matrix_at(values)
-    residuals = problem.likelihood(values).derivatives(matrix @ point.centre + problem.predictor.offset)[0]
+    state = state_at(engine.workspace, point.theta)
+    matrix, residuals = state.matrix, state.slope(state.predictor(point.centre))
+    units = _terms_of_rows(problem)
     signs = np.random.default_rng(0).integers(2, size=(len(residuals), 1 + _REPLICATES), dtype=np.int8) * 2 - 1
     signs[:, 0] = 1
-    sums = matrix.T @ (residuals[:, None] * signs)
+    sums = matrix.T @ (residuals[:, None] * signs[units])
     for name, graph in graphs.items():
         if graph is not None:
             scores[name] = _score(graph, sums[problem.layout.nodes[name]])
     return scores
+
+
+def _terms_of_rows(problem: Problem) -> Array:
+    """For each row of the stacked predictor, the first of those that enter the same term of the likelihood."""
+    found = []
+    for key, design in problem.designs.items():
+        pooling = design.form.pooling
+        own = np.arange(len(design)) if pooling is None else pooling.starts[pooling.owners]
+        found.append(problem.rows[key].start + np.tile(own, design.form.count))
+    return np.concatenate(found)
 
 
 def _score(graph: sparse.csr_array, sums: Array) -> float:

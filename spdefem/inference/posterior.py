@@ -10,15 +10,15 @@ import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference.conditional import ApproximationError, Conditional
+from spdefem.inference.curvature import SLIGHT_CURVATURE, curvature
 from spdefem.inference.engines import Laplace, Propagation, engine_for
 from spdefem.inference.ep_check import Sweep
 from spdefem.inference.evening import evening
 from spdefem.inference.hyper import Integration, nearest
 from spdefem.inference.parallel import in_threads, single_blas_thread
-from spdefem.inference.row_pairs import RowPairs
-from spdefem.inference.skewness import Skewness
+from spdefem.inference.skewness import CoupledSkewness, Skewness
 from spdefem.inference.workspace import Workspace
-from spdefem.model import Likelihood, Predictor, Problem
+from spdefem.model import Design, Likelihood, Predictor, Problem
 
 _FEW_ROWS = 200  # so many rows are cheaper to solve for than to analyse a wider pattern
 _LEAST_KEPT = 0.5  # of a variance, when the pattern of a mesh is taken out
@@ -75,7 +75,7 @@ class Posterior:
     def mean(self, point: Conditional) -> Array:
         return point.mean if self.corrected else point.centre
 
-    def means(self, design: Predictor) -> Array:
+    def means(self, design: Design) -> Array:
         """A row for each θ."""
         return np.stack([design(values, self.mean(point)) for values, point in zip(self.values, self.points)])
 
@@ -102,9 +102,16 @@ class Posterior:
                 skewness = third / np.maximum(variances[0], 1e-100) ** 1.5
         return Moments(means, variances, skewness)
 
-    def evened(self, design: Predictor, draws: Array) -> Array:
+    def covariances(self, first: Predictor, second: Predictor) -> Array:
+        """Of the latent terms of two designs, row by row, at each θ."""
+        if not (first.matrix.nnz and second.matrix.nnz):
+            return np.zeros((len(self.points), len(first)))
+        with single_blas_thread():
+            return (self._variances(first + second) - self._variances(first) - self._variances(second)) / 2
+
+    def evened(self, design: Design, draws: Array) -> Array:
         """Draws of a design's rows without the pattern of a chosen mesh, so that their variances are the tables'."""
-        if not any(each.effect._domain.chosen for each in design.remainders):
+        if not isinstance(design, Predictor) or not any(each.effect._domain.chosen for each in design.remainders):
             return draws
         with single_blas_thread():
             mean = self.weights @ self.means(design)
@@ -127,7 +134,7 @@ class Posterior:
 
     def known_variances(self, design: Predictor) -> Array:
         """At θ's mode, from the selected inverse alone: NaN for a row that would need a solve."""
-        pairs = RowPairs(design.matrix, self.engine.workspace.pattern)
+        pairs = self.engine.workspace.pairs_of(design.matrix)
         return pairs.covariances(self.points[0].covariance, design.matrix_at(self.values[0]).data)
 
     def rebuilt(self, problem: Problem, extra: Sequence[Predictor] = ()) -> "Posterior":
@@ -141,12 +148,16 @@ class Posterior:
 
     def propagated(self) -> "Posterior":
         """At the same θ by expectation propagation, if the Laplace approximation of the latent field is poor."""
+        if self.exact or self.strategy == "ep" or self.problem.pooled or self.curvature > SLIGHT_CURVATURE:
+            return self
         with single_blas_thread():
-            if self.exact or self.strategy == "ep" or not (sweep := Sweep(self.engine, self.points[0])).latent_is_off:
+            if not (sweep := Sweep(self.engine, self.points[0])).latent_is_off:
                 return self
             engine = Propagation(self.engine.workspace, sweep.clusters)
             try:
-                points = self._each_point(lambda point: engine.evaluate(point.theta, self.engine.sites(point)))
+                points = self._each_point(
+                    lambda point: engine.evaluate(point.theta, engine.start_near(point, point.theta))
+                )
             except ApproximationError:
                 return self
         return replace(self, engine=engine, strategy="ep", integration=replace(self.integration, points=points))
@@ -158,13 +169,21 @@ class Posterior:
 
     @cached_property
     def skewness(self) -> Skewness:
-        return Skewness(self.engine.gaussian(self.points[0]), self.threads)
+        return (CoupledSkewness if self.problem.coupled else Skewness)(
+            self.engine.gaussian(self.points[0]), self.threads
+        )
+
+    @cached_property
+    def curvature(self) -> float:
+        """Of non-linear terms and sums over cells, at θ's mode."""
+        with single_blas_thread(), np.errstate(all="ignore"):
+            return curvature(self.engine, self.points[0])
 
     def _at_mode(self) -> "Posterior":
         return replace(self, integration=replace(self.integration, points=self.points[:1], weights=np.ones(1)))
 
     def _variances(self, design: Predictor) -> Array:
-        pairs = RowPairs(design.matrix, self.engine.workspace.pattern)
+        pairs = self.engine.workspace.pairs_of(design.matrix)
         variances = np.stack(self._each_point(lambda p: pairs.covariances(p.covariance, self._matrix(design, p).data)))
         lacking = np.flatnonzero(np.isnan(variances[0]))
         if len(lacking):

@@ -11,9 +11,10 @@ from spdefem.inference.draws import JointDraws
 from spdefem.inference.hyper import nearest
 from spdefem.inference.new_nodes import NewNodes
 from spdefem.inference.parallel import single_blas_thread
+from spdefem.inference.polish import LEAST_POLISHED, needs_polish, polished
 from spdefem.inference.posterior import Posterior
-from spdefem.inference.state import State
-from spdefem.linalg import ConstrainedFactor
+from spdefem.inference.state import State, state_at
+from spdefem.linalg import AnyFactor
 from spdefem.linalg.numeric import NotPositiveDefiniteError
 
 _VALUES_AT_ONCE = 4_000_000
@@ -28,6 +29,13 @@ def joint_draws(posterior: Posterior, count: int, rng: np.random.Generator, rows
     θ nearby, and the skewness of the marginals. Nodes that were added after the fit are drawn last and from other
     numbers, so that under one seed the rest is the same whatever was added.
     """
+    if needs_polish(posterior):
+        draws = JointDraws.joined([*_batches(posterior, max(count, LEAST_POLISHED), rng)])
+        return polished(posterior, draws, count, rng).in_batches(rows)
+    return (each for batch in _batches(posterior, count, rng) for each in batch.in_batches(rows))
+
+
+def _batches(posterior: Posterior, count: int, rng: np.random.Generator) -> Iterator[JointDraws]:
     added = posterior.fitted and NewNodes.between(posterior.fitted.problem, posterior.problem)
     source = posterior.fitted if posterior.fitted and added else posterior
     problem, integration, seed = source.problem, source.integration, int(rng.integers(2**62))
@@ -44,39 +52,33 @@ def joint_draws(posterior: Posterior, count: int, rng: np.random.Generator, rows
                 latent = noise.draws(len(batch), rng)
                 latent += source.mean(point)[:, None] if operator is None else means.T @ operator[batch].T
                 latent = extend(latent, seed, batch) if extend else latent
-            under = np.tile(point.theta, (len(batch), 1)) if operator is None else thetas[batch]
-            whole = JointDraws(batch, latent, thetas[batch], problem.values(under), seed, [(noise.values, slice(None))])
-            yield from whole.in_batches(rows)
+            under = np.where(problem.lifted, thetas[batch], point.theta) if operator is None else thetas[batch]
+            yield JointDraws(batch, latent, thetas[batch], problem.values(under), seed, [(noise.values, slice(None))])
 
 
 class _Noise:
     """The latent field less its mean, at a θ near an integration point."""
 
     def __init__(self, posterior: Posterior, theta: Array, point: Conditional) -> None:
-        self._skewness = posterior.skewness if posterior.corrected else None
         state, self._factor = self._factorised(posterior, theta, point)
-        self.values, self._matrix = state.values, state.matrix
-        if self._skewness is not None:
-            gaussian = posterior.engine.gaussian(point)
-            self._own, variances = gaussian.sites.third * gaussian.variances**1.5, gaussian.variances
-            if not np.array_equal(state.theta, point.theta):
-                variances = np.maximum(state.variances(self._factor.selected_inverse()), 1e-200)
-            self._sd = np.sqrt(variances)
+        self.values, self._bend = state.values, None
+        if posterior.corrected:
+            self._bend = posterior.skewness.bend(posterior.engine.gaussian(point), state, self._factor)
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         noise = self._factor.colour(rng.standard_normal((count, self._factor.noise_size)).T)
-        if self._skewness is None:
-            return noise
-        return noise + self._skewness.bend(noise, self._matrix, self._sd, self._own, self._factor)
+        return noise if self._bend is None else noise + self._bend(noise)
 
     @staticmethod
-    def _factorised(posterior: Posterior, theta: Array, point: Conditional) -> tuple[State, ConstrainedFactor]:
+    def _factorised(posterior: Posterior, theta: Array, point: Conditional) -> tuple[State, AnyFactor]:
         """The point's sites stand in for those at θ, unless the likelihood is its own site."""
-        state, sites = State(posterior.engine.workspace, theta), posterior.engine.sites(point)
+        state, sites = state_at(posterior.engine.workspace, theta), posterior.engine.sites(point)
         try:
-            return state, state.factor((state.sites(sites.eta) if posterior.exact else sites).weight)
+            return state, state.factor(
+                (state.sites(state.predictor(point.centre)) if posterior.exact else sites).weight
+            )
         except NotPositiveDefiniteError:
-            return State(posterior.engine.workspace, point.theta), posterior.engine.factor(point)
+            return state_at(posterior.engine.workspace, point.theta), posterior.engine.factor(point)
 
 
 def _strata(posterior: Posterior, thetas: Array) -> Iterator[tuple[Array, Conditional, Array]]:

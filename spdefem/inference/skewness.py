@@ -1,6 +1,8 @@
 """The skewness of linear combinations of the latent field, and of its draws."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +12,9 @@ from spdefem._types import Array
 from spdefem.inference.engines import Clusters, Gaussian
 from spdefem.inference.parallel import in_threads
 from spdefem.inference.skew_normal import skewed
-from spdefem.linalg import ConstrainedFactor
+from spdefem.inference.state import State
+from spdefem.linalg import AnyFactor
+from spdefem.model.coupling import Expansion, joined
 
 _SOLVES_AFFORDABLE = 3e5  # the cost of one exact target, in entries of the factor; an observation counts as 50
 _WIDEST, _MOST_WIDE = 100, 30  # rows of a node that counts as shared, and clusters that get a solve of their own
@@ -27,7 +31,7 @@ class Skewness:
 
     def __init__(self, gaussian: Gaussian, threads: int = 1) -> None:
         self._gaussian, self._threads = gaussian, threads
-        self._state, self._third = gaussian.state, gaussian.sites.third
+        self._state, self._third = gaussian.state, self._own_thirds(gaussian)
 
     @property
     def affordable(self) -> bool:
@@ -41,23 +45,39 @@ class Skewness:
         cumulants = [np.empty(0)]
         for first in range(0, targets.shape[0], block):
             covariances = self._state.matrix @ factor.solve(targets[first : first + block].T.toarray())
-            cumulants.append(self._third @ (covariances * covariances * covariances))
+            cumulants.append(self._cubed(covariances))
         return np.concatenate(cumulants)
 
-    def bend(self, noise: Array, matrix: sparse.csr_array, sd: Array, own: Array, factor: ConstrainedFactor) -> Array:
-        """What to add to Gaussian draws of x, one a column, to give them these third cumulants.
+    def bend(self, near: Gaussian, state: State, factor: AnyFactor) -> Callable[[Array], Array | float]:
+        """What to add to draws from `factor`, one a column, to give them the third cumulants of a Gaussian nearby.
 
-        With each predictor's `own` skewness κᵢ = l‴ᵢ sdᵢ³ and its normal score zᵢ it is Σ Aᵀ (κ (z² − 1) / (6 sd)).
+        With each predictor's own skewness κᵢ = l‴ᵢ sdᵢ³ and its normal score zᵢ it is Σ Aᵀ (κ (z² − 1) / (6 sd)).
         Where a predictor's whole skewness γ is marked, its skew-normal transform less z stands in for γ (z² − 1) / 6,
         so that draws keep to the same walls as the marginals.
         """
         whole = self._of_predictors
         if np.abs(whole).max(initial=0) < _SLIGHT:
-            return np.zeros((1, 1))
-        z = (matrix @ noise) / sd[:, None]
-        bends, marked = (z * z - 1) / 6, np.abs(whole) > _MARKED
-        bends[marked] = (skewed(z[marked], whole[marked, None]) - z[marked]) / whole[marked, None]
-        return factor.solve(matrix.T @ (bends * (own / sd)[:, None]))
+            return lambda noise: 0.0
+        own, variances = near.sites.third * near.variances**1.5, near.variances
+        if not np.array_equal(state.theta, near.state.theta):
+            variances = np.maximum(state.variances(factor.selected_inverse()), 1e-200)
+        sd, marked = np.sqrt(variances), np.abs(whole) > _MARKED
+
+        def change(noise: Array) -> Array:
+            z = (state.matrix @ noise) / sd[:, None]
+            bends = (z * z - 1) / 6
+            bends[marked] = (skewed(z[marked], whole[marked, None]) - z[marked]) / whole[marked, None]
+            return factor.solve(state.transposed @ (bends * (own / sd)[:, None]))
+
+        return change
+
+    @staticmethod
+    def _own_thirds(gaussian: Gaussian) -> Array:
+        return gaussian.sites.third
+
+    def _cubed(self, covariances: Array) -> Array:
+        """l‴ applied three times to each column."""
+        return self._third @ (covariances * covariances * covariances)
 
     @cached_property
     def _of_predictors(self) -> Array:
@@ -91,3 +111,41 @@ class Skewness:
         covariances = gaussian.factor.solve(sums.T).T
         scales = np.cbrt(skews[chosen]) / np.sqrt((sums * covariances).sum(axis=1))
         return self._third * ~np.isin(units, chosen), covariances * scales[:, None]
+
+
+class CoupledSkewness(Skewness):
+    """For terms with several predictors. The sum over nearby observations has no third derivatives across those."""
+
+    def bend(self, near: Gaussian, state: Any, factor: AnyFactor) -> Callable[[Array], Array]:
+        """Σ Aᵀ times each term's `bending`, less its mean."""
+        expansions, spread = _expansions(near), near.spread
+        if not np.array_equal(state.theta, near.state.theta):
+            spread = state.spread(factor.selected_inverse(), near.sites)
+        mean = joined([each.bending(own) for each, own in zip(expansions, spread)])
+
+        def change(noise: Array) -> Array:
+            changes = near.sites.weight.split((state.matrix @ noise).T)
+            forces = joined([each.bending(each.bend.spread_of(own)) for each, own in zip(expansions, changes)])
+            return factor.solve(state.transposed @ (forces - mean).T)
+
+        return change
+
+    @staticmethod
+    def _own_thirds(gaussian: Gaussian) -> Array:
+        return joined([each.own_thirds for each in _expansions(gaussian)])
+
+    def _cubed(self, covariances: Array) -> Array:
+        pairs = zip(self._expansions, self._gaussian.sites.weight.split(covariances.T))
+        return np.sum([(each.pull(each.bend.spread_of(own)) * own).sum(axis=(1, 2)) for each, own in pairs], axis=0)
+
+    @cached_property
+    def _expansions(self) -> list[Expansion]:
+        return _expansions(self._gaussian)
+
+    @cached_property
+    def _wide_clusters(self) -> tuple[Array, Array]:
+        return self._third, np.empty((0, 0))
+
+
+def _expansions(gaussian: Any) -> list[Expansion]:
+    return gaussian.state.expansions(gaussian.sites)

@@ -11,8 +11,9 @@ from scipy import sparse
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference.parallel import in_threads
-from spdefem.inference.row_pairs import RowPairs, pair_entries
-from spdefem.linalg import ConstrainedFactor, Pattern, Subspace, analyse, choose_pins, null_vectors
+from spdefem.inference.part_rows import PartRows
+from spdefem.inference.row_pairs import RowPairs, pair_entries, wide_rows
+from spdefem.linalg import AnyFactor, Border, ConstrainedFactor, Pattern, Subspace, analyse, choose_pins, null_vectors
 from spdefem.model import Predictor, Problem
 from spdefem.priors import Values
 
@@ -22,7 +23,8 @@ _FEW_COEFFICIENTS = 30
 class Workspace:
     """Everything about the latent field that does not depend on θ. It is shared between threads and never changes.
 
-    The pattern also holds the pairs in the rows of `extra`, so that their variances can be read off later.
+    The pattern also holds the pairs in the rows of `extra`, so that their variances can be read off later. It holds
+    no pairs of wide rows, such as the mean over a large area. Those make a `border`.
     """
 
     def __init__(
@@ -36,7 +38,8 @@ class Workspace:
         }
         intrinsic = {name: each.null_space for name, each in self.structures.items() if each.null_space is not None}
         self._null_vectors = {name: _rows_and_columns(null_vectors(space)) for name, space in intrinsic.items()}
-        self.pattern = self._union([*blocks.values()], extra)
+        structures = self._row_structures()
+        self.pattern = self._union([*blocks.values(), *(pair_entries(*each) for each in structures)], extra)
 
         def order() -> None:
             self.analysis = analyse(self.pattern, solver)
@@ -44,17 +47,19 @@ class Workspace:
         def index() -> None:
             self._positions = {name: self.pattern.locate(*entries) for name, entries in blocks.items()}
             self.subspace = self._subspace()
-            self.pairs = RowPairs(problem.predictor.matrix, self.pattern)
+            self._index_rows(structures)
             with suppress(InputError, ArithmeticError):  # an evaluation will meet the same fault, and report it
                 self.prior_log_determinant(problem.values(problem.initial_theta()))  # runs the effects' analyses
 
         list(in_threads(lambda job: job(), [order, index], threads if layout.size > 1000 else 1))
+        self.border = None
+        if wide := [matrix[marks] for matrix, marks in structures if marks.any()]:
+            self.border = Border(self.analysis, sparse.vstack(wide, format="csr"), self.subspace, solver)
+            self.analysis = self.border.analysis
         self._set_coefficient_prior()
         ranks = sum(each.rank for each in self.structures.values())
         #: What p(x | θ) / p(x | y, θ) has besides its quadratic forms and determinants.
-        self.log_constant = 0.5 * (self.subspace.dimension - ranks) * math.log(2 * math.pi) + sum(
-            part.coefficients.log_constant for part in problem.parts.values()
-        )
+        self.log_constant = 0.5 * (self.subspace.dimension - ranks) * math.log(2 * math.pi) + layout.log_constant()
 
     def prior_entries(self, values: Values) -> Array:
         """Q(θ) on the pattern."""
@@ -71,7 +76,8 @@ class Workspace:
             places = self.problem.free_of(name) if gradient else {}
             value, own_slopes = structure.log_determinant(self.problem.own(name, values), list(places))
             total += value
-            slopes[list(places.values())] = [own_slopes[short] for short in places]
+            for short, place in places.items():
+                slopes[place] += own_slopes[short]
         return total, slopes
 
     def penalised(self, x: Array) -> Array:
@@ -96,21 +102,44 @@ class Workspace:
             weighted = covariance[self._positions[name]] * structure.pattern.multiplicity
             for short, place in self.problem.free_of(name).items():
                 derivative = structure.derivative(own, short)
-                forces[place, nodes] = -structure.pattern.multiply(derivative, x[nodes])
-                slopes[place] = 0.5 * (forces[place, nodes] @ x[nodes] - weighted @ derivative)
+                force = -structure.pattern.multiply(derivative, x[nodes])
+                forces[place, nodes] += force
+                slopes[place] += 0.5 * (force @ x[nodes] - weighted @ derivative)
         return slopes, forces
 
-    def factor(self, entries: Array, threads: int = 1) -> ConstrainedFactor:
-        """The Gaussian with this precision, under the effects' constraints."""
+    def factor(self, entries: Array, threads: int = 1, wide: Sequence[Array] = ()) -> AnyFactor:
+        """The Gaussian with this precision, under the constraints. `wide` holds those rows' entries and weights."""
+        if self.border is not None:
+            return self.border.factor(entries, wide[0], wide[1], threads)
         return ConstrainedFactor(self.analysis, entries, self.subspace, threads)
+
+    def _row_structures(self) -> list[tuple[sparse.csr_array, Array]]:
+        """The rows whose outer products make up AᵀWA, with masks of the wide ones."""
+        problem, matrix, nodes = self.problem, self.problem.predictor.matrix, self.problem.layout.first_coefficient
+        designs = problem.designs.items() if problem.coupled else ()
+        self.parts = [PartRows(matrix, problem.rows[key], design.form, nodes) for key, design in designs]
+        return [each for part in self.parts for each in part.structures] or [(matrix, wide_rows(matrix, nodes))]
+
+    def _index_rows(self, structures: list[tuple[sparse.csr_array, Array]]) -> None:
+        tails = self.pattern.nnz + np.cumsum([0, *(np.diff(each.indptr) @ wide for each, wide in structures)])
+        pairs = (RowPairs(each, self.pattern, wide, tail) for (each, wide), tail in zip(structures, tails))
+        for part in self.parts:
+            part.pairs = [next(pairs) for _ in part.structures]
+        self.pairs = self.pairs_of(self.problem.predictor.matrix) if self.parts else next(pairs)
+
+    def pairs_of(self, matrix: sparse.csr_array) -> RowPairs:
+        """For rows that are not those of the likelihood. The covariances of wide ones are unknown."""
+        return RowPairs(matrix, self.pattern, wide_rows(matrix, self.problem.layout.first_coefficient))
 
     def _union(self, entries: list[tuple[Array, Array]], extra: Sequence[Predictor]) -> Pattern:
         layout = self.problem.layout
         readouts = [
             layout.effect_rows(name) for name, effect in layout.effects.items() if _mixes_nodes(effect._readout())
         ]
-        designs = [*self.problem.table_predictors.values(), *readouts, layout.coefficient_rows()[1], *extra]
-        entries += [pair_entries(design.matrix) for design in designs]
+        tables = [(design, self.problem.designs[key]) for key, design in self.problem.table_designs.items()]
+        designs = [each for whole, seen in tables if whole is not seen for each in whole.predictors]
+        designs += [*readouts, layout.coefficient_rows(once=False)[1], *extra]
+        entries += [pair_entries(each.matrix, wide_rows(each.matrix, layout.first_coefficient)) for each in designs]
         coefficients = np.arange(layout.first_coefficient, layout.size, dtype=np.int32)
         # Any new point needs its nodes' covariances with the coefficients, whose rows of the factor are full anyway.
         partners = np.arange(layout.size, dtype=np.int32) if len(coefficients) <= _FEW_COEFFICIENTS else coefficients
@@ -125,18 +154,19 @@ class Workspace:
                 rows.append(layout.placed(structure.constraints, layout.nodes[name]))
                 if structure.null_space is not None and structure.null_space.shape[1]:
                     pins.append(choose_pins(structure.null_space) + layout.nodes[name].start)
+        if layout.same:
+            rows.append(layout.ties())
+            pins.append(layout.tied_nodes())
         return Subspace(
             layout.size, sparse.vstack(rows, format="csr") if rows else None, np.concatenate(pins) if pins else None
         )
 
     def _set_coefficient_prior(self) -> None:
-        self.prior_mean, positions, entries = np.zeros(self.pattern.n), [], []
-        for key, where in self.problem.layout.coefficients.items():
-            prior = self.problem.parts[key].coefficients
+        self.prior_mean, positions, entries = self.problem.layout.prior_mean(), [], []
+        for prior, where in self.problem.layout.priors():
             rows, columns = np.tril_indices(len(prior.names))
             positions.append(self.pattern.locate(rows + where.start, columns + where.start))
             entries.append(prior.precision[rows, columns])
-            self.prior_mean[where] = prior.mean
         self._coefficient_positions, self._coefficient_entries = np.concatenate(positions), np.concatenate(entries)
 
 

@@ -4,12 +4,17 @@ It is internal: its names may change in any release. `GMRF` is the public face o
 """
 
 from spdefem.linalg.analysis import Analysis, analyse
+from spdefem.linalg.bordered import Border, BorderedFactor
 from spdefem.linalg.constrained import ConstrainedFactor
 from spdefem.linalg.pattern import Pattern
 from spdefem.linalg.subspace import Subspace, annihilated, as_matrix, choose_pins, null_vectors, proper_subspace
 
+AnyFactor = ConstrainedFactor | BorderedFactor
+
 __all__ = [
     "Analysis",
+    "AnyFactor",
+    "Border",
     "ConstrainedFactor",
     "Pattern",
     "Subspace",

@@ -17,8 +17,8 @@ _SOLVERS: dict[str, Callable[[], Solver]] = {"numba": lambda: multifrontal, "cho
 class Analysis(SymbolicFactor):
     """A symbolic factor with the solver that fills it. Made by `analyse`."""
 
-    def __init__(self, pattern: Pattern, solver: Solver) -> None:
-        super().__init__(pattern)
+    def __init__(self, pattern: Pattern, solver: Solver, order: Array | None = None) -> None:
+        super().__init__(pattern, order)
         self._solver = solver
 
     def factor(self, values: Any, threads: int = 1) -> Factor:
@@ -30,12 +30,14 @@ class Analysis(SymbolicFactor):
         return Factor(self, values, self._solver(self, values, threads))
 
 
-def analyse(pattern: Pattern, solver: str | None = None) -> Analysis:
+def analyse(pattern: Pattern, solver: str | None = None, order: Array | None = None) -> Analysis:
     """Order a pattern and lay out its factor, once for all the matrices that share it.
 
     Parameters
     ----------
     solver : {"numba", "cholmod"}, optional
         What does the numeric factorisation. The default, "numba", is the package's own.
+    order : array of int, optional
+        That of elimination, if it is known.
     """
-    return Analysis(pattern, _SOLVERS[one_of("numba" if solver is None else solver, "solver", _SOLVERS)]())
+    return Analysis(pattern, _SOLVERS[one_of("numba" if solver is None else solver, "solver", _SOLVERS)](), order)

@@ -1,19 +1,22 @@
 """From a formula, a table and a family to the numbers that define a latent Gaussian model."""
 
+from spdefem.model.blocks import qualified
 from spdefem.model.defaults import CURRENT, Defaults
 from spdefem.model.doubts import warn_of_twin_labels
 from spdefem.model.expression import FUNCTIONS, Expression
 from spdefem.model.formula import Call
 from spdefem.model.language import GROUP_SUMMARIES, Skeleton
-from spdefem.model.layout import declared_effects, qualified, require_places
-from spdefem.model.likelihood import Likelihood, StackedLikelihood
+from spdefem.model.layout import declared_effects, require_places
+from spdefem.model.likelihood import Likelihood
 from spdefem.model.part import Part, as_dict, checked_projectors
-from spdefem.model.predictor import Predictor
+from spdefem.model.predictor import Composite, Design, Predictor
 from spdefem.model.problem import Problem
 from spdefem.model.regression import regression_part
 from spdefem.model.remainder import Remainder
 from spdefem.model.repeats import find_repeats
+from spdefem.model.sharing import UnknownName
 from spdefem.model.spatial import SpatialTerm, spatial_terms
+from spdefem.model.stacked import StackedLikelihood
 from spdefem.model.table import (
     as_table,
     column,
@@ -28,7 +31,9 @@ from spdefem.model.table import (
 __all__ = [
     "CURRENT",
     "Call",
+    "Composite",
     "Defaults",
+    "Design",
     "Expression",
     "FUNCTIONS",
     "GROUP_SUMMARIES",
@@ -40,6 +45,7 @@ __all__ = [
     "Skeleton",
     "SpatialTerm",
     "StackedLikelihood",
+    "UnknownName",
     "as_dict",
     "as_table",
     "checked_projectors",

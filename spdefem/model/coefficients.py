@@ -23,7 +23,7 @@ from spdefem.model.basis import (
     cross_products,
     transformed,
 )
-from spdefem.priors import Flat, Normal
+from spdefem.priors import Flat, Normal, Same
 
 _BYTES_A_PAIR = 64  # of coefficients
 
@@ -79,6 +79,8 @@ class Coefficients:
         given = [priors.get(name, priors.get("*")) for name in self.names]
         self.defaulted = np.array([each is None for each in given], bool)
         self.prior_rows, self.prior_means, self.sds = self.transform.copy(), np.zeros(len(given)), np.ones(len(given))
+        #: For each coefficient that is the `Same` as another, that one's name. It has no prior of its own.
+        self.same = {name: each.name for name, each in zip(self.names, given) if isinstance(each, Same)}
         for k in np.flatnonzero(~self.defaulted):
             self.prior_means[k], self.sds[k] = _mean_and_sd(given[k], self.names[k])
 
@@ -158,7 +160,7 @@ def _mean_and_sd(prior: Any, name: str) -> tuple[float, float]:
         )
     if isinstance(prior, Normal):
         return prior.mean, prior.sd
-    if isinstance(prior, Flat):
+    if isinstance(prior, Flat | Same):
         return 0.0, math.inf
     if getattr(getattr(prior, "dist", None), "name", None) == "norm":
         return float(prior.mean()), float(prior.std())

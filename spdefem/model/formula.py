@@ -2,8 +2,8 @@
 
 import ast
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import formulaic
@@ -13,6 +13,7 @@ from formulaic.parser.types import Factor, Term
 
 from spdefem._errors import InputError, suggest, warn
 from spdefem._types import Array
+from spdefem.model.coupling import Nonlinear
 from spdefem.model.defaults import CURRENT
 from spdefem.model.expression import Expression
 from spdefem.model.language import KNOWN, Skeleton, read_as_first_edition, refuse_power
@@ -20,6 +21,7 @@ from spdefem.model.table import finite_numbers, is_text, require_present
 
 # formulaic reads both x^2 and x**2 as the term x.
 _LONE_POWER = re.compile(r"v\d+(\^|\*\*)[\w.]+")
+_OWN_TERMS = ("offset", "nonlinear")
 _FROM_R = {
     "factor": "Write C(column).",
     "f": "Pass it as in effects={'f': spde.Matern(mesh)}.",
@@ -37,6 +39,8 @@ class Call:
     arguments: tuple[Expression, ...] | None = None
     by: Expression | None = None
     replicate: Expression | None = None
+    #: The named predictor that it is a term of; "" for the formula itself.
+    predictor: str = ""
 
     def columns(self, table: pd.DataFrame) -> pd.DataFrame:
         """The arguments' values, with the replicate last."""
@@ -66,17 +70,29 @@ class Call:
 
 @dataclass
 class Formula:
-    """The pieces of a formula. `fixed` holds formulaic's terms."""
+    """The pieces of a formula. `fixed` holds formulaic's terms.
+
+    `named` holds the fixed terms and the offsets of each named predictor. Their calls stand among the formula's own.
+    """
 
     response: Expression | None
     fixed: list[Any] = field(default_factory=list)
     offsets: list[Expression] = field(default_factory=list)
     calls: list[Call] = field(default_factory=list)
+    nonlinear: list[Nonlinear] = field(default_factory=list)
+    named: dict[str, "Formula"] = field(default_factory=dict)
+
+    @property
+    def curved_names(self) -> list[str]:
+        """The named predictors that stand in non-linear terms."""
+        return [name for name in self.named if any(name in term.names for term in self.nonlinear)]
 
     @property
     def unfixed(self) -> list[Expression]:
-        """The offsets and the arguments of effects."""
-        return [*self.offsets, *(each for call in self.calls for each in call.expressions)]
+        """The offsets, the arguments of effects and the data in non-linear terms."""
+        offsets = [each for formula in (self, *self.named.values()) for each in formula.offsets]
+        data = [each for term in self.nonlinear for each in term.data.values()]
+        return [*offsets, *(each for call in self.calls for each in call.expressions), *data]
 
     def learn(self, table: pd.DataFrame) -> None:
         """Make this the table from which offsets and the arguments of effects take the likes of ``year.min()``."""
@@ -95,23 +111,41 @@ class Formula:
         return [name for name in dict.fromkeys(names) if name is not None and name in table.columns]
 
 
-def parse_formula(text: str, effects: Collection[str], edition: int = CURRENT.edition) -> Formula:
-    """Sort the terms of a formula, in which the names in `effects` stand for effects."""
+def parse_formula(
+    text: str, effects: Collection[str], edition: int = CURRENT.edition, predictors: Mapping[str, str] | None = None
+) -> Formula:
+    """Sort the terms of a formula and of its named `predictors`. The names in `effects` stand for effects."""
+    formula = _parse_one(text, effects, edition, predictors or {})
+    for name, own in (predictors or {}).items():
+        named = _parse_one(own, effects, edition, predictors or {})
+        if named.response is not None or named.nonlinear or any(call.arguments is None for call in named.calls):
+            raise InputError(
+                f"The predictor {name!r} must be a one-sided, linear formula such as '~ depth + field(x, y)', "
+                f"in which effects are called on columns; got {own!r}."
+            )
+        formula.calls += [replace(call, predictor=name) for call in named.calls]
+        formula.named[name] = replace(named, calls=[])
+    return formula
+
+
+def _parse_one(text: str, effects: Collection[str], edition: int, predictors: Collection[str]) -> Formula:
     response, right = _sides(text, edition)
     formula = Formula(response)
     for term in right:
         factors = [expression for factor in term.factors if (expression := factor_expression(factor))]
-        special = [each for each in factors if each.called == "offset" or (each.called or each.column) in effects]
+        special = [each for each in factors if each.called in _OWN_TERMS or (each.called or each.column) in effects]
         if not special:
             _refuse_unknown_functions(factors, effects)
             formula.fixed.append(term)
         elif len(term.factors) > 1:
             raise InputError(
-                f"The term {term} multiplies an effect or offset by something else. "
+                f"The term {term} multiplies an effect, an offset or a non-linear term by something else. "
                 "For a coefficient that varies, write `field(x, y, by=covariate)`."
             )
         elif special[0].called == "offset":
-            formula.offsets.append(_offset(special[0]))
+            formula.offsets.append(_argument(special[0], "offset(log(exposure))"))
+        elif special[0].called == "nonlinear" and "nonlinear" not in effects:
+            formula.nonlinear.append(Nonlinear(_argument(special[0], "nonlinear(a * exp(-b * x))"), predictors))
         else:
             formula.calls.append(_call(special[0]))
     return formula
@@ -172,11 +206,11 @@ def _factors(skeleton: Skeleton) -> list[Factor]:
     return [Factor(name, eval_method="lookup", metadata={"expression": each}) for name, each in zip(names, pieces)]
 
 
-def _offset(expression: Expression) -> Expression:
+def _argument(expression: Expression, example: str) -> Expression:
     tree = expression.tree
     assert isinstance(tree, ast.Call)
     if len(tree.args) != 1 or tree.keywords:
-        raise InputError(f"{expression} must have one argument, as in offset(log(exposure)).")
+        raise InputError(f"{expression} must have one argument, as in {example}.")
     return expression.part(tree.args[0])
 
 
@@ -189,16 +223,18 @@ def _call(expression: Expression) -> Call:
         raise InputError(
             f"{expression} has an unknown option {unknown[0]!r}. {suggest(unknown[0], ['by', 'replicate'])}"
         )
-    return Call(str(expression.called), tuple(map(expression.part, tree.args)), **options)
+    return Call(
+        str(expression.called), tuple(map(expression.part, tree.args)), options.get("by"), options.get("replicate")
+    )
 
 
 def _refuse_unknown_functions(factors: list[Expression], effects: Collection[str]) -> None:
     for factor in factors:
         for name in factor.functions:
-            if name in (*effects, "offset"):
+            if name in (*effects, *_OWN_TERMS):
                 raise InputError(f"In {factor}, {name!r} must be a term of its own, not part of an expression.")
             if name not in KNOWN:
-                known = [*effects, "offset", *KNOWN]
+                known = [*effects, *_OWN_TERMS, *KNOWN]
                 raise InputError(
                     f"The formula calls {name!r}, which is neither a key of `effects` nor a known function. "
                     f"{_FROM_R.get(name) or suggest(name, known)}"

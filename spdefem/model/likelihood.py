@@ -1,24 +1,28 @@
 """The likelihood of the data. Nothing else calls a family, so only this file knows how one reads η."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, ndtr
 
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.families import Family, require_own_columns, unsuited_methods
 from spdefem.model.table import column, numbers, require_present
-from spdefem.priors import Hyperparameter, Values
+from spdefem.priors import Hyperparameter, Interval, Values
+
+_PROBE = np.array([-1.5, 0.25, 2.0])
+_RESAMPLED = 100_000
 
 
 class Likelihood:
     """A family bound to some rows: to their columns, to their response, and by `at` to values of its hyperparameters.
 
     The last axis of every `eta` runs over those rows. `rows` holds their positions in the part's table. Rows that are
-    only to be predicted have no response, and `observing` gives them one.
+    only to be predicted have no response, and `observing` gives them one. A row's log-density counts `weights`
+    times. The `modelled` parameters have a value in each row, which they are `given`.
     """
 
     def __init__(
@@ -34,6 +38,9 @@ class Likelihood:
         self.columns = dict(columns or {})
         self.rows = rows
         self.values: Values = {}
+        self.weights: Array | None = None
+        self.modelled: tuple[str, ...] = ()
+        self._by_row: Mapping[str, Array] = {}
         self._unsuited = unsuited
 
     @classmethod
@@ -50,8 +57,30 @@ class Likelihood:
         """With the family's hyperparameters at these values, by their short names."""
         return self._with(values=values)
 
+    def given(self, parameters: Mapping[str, Array]) -> "Likelihood":
+        """With modelled parameters at these values, whose last axis runs over the rows."""
+        return self._with(_by_row=parameters) if parameters else self
+
+    @property
+    def by_row(self) -> Mapping[str, Array]:
+        """What it was `given`."""
+        return self._by_row
+
+    def of_parameter(self, name: str) -> "Likelihood":
+        """One whose mean response is a modelled parameter, for the predictor of that."""
+        parameter = self.hyperparameters()[name]
+        return Likelihood(_Link(Interval(parameter.lower, parameter.upper)))
+
+    def modelling(self, names: Collection[str]) -> "Likelihood":
+        return self._with(modelled=tuple(names))
+
+    def weighted(self, weights: Array | None) -> "Likelihood":
+        return self._with(weights=weights)
+
     def take(self, rows: Any) -> "Likelihood":
         return self._with(
+            weights=None if self.weights is None else self.weights[rows],
+            _by_row={name: values[..., rows] for name, values in self._by_row.items()},
             y=None if self.y is None else self.y[rows],
             columns={name: values[rows] for name, values in self.columns.items()},
             rows=None if self.rows is None else self.rows[rows],
@@ -66,7 +95,7 @@ class Likelihood:
 
     def without_rows(self) -> "Likelihood":
         """For the mean response, which needs no columns."""
-        return self._with(y=None, columns={}, rows=None)
+        return self._with(y=None, columns={}, rows=None, weights=None)
 
     def for_new_rows(self, table: pd.DataFrame) -> "Likelihood":
         """For new observations at the rows of a table, with its columns checked."""
@@ -74,7 +103,7 @@ class Likelihood:
         columns = _read_columns(family, table, without=family.censoring_columns)
         if columns and len(table) and self._takes_zeros(columns):
             family.check(np.zeros(len(table)), table.index, **columns)
-        return self._with(y=None, columns=columns, rows=None)
+        return self._with(y=None, columns=columns, rows=None, weights=None)
 
     # What kind it is
 
@@ -98,8 +127,28 @@ class Likelihood:
     @property
     def additive(self) -> bool:
         """Whether the link is the identity, so that η has the unit of y."""
-        probe = np.array([-1.5, 0.25, 2.0])
-        return self.has("mean") and np.array_equal(self.mean(probe), probe)
+        return self.has("mean") and np.array_equal(self._family.mean(_PROBE, **self.values), _PROBE)
+
+    @property
+    def link(self) -> str | None:
+        """The name of the link from the mean to η, up to a factor on the mean; None if it is no usual one."""
+        if not self.has("mean"):
+            return None
+        means = self._family.mean(_PROBE, **self._starts())
+        shapes = {"identity": _PROBE, "logit": expit(_PROBE), "probit": ndtr(_PROBE)}
+        shapes |= {"cloglog": -np.expm1(-np.exp(_PROBE)), "log": means[0] * np.exp(_PROBE - _PROBE[0])}
+        return next((name for name, shape in shapes.items() if np.allclose(means, shape, rtol=1e-9, atol=0)), None)
+
+    @property
+    def mean_is_modelled(self) -> bool:
+        """Whether the mean response depends on a modelled parameter, as it does on the chance of an extra zero."""
+        if not self.modelled or not self.has("mean"):
+            return False
+        starts, known = self._starts(), self.hyperparameters()
+        moved = {
+            name: known[name].interval.value(known[name].interval.free(starts[name]) + 0.3) for name in self.modelled
+        }
+        return not np.array_equal(self._family.mean(_PROBE, **starts), self._family.mean(_PROBE, **starts | moved))
 
     @property
     def predictive_columns(self) -> list[str]:
@@ -119,23 +168,32 @@ class Likelihood:
 
     def prior_scales(self, offset: Array) -> tuple[float, float, float]:
         """For default priors: the level of η less the offset, the size of its variation, and a coefficient's spread."""
-        rough = np.sort(self.initial_predictor() - offset)  # so that no digit depends on the order of the rows
+        rows = slice(None) if self.weights is None else _repeated(self.weights)
+        rough = np.sort(self.take(rows).initial_predictor() - offset[rows])  # so that no digit depends on their order
         scale = self._family.predictor_scale(rough)
         return float(rough.mean()), scale, self._family.coefficient_spread * scale
 
     # Of the response
 
+    @property
+    def counts(self) -> Array:
+        """How many times each row counts."""
+        return np.ones(len(self.y)) if self.weights is None else self.weights
+
     def initial_predictor(self) -> Array:
         return self._family.initial_predictor(self.y, **self.columns)
 
     def log_density(self, eta: Array) -> Array:
-        return self._family.log_density(self.y, eta, **self.values, **self.columns)
+        return self._counted(self._family.log_density(self.y, eta, **self._values, **self.columns))
 
     def derivatives(self, eta: Array) -> tuple[Array, Array, Array]:
-        return self._family.derivatives(self.y, eta, **self.values, **self.columns)
+        first, second, third = map(self._counted, self._family.derivatives(self.y, eta, **self._values, **self.columns))
+        return first, second, third
 
     def sensitivity(self, name: str, eta: Array) -> tuple[Array, Array, Array]:
-        return self._family.sensitivity(name, self.y, eta, **self.values, **self.columns)
+        found = self._family.sensitivity(name, self.y, eta, **self._values, **self.columns)
+        value, first, second = map(self._counted, found)
+        return value, first, second
 
     def score(self, name: str, eta: Array) -> Array:
         """The derivative of the log-density in one of the family's hyperparameters."""
@@ -143,10 +201,10 @@ class Likelihood:
         return parameter.differentiate(lambda values: self.at(values).log_density(eta), self.values, name)
 
     def cdf(self, eta: Array) -> Array:
-        return self._method("cdf")(self.y, eta, **self.values, **self.columns)
+        return self._method("cdf")(self.y, eta, **self._values, **self.columns)
 
     def cdf_below(self, eta: Array) -> Array:
-        return self._method("cdf_below")(self.y, eta, **self.values, **self.columns)
+        return self._method("cdf_below")(self.y, eta, **self._values, **self.columns)
 
     def bounds(self) -> tuple[Array, Array]:
         return self._family.bounds(self.y, **self.columns)
@@ -158,19 +216,19 @@ class Likelihood:
 
     def noise_variance(self) -> Any:
         """Var(y | η) if y is η plus Gaussian noise, else None."""
-        return self._family.noise_variance(**self.values, **self.columns) if self.has("noise_variance") else None
+        return self._family.noise_variance(**self._values, **self.columns) if self.has("noise_variance") else None
 
     def mean(self, eta: Any) -> Array:
-        return self._method("mean")(eta, **self.values)
+        return self._method("mean")(eta, **self._values)
 
     def moments(self, eta: Array) -> tuple[Array, Array]:
-        return self._method("moments")(eta, **self.values, **self.columns)
+        return self._method("moments")(eta, **self._values, **self.columns)
 
     def sample(self, eta: Array, rng: np.random.Generator) -> Array:
-        return self._method("sample")(eta, rng, **self.values, **self.columns)
+        return self._method("sample")(eta, rng, **self._values, **self.columns)
 
     def survival(self, time: float, eta: Array) -> Array:
-        return self._method("survival")(time, eta, **self.values)
+        return self._method("survival")(time, eta, **self._values)
 
     def _method(self, name: str) -> Callable[..., Any]:
         if name in self._unsuited:
@@ -179,7 +237,22 @@ class Likelihood:
                 f"{self.name} overrides `log_density`, so the `{name}` that it inherits describes another "
                 f"distribution. Override `{name}` too{f', and for other results {others}' if others else ''}."
             )
+        if self.modelled and not self._by_row and (name != "mean" or self.mean_is_modelled):
+            raise InputError(
+                f"This result needs the family's {' and '.join(self.modelled)}, which the model gives by a predictor. "
+                "Use `predict` or `sample` with no `terms`."
+            )
         return getattr(self._family, name)
+
+    @property
+    def _values(self) -> Values:
+        return {**self.values, **self._by_row} if self._by_row else self.values
+
+    def _starts(self) -> dict[str, float]:
+        return {name: each.initial for name, each in self.hyperparameters().items()}
+
+    def _counted(self, values: Array) -> Array:
+        return values if self.weights is None else values * self.weights
 
     def _with(self, **changes: Any) -> "Likelihood":
         twin = object.__new__(Likelihood)
@@ -195,55 +268,20 @@ class Likelihood:
         return True
 
 
-class StackedLikelihood:
-    """log p(y | η, θ) of all the parts at one θ, as a function of their stacked predictor.
+class _Link(Family):
+    def __init__(self, interval: Interval) -> None:
+        self._interval = interval
 
-    Each entry of `parts` holds a likelihood, its rows of η, and the places in θ of its free hyperparameters.
-    """
-
-    def __init__(self, parts: Sequence[tuple[Likelihood, slice, Mapping[str, int]]]) -> None:
-        self._parts = parts
-
-    def take(self, rows: Array) -> "StackedLikelihood":
-        """Of some rows, given in rising order."""
-        parts = []
-        for each, own, free in self._parts:
-            first, last = np.searchsorted(rows, [own.start, own.stop])
-            if last > first:
-                parts.append((each.take(rows[first:last] - own.start), slice(first, last), free))
-        return StackedLikelihood(parts)
-
-    @cached_property
-    def additive(self) -> Array:
-        """For each row, whether η has the unit of y."""
-        return _joined([np.full(rows.stop - rows.start, each.additive) for each, rows, _ in self._parts])
-
-    def initial_predictor(self) -> Array:
-        return _joined([each.initial_predictor() for each, _, _ in self._parts])
-
-    def log_density(self, eta: Array) -> Array:
-        return _joined([each.log_density(eta[..., rows]) for each, rows, _ in self._parts])
-
-    def derivatives(self, eta: Array) -> tuple[Array, Array, Array]:
-        found = [np.broadcast_arrays(*each.derivatives(eta[..., rows])) for each, rows, _ in self._parts]
-        first, second, third = map(_joined, zip(*found))
-        return first, second, third
-
-    def sensitivities(self, eta: Array) -> Iterator[tuple[int, slice, tuple[Array, ...]]]:
-        """For each free hyperparameter of a family: its place in θ, its rows, and `Family.sensitivity` there."""
-        for each, rows, free in self._parts:
-            for name, place in free.items():
-                yield place, rows, tuple(np.broadcast_arrays(*each.sensitivity(name, eta[..., rows])))
-
-    def scores(self, eta: Array) -> Iterator[tuple[int, slice, Array]]:
-        """As `sensitivities`, for the log-density alone."""
-        for each, rows, free in self._parts:
-            for name, place in free.items():
-                yield place, rows, each.score(name, eta[..., rows])
+    def mean(self, eta: Array, *args: Any, **values: Any) -> Array:
+        return self._interval.value(eta)
 
 
-def _joined(arrays: Any) -> Array:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=-1)
+def _repeated(weights: Array) -> Array:
+    """Each row about as often as its weight says; exactly so if the weights are whole, and not too large."""
+    if (weights == np.rint(weights)).all() and weights.sum() <= 10 * _RESAMPLED:
+        return np.repeat(np.arange(len(weights)), weights.astype(int))
+    ends = np.cumsum(weights)
+    return np.searchsorted(ends, (np.arange(_RESAMPLED) + 0.5) * ends[-1] / _RESAMPLED)
 
 
 def _read_columns(

@@ -12,6 +12,7 @@ from scipy import sparse
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.effects import Effect
+from spdefem.model.coupling import Form
 from spdefem.model.likelihood import Likelihood
 from spdefem.model.table import as_table
 
@@ -27,6 +28,17 @@ class Observed(ABC):
     termwise: ClassVar[bool] = False
     #: Whether the rows of `data` are independent given the predictor, so that some can be left out.
     independent: ClassVar[bool] = True
+    #: Whether the likelihood sums over the rows of the part's table, which averages a field's finest variation out.
+    averaged: ClassVar[bool] = False
+
+    @property
+    def form(self) -> Form:
+        """How the rows of the part's table are pooled into terms, if they are."""
+        return Form()
+
+    def site_rows(self, terms: Array) -> Array:
+        """For some terms of the likelihood, a row of the part's table that tells where each lies."""
+        return terms
 
     @abstractmethod
     def describe(self, likelihood: Likelihood) -> str:
@@ -81,11 +93,12 @@ class Rows(Observed):
     def describe(self, likelihood: Likelihood) -> str:
         missing = len(self.data) - len(likelihood.y)
         count = f"{likelihood.name} family, {len(likelihood.y):,} observations"
+        count += "" if likelihood.weights is None else f" with a total weight of {likelihood.weights.sum():,.6g}"
         return count + (f", {missing:,} missing" if missing else "")
 
     def family_columns(self, likelihood: Likelihood) -> list[str]:
         return likelihood.predictive_columns
 
     def outcomes(self, likelihood: Likelihood) -> Array:
-        """The two ends between which each observation lies."""
-        return np.stack(likelihood.bounds())
+        """The two ends between which each observation lies, and its weight."""
+        return np.stack([*likelihood.bounds(), likelihood.counts])

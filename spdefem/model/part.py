@@ -1,7 +1,7 @@
 """One formula with its data and likelihood: a whole model, or one part of a joint model."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +12,12 @@ from scipy import sparse
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem.effects import Copy, Effect
 from spdefem.model.coefficients import Coefficients
-from spdefem.model.columns import Columns, uses_of
+from spdefem.model.columns import Columns, Use, uses_of
 from spdefem.model.defaults import Defaults
 from spdefem.model.fixed import FixedEffects
-from spdefem.model.formula import Formula
+from spdefem.model.formula import Call, Formula
 from spdefem.model.likelihood import Likelihood
+from spdefem.model.named import Named
 from spdefem.model.observed import Observed
 
 
@@ -40,6 +41,17 @@ class Part:
     #: ``builder(**arguments, defaults=defaults)`` makes this part again.
     builder: Callable[..., "Part"]
     arguments: Mapping[str, Any]
+    named: Mapping[str, Named] = field(default_factory=dict)
+
+    @property
+    def noise_scale(self) -> float:
+        """`scale`, in the unit of the η that the family gets."""
+        return self.scale * self.observed.form.growth
+
+    @property
+    def coupled(self) -> bool:
+        """Whether a term of its likelihood depends on several linear predictors."""
+        return bool(self.named) or self.observed.form.pooling is not None
 
     @property
     def data(self) -> pd.DataFrame:
@@ -53,20 +65,53 @@ class Part:
     @property
     def predictor_columns(self) -> list[str]:
         """The columns of the user's data that the right side of the formula reads."""
-        expressions = [*self.formula.offsets, *(each for call in self.formula.calls for each in call.expressions)]
-        names = [*self.fixed.columns, *(name for each in expressions for name in each.columns(self.table))]
-        return [name for name in dict.fromkeys(names) if name in self.data.columns]
+        names = [
+            name for fixed in (self.fixed, *(each.fixed for each in self.named.values())) for name in fixed.columns
+        ]
+        names += [name for each in self.formula.unfixed for name in each.columns(self.table)]
+        given = self.table if self.observed.averaged and self.observed.independent else self.data
+        return [name for name in dict.fromkeys(names) if name in given.columns]
 
     @cached_property
     def columns(self) -> Columns:
         """What each column that the formula reads was in the fit."""
-        table = self.data if self.observed.independent else self.table
+        table = self.table if self.observed.averaged else self.data
         return Columns.of(table, uses_of(self.formula, self.effects, table))
 
-    def columns_for(self, terms: Collection[str] | None) -> Columns:
-        """Those that a prediction of these terms reads. A single coefficient needs the whole design."""
+    def named_for(self, terms: Collection[str] | None, parameters: bool = False) -> list[str]:
+        """The named predictors behind a prediction of these terms, with or without the family's `parameters`."""
+        curved = self.formula.curved_names if terms is None or "nonlinear" in terms else []
+        modelled = self.likelihood.modelled if parameters else ()
+        return [name for name in self.named if name in (*curved, *modelled, *(terms or ()))]
+
+    def linear_calls(self, terms: Collection[str] | None) -> list[Call]:
+        """Those that such a prediction sums. An effect that only named predictors call can be asked for too."""
+        own = [call for call in self.formula.calls if not call.predictor]
+        if terms is None:
+            return own
+        others = [call for call in self.formula.calls if all(call.name != each.name for each in own)]
+        return [call for call in (*own, *others) if call.name in terms]
+
+    def calls_for(self, terms: Collection[str] | None, parameters: bool = False) -> list[Call]:
+        """All those that it needs."""
+        named = self.named_for(terms, parameters)
+        return [*self.linear_calls(terms), *(call for call in self.formula.calls if call.predictor in named)]
+
+    def columns_for(self, terms: Collection[str] | None, parameters: bool = False) -> Columns:
+        """Those that it reads. A single coefficient needs the whole design."""
         fixed = {*self.fixed.names, *self.fixed.terms} - {"Intercept", "1"}
-        return self.columns.for_terms(terms and {"fixed" if name in fixed else name for name in terms})
+        own = terms and {"fixed" if name in fixed else name for name in terms}
+        named, calls = (
+            self.named_for(terms, parameters),
+            {(call.predictor, call.name) for call in self.linear_calls(terms)},
+        )
+
+        def wanted(use: Use) -> bool:
+            if use.predictor:
+                return use.predictor in named or (use.predictor, use.term) in calls
+            return use.term is not None and (own is None or use.term in own)
+
+        return self.columns.used_by(wanted)
 
     def rebuilt(self, **changes: Any) -> "Part":
         """With some arguments changed."""

@@ -1,6 +1,6 @@
 """The map from the latent vector to the linear predictor."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from spdefem._types import Array
+from spdefem.model.coupling import Form, Pooling
 from spdefem.model.remainder import Remainder
 from spdefem.priors import Values
 
@@ -17,13 +18,15 @@ class Predictor:
     """η = A(θ) x + offset, with A(θ) = A₀ + Σⱼ βⱼ Aⱼ for the scales βⱼ of copied effects.
 
     `matrix` is A₀ with sorted rows, on the union of all the patterns; `scaled` holds each Aⱼ's entries on it.
-    `remainders` hold what a field adds between its vertices and far from the data.
+    `remainders` hold what a field adds between its vertices and far from the data. Coefficients that are part of θ
+    move the offset, and `moving` holds its derivative in each.
     """
 
     matrix: sparse.csr_array
     offset: Array
     scaled: Mapping[str, Array] = field(default_factory=dict)
     remainders: tuple[Remainder, ...] = ()
+    moving: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, pieces: Mapping[str | None, Any], offset: Array | None = None) -> "Predictor":
@@ -50,7 +53,11 @@ class Predictor:
             return replace(designs[0], remainders=())
         names = dict.fromkeys([None, *(name for design in designs for name in design.scaled)])
         pieces = {name: sparse.vstack([design.piece(name) for design in designs], format="csr") for name in names}
-        return cls.of(pieces, np.concatenate([design.offset for design in designs]))
+        moving = {
+            name: np.concatenate([each.moving.get(name, np.zeros(len(each))) for each in designs])
+            for name in dict.fromkeys(name for design in designs for name in design.moving)
+        }
+        return replace(cls.of(pieces, np.concatenate([design.offset for design in designs])), moving=moving)
 
     def __len__(self) -> int:
         return self.matrix.shape[0]
@@ -58,9 +65,18 @@ class Predictor:
     def __call__(self, values: Values, latent: Array) -> Array:
         """A x + offset; with a row for each column of `latent` if it has several, when a scale may vary by column."""
         if not any(np.ndim(values[name]) for name in self.scaled):
-            return _applied(self.matrix_at(values), latent) + self.offset
+            return _applied(self.matrix_at(values), latent) + self.offset_at(values)
         shares = (np.reshape(values[name], (-1, 1)) * _applied(self.piece(name), latent) for name in self.scaled)
-        return sum(shares, _applied(self.matrix, latent) + self.offset)
+        return sum(shares, _applied(self.matrix, latent) + self.offset_at(values))
+
+    def __add__(self, other: "Predictor") -> "Predictor":
+        """The sum of their latent terms."""
+        return Predictor.of(
+            {name: self.piece(name) + other.piece(name) for name in (None, *self.scaled, *other.scaled)}
+        )
+
+    def offset_at(self, values: Values) -> Array:
+        return sum((np.multiply.outer(values[name], each) for name, each in self.moving.items()), self.offset)
 
     def piece(self, name: str | None) -> sparse.csr_array:
         """A₀, or the derivative of A in a hyperparameter."""
@@ -75,10 +91,51 @@ class Predictor:
     def take(self, rows: Any) -> "Predictor":
         """Some of the rows."""
         taken = Predictor.of({name: self.piece(name)[rows] for name in (None, *self.scaled)}, self.offset[rows])
-        return replace(taken, remainders=tuple(each.take(rows) for each in self.remainders))
+        moving = {name: each[rows] for name, each in self.moving.items()}
+        return replace(taken, remainders=tuple(each.take(rows) for each in self.remainders), moving=moving)
 
     def _with(self, entries: Array) -> sparse.csr_array:
         return sparse.csr_array((entries, self.matrix.indices, self.matrix.indptr), shape=self.matrix.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Composite:
+    """The linear `predictors` of some observations, and the `form` in which they give η and the family's parameters."""
+
+    predictors: tuple[Predictor, ...]
+    form: Form
+
+    @classmethod
+    def of(cls, design: "Design") -> "Composite":
+        return design if isinstance(design, Composite) else cls((design,), Form())
+
+    def pooled(self, pooling: Pooling) -> "Composite":
+        """With its rows as the cells of areas, which average out what varies between the nodes."""
+        predictors = tuple(replace(each, remainders=()) for each in self.predictors)
+        return Composite(predictors, replace(self.form, pooling=pooling))
+
+    def __len__(self) -> int:
+        return len(self.predictors[0] if self.form.pooling is None else self.form.pooling)
+
+    def __call__(self, values: Values, latent: Array) -> Array:
+        """η, as from a `Predictor`."""
+        return self.form.eta([each(values, latent) for each in self.predictors])
+
+    @property
+    def size(self) -> int:
+        """The number of linear combinations."""
+        return sum(map(len, self.predictors))
+
+    def latent(self, names: Collection[str]) -> bool:
+        """Whether any of these named predictors depends on the latent field."""
+        return any(each.matrix.nnz for name, each in zip(self.form.names, self.predictors[1:]) if name in names)
+
+    def take(self, observations: Any) -> "Composite":
+        rows, form = self.form.take(observations)
+        return Composite(tuple(each.take(rows) for each in self.predictors), form)
+
+
+Design = Predictor | Composite
 
 
 def _applied(matrix: sparse.csr_array, latent: Array) -> Array:

@@ -8,14 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from spdefem._errors import InputError
 from spdefem._machine import require_memory
 from spdefem._types import Array
+from spdefem.model.blocks import qualified
+from spdefem.model.coupling import CoupledLikelihood, Terms
 from spdefem.model.defaults import Defaults
-from spdefem.model.layout import Layout, qualified
-from spdefem.model.likelihood import Likelihood, StackedLikelihood
+from spdefem.model.layout import Layout
+from spdefem.model.likelihood import Likelihood
 from spdefem.model.part import Part
-from spdefem.model.predictor import Predictor
-from spdefem.priors import Direction, Hyperparameter, Values, with_default
+from spdefem.model.predictor import Composite, Predictor
+from spdefem.model.sharing import shared_hyperparameters
+from spdefem.model.stacked import StackedLikelihood
+from spdefem.priors import Direction, Hyperparameter, PerReplicate, Values, with_default
 
 _BYTES_A_NODE = 150  # less than a node with no neighbours takes in a fit
 
@@ -34,15 +39,40 @@ class Problem:
         self._own(self._collect_hyperparameters())
         for name, each in self.hyperparameters.items():
             each.check(name)
-        self.free = [name for name, each in self.hyperparameters.items() if not each.fixed]
+        #: For each hyperparameter that is the `Same` as another, that one's name.
+        self.same = shared_hyperparameters(self.hyperparameters, parts)
+        self.free = [name for name, each in self.hyperparameters.items() if not each.fixed and name not in self.same]
+
+    @cached_property
+    def coupled(self) -> bool:
+        """Whether any term of the likelihood depends on several linear predictors."""
+        return any(part.coupled for part in self.parts.values())
+
+    @property
+    def pooled(self) -> bool:
+        """Whether any term sums over cells."""
+        return any(each.form.pooling is not None for each in self.table_designs.values())
+
+    @property
+    def curved(self) -> bool:
+        """Whether any non-linear term depends on the latent field."""
+        return any(each.latent(each.form.curved_names) for each in self.table_designs.values())
+
+    @property
+    def has_latent_parameters(self) -> bool:
+        """Whether any parameter of a family depends on the latent field."""
+        return any(each.latent(each.form.parameters) for each in self.table_designs.values())
+
+    @cached_property
+    def designs(self) -> dict[str, Composite]:
+        """For each part, the predictors of the observations in its likelihood."""
+        found = {key: (self.table_designs[key], each.rows) for key, each in self.likelihoods.items()}
+        return {key: design if len(rows) == len(design) else design.take(rows) for key, (design, rows) in found.items()}
 
     @cached_property
     def predictor(self) -> Predictor:
-        """The rows of all the observations, part after part."""
-        designs = [(self.table_predictors[key], each.rows) for key, each in self.likelihoods.items()]
-        return Predictor.stacked(
-            [design if len(rows) == len(design) else design.take(rows) for design, rows in designs]
-        )
+        """The rows of all the observations: part after part, and within a part predictor after predictor."""
+        return Predictor.stacked([each for design in self.designs.values() for each in design.predictors])
 
     @cached_property
     def observed_nodes(self) -> Array:
@@ -52,17 +82,24 @@ class Problem:
     @cached_property
     def rows(self) -> dict[str, slice]:
         """Each part's rows of `predictor`."""
-        ends = np.cumsum([0, *(len(each.y) for each in self.likelihoods.values())]).tolist()
+        ends = np.cumsum([0, *(design.size for design in self.designs.values())]).tolist()
         return {key: slice(start, stop) for key, start, stop in zip(self.likelihoods, ends, ends[1:])}
 
     @property
     def quadratic(self) -> bool:
-        """Whether the log-likelihood is quadratic in η, so that the latent field is Gaussian given θ."""
+        """Whether the log-likelihood is quadratic in x, so that the latent field is Gaussian given θ."""
+        if self.coupled and not all(map(_is_linear, self.table_designs.values())):
+            return False
         return all(each.quadratic for each in self.likelihoods.values())
 
     @property
+    def lifted(self) -> Array:
+        """Marks the entries of θ that are coefficients."""
+        return np.isin(self.free, [*self.predictor.moving])
+
+    @property
     def has_remainders(self) -> bool:
-        return any(each.remainders for each in self.table_predictors.values())
+        return any(each.remainders for design in self.table_designs.values() for each in design.predictors)
 
     @property
     def default_strategy(self) -> str:
@@ -72,7 +109,7 @@ class Problem:
     @property
     def directions(self) -> dict[str, Direction]:
         """The free angles."""
-        return {name: each for name, each in self.hyperparameters.items() if isinstance(each, Direction)}
+        return {name: each for name in self.free if isinstance(each := self.hyperparameters[name], Direction)}
 
     def facing(self, centres: Mapping[str, float]) -> "Problem":
         """The same model, in whose θ these free angles cover the half-turns about their `centres`."""
@@ -102,15 +139,23 @@ class Problem:
         twin.likelihoods = {k: each.take(keep[k]) if k in keep else each for k, each in self.likelihoods.items()}
         return twin
 
+    def lessened(self, key: str, terms: Array) -> "Problem":
+        """Without one copy of each of the terms of a part that a mask marks."""
+        likelihood = self.likelihoods[key]
+        if likelihood.weights is None:
+            return self.keeping({key: ~terms})
+        twin, left = self._twin(), likelihood.weights - terms
+        twin.likelihoods = {**self.likelihoods, key: likelihood.weighted(left).take(left > 0)}
+        return twin
+
     def initial_theta(self) -> Array:
         return np.array([each.interval.free(each.initial) for each in self._free_parameters], float)
 
     def values(self, theta: Array) -> dict[str, Any]:
         """All hyperparameters on their natural scales. The last axis of `theta` runs over the free ones."""
         values = {name: each.initial for name, each in self.hyperparameters.items()}
-        return values | {
-            name: each.interval.value(u) for name, each, u in zip(self.free, self._free_parameters, theta.T)
-        }
+        values |= {name: each.interval.value(u) for name, each, u in zip(self.free, self._free_parameters, theta.T)}
+        return values | {name: values[original] for name, original in self.same.items()}
 
     def slopes(self, values: Values) -> Array:
         """d value / dθ of the free hyperparameters."""
@@ -135,7 +180,12 @@ class Problem:
 
     def free_of(self, owner: str) -> dict[str, int]:
         """The short names of one effect's or family's free hyperparameters, with their places in θ."""
-        return {name: self.free.index(f"{owner}.{name}") for name, each in self._owned[owner].items() if not each.fixed}
+        return {name: place for name in self._owned[owner] if (place := self.place_of(f"{owner}.{name}")) is not None}
+
+    def place_of(self, name: str) -> int | None:
+        """That of a hyperparameter in θ, which several may share; None if it is fixed."""
+        name = self.same.get(name, name)
+        return self.free.index(name) if name in self.free else None
 
     def family_values(self, part: str, values: Values) -> dict[str, Any]:
         return self.own(qualified(part, "family"), values)
@@ -144,8 +194,19 @@ class Problem:
         """One part's likelihood at these hyperparameters."""
         return self.likelihoods[part].at(self.family_values(part, values))
 
+    def terms(self, values: Values) -> CoupledLikelihood:
+        """That of all the parts, if the problem is `coupled`."""
+        return CoupledLikelihood(
+            [
+                Terms(
+                    self.likelihood_of(key, values), design.form, self.rows[key], self.free_of(qualified(key, "family"))
+                )
+                for key, design in self.designs.items()
+            ]
+        )
+
     def likelihood(self, values: Values) -> StackedLikelihood:
-        """That of all the parts."""
+        """That of all the parts, if it is not."""
         return StackedLikelihood(
             [
                 (self.likelihood_of(key, values), self.rows[key], self.free_of(qualified(key, "family")))
@@ -157,11 +218,13 @@ class Problem:
         """The hyperparameters that users see, for draws of θ (one a row). Those held fixed are left out."""
         values = self.values(theta)
         report: dict[str, Array] = {}
-        for owner in self._owned:
+        lifted = [name for name, block in self.layout.blocks.items() if block.lift]
+        for owner in (owner for owner in self._owned if owner not in lifted):
             own = self.own(owner, values)
             if owner in self.layout.effects and self.free_of(owner):
                 own = self.layout.effects[owner]._report(own)
             report |= {f"{owner}.{name}": each for name, each in own.items() if np.ndim(each) and np.ptp(each) > 0}
+        report = {name: each for name, each in report.items() if name not in self.same}
         # An effect cuts an angle's circle opposite the draws' plain mean; the fit has already cut it better.
         return report | {name: values[name] for name in self.directions if name in report}
 
@@ -178,10 +241,9 @@ class Problem:
                 "replicates has a different value in every row.",
             )
         self.layout = layout
-        #: For each part the rows of its whole table, with a response or without.
-        self.table_predictors = {
-            key: layout.predictor(key, part.table, part.projectors) for key, part in self.parts.items()
-        }
+        #: For each part all its observations, with a response or without; and the formula's linear terms in its table.
+        self.table_designs = {key: _whole_design(layout, key) for key in self.parts}
+        self.table_predictors = {key: design.predictors[0] for key, design in self.table_designs.items()}
 
     def _own(self, owned: dict[str, dict[str, Hyperparameter]]) -> None:
         self._owned = owned
@@ -189,19 +251,20 @@ class Problem:
 
     def _twin(self) -> "Problem":
         twin = copy.copy(self)
-        for cached in ("predictor", "observed_nodes", "rows"):
+        for cached in ("designs", "predictor", "observed_nodes", "rows"):
             vars(twin).pop(cached, None)
         return twin
 
     def _collect_hyperparameters(self) -> dict[str, dict[str, Hyperparameter]]:
-        owned = {
-            qualified(key, "family"): dict(part.likelihood.hyperparameters(part.scale))
-            for key, part in self.parts.items()
-        }
-        for name, effect in self.layout.effects.items():
-            owned[name] = dict(effect.hyperparameters(self._effect_scale(name)))
-        for name, each in self.layout.copies.items():
-            owned[name] = each.hyperparameters(self._effect_scale(name) / self._effect_scale(each.name))
+        layout = self.layout
+        owned = {qualified(key, "family"): _family_hyperparameters(part) for key, part in self.parts.items()}
+        for name, effect in layout.effects.items():
+            owned[name] = dict(effect.hyperparameters(layout.effect_scale(name)))
+            if (sds := layout.replicate_sds.get(name)) is not None:
+                owned[name]["sigma"], owned[f"{name}.sigma"] = sds.held, sds.hyperparameters()
+        for name, each in layout.copies.items():
+            owned[name] = each.hyperparameters(layout.effect_scale(name) / layout.effect_scale(each.name))
+        owned |= {name: block.lift.hyperparameters for name, block in layout.blocks.items() if block.lift}
         for key, part in reversed(list(self.parts.items())):  # of parts that share an effect, the first decides
             for alone, name, owner in self._named_by(key, owned):
                 if part.defaults.edition == 1 and isinstance(angle := owned[owner][name], Direction):
@@ -216,8 +279,24 @@ class Problem:
         for alone, owner in owners.items():
             yield from ((f"{alone}.{name}", name, owner) for name in owned[owner])
 
-    def _effect_scale(self, name: str) -> float:
-        """The size of an effect that would explain the variation in the first predictor that uses it."""
-        part, call = next((p, call) for p in self.parts.values() for call in p.formula.calls if call.name == name)
-        weights = call.weights(part.table)
-        return part.scale / (1.0 if weights is None else float(np.sqrt(np.mean(weights**2))) or 1.0)
+
+def _whole_design(layout: Layout, key: str) -> Composite:
+    part = layout.parts[key]
+    design = layout.design(key, part.table, part.projectors, parameters=True)
+    design = Composite.of(design)
+    pooling = part.observed.form.pooling
+    return design if pooling is None else design.pooled(pooling)
+
+
+def _is_linear(design: Composite) -> bool:
+    """Whether η is linear in the latent field, and nothing else depends on that."""
+    pooling = design.form.pooling
+    return (pooling is None or pooling.link == "identity") and not design.latent(design.form.names)
+
+
+def _family_hyperparameters(part: Part) -> dict[str, Hyperparameter]:
+    """A modelled parameter is held at its start, which serves until its predictor is known."""
+    own = dict(part.likelihood.hyperparameters(part.noise_scale))
+    if any(isinstance(each.given, PerReplicate) for each in own.values()):
+        raise InputError("A family has no replicates. For a sigma by group, give predictors={'sigma': '~ C(group)'}.")
+    return own | {name: replace(own[name], given=own[name].initial) for name in part.likelihood.modelled}

@@ -1,6 +1,6 @@
 """The part in which each row of a table is one observation."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,11 @@ from spdefem.model.defaults import CURRENT, Defaults
 from spdefem.model.fixed import FixedEffects
 from spdefem.model.formula import Formula, parse_formula
 from spdefem.model.likelihood import Likelihood
-from spdefem.model.observed import Rows
+from spdefem.model.named import checked_predictors, modelled_parameters, named_predictors, priors_of
+from spdefem.model.observed import Observed, Rows
 from spdefem.model.part import Part, as_dict, checked_effects, checked_projectors
 from spdefem.model.table import as_table, column, numbers
+from spdefem.model.weights import read_weights, require_weights
 
 
 def regression_part(
@@ -29,40 +31,72 @@ def regression_part(
     priors: Mapping[str, Any] | None = None,
     projectors: Mapping[str, Any] | None = None,
     defaults: Defaults = CURRENT,
+    weights: Any = None,
+    predictors: Mapping[str, str] | None = None,
 ) -> Part:
     """`Model` describes the arguments."""
     family = as_family(family)
     effects = checked_effects(effects)
     priors = as_dict(priors, "priors")
-    parsed = parse_formula(formula, effects, defaults.edition)
     data = as_table(data).copy()
-    if len(data) == 0:
-        raise InputError("`data` has no rows.")
-    uses = uses_of(parsed, effects, data)
-    data = read_for_fit(data, uses)
-    table = Columns.of(data, uses).placed(data)
+    predictors = checked_predictors(predictors, effects, data)
+    parsed = parse_formula(formula, effects, defaults.edition, predictors)
+    data, table = read_table(data, parsed, effects)
     projectors = checked_projectors(parsed, projectors, len(table))
     refuse_unused(effects, parsed)
-    likelihood = _observe(formula, parsed, table, family)
-    fixed = FixedEffects(parsed.fixed, table)
-    parsed.learn(table)
-    check_table(parsed, table, fixed, likelihood.rows)
-    scale, coefficients = coefficient_prior(parsed, table, fixed, likelihood, priors, defaults)
+    weights = weights if weights is None or isinstance(weights, str) else read_weights(weights, table)
+    likelihood = observe(formula, parsed, table, family, weights)
     arguments = {"formula": formula, "data": data, "family": family, "effects": effects, "priors": priors}
+    arguments |= {"projectors": projectors, "weights": weights, "predictors": predictors}
+    return assembled(parsed, Rows(data, projectors), table, likelihood, regression_part, arguments, defaults)
+
+
+def read_table(data: pd.DataFrame, formula: Formula, effects: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The data as results return them, and with their points as the model has them."""
+    if len(data) == 0:
+        raise InputError("`data` has no rows.")
+    uses = uses_of(formula, effects, data)
+    data = read_for_fit(data, uses)
+    return data, Columns.of(data, uses).placed(data)
+
+
+def assembled(
+    formula: Formula,
+    observed: Observed,
+    table: pd.DataFrame,
+    likelihood: Likelihood,
+    builder: Callable[..., Part],
+    arguments: Mapping[str, Any],
+    defaults: Defaults,
+) -> Part:
+    """A part whose terms are whole observations, once its fixed effects are coded and its priors scaled."""
+    likelihood = likelihood.modelling(modelled_parameters(formula, likelihood, table))
+    rows, form = observed.form.take(likelihood.rows)
+    fixed = FixedEffects(formula.fixed, table)
+    formula.learn(table)
+    check_table(formula, table, fixed, rows)
+    sizes = likelihood.prior_scales(form.eta([formula.offset(table)[rows]]))
+    level, scale, spread = (each / observed.form.growth for each in sizes)
+    shares = None if likelihood.weights is None or form.pooling else likelihood.weights / likelihood.weights.sum()
+    priors, scales = arguments["priors"], defaults.coefficient_scales or (level, spread)
+    parameters = likelihood.hyperparameters(scale)
     return Part(
-        text=formula,
-        formula=parsed,
-        effects=effects,
-        observed=Rows(data, projectors),
+        text=arguments["formula"],
+        formula=formula,
+        effects=arguments["effects"],
+        observed=observed,
         table=table,
-        projectors=projectors,
+        projectors=observed.projectors,
         likelihood=likelihood,
         fixed=fixed,
-        coefficients=coefficients,
+        coefficients=Coefficients(
+            fixed.names, fixed.matrix[rows], priors_of("", formula, priors), scales, defaults.edition, shares
+        ),
         scale=scale,
         defaults=defaults,
-        builder=regression_part,
-        arguments=arguments | {"projectors": projectors},
+        builder=builder,
+        arguments=arguments,
+        named=named_predictors(formula, table, rows, shares, parameters, priors, (level, scale), defaults.edition),
     )
 
 
@@ -93,10 +127,10 @@ def coefficient_prior(
     priors: Mapping[str, Any],
     defaults: Defaults,
 ) -> tuple[float, Coefficients]:
-    """The size of typical variation in the predictor, and the prior that is scaled to it."""
+    """For a pattern: the size of typical variation in the predictor, and the prior that is scaled to it."""
     level, scale, spread = likelihood.prior_scales(formula.offset(table)[likelihood.rows])
     scales = defaults.coefficient_scales or (level, spread)
-    shares = _pattern_shares(likelihood) if formula.response is None else None
+    shares = _pattern_shares(likelihood)
     return scale, Coefficients(fixed.names, fixed.matrix[likelihood.rows], priors, scales, defaults.edition, shares)
 
 
@@ -106,7 +140,8 @@ def _pattern_shares(likelihood: Likelihood) -> Array:
     return shares / np.sum(shares)
 
 
-def _observe(text: str, formula: Formula, table: pd.DataFrame, family: Family) -> Likelihood:
+def observe(text: str, formula: Formula, table: pd.DataFrame, family: Family, weights: Any = None) -> Likelihood:
+    """Of the rows that have a response and any weight."""
     response = formula.response
     if response is None:
         raise InputError(f"The formula {text!r} has no response. Write it before the ~.")
@@ -122,4 +157,9 @@ def _observe(text: str, formula: Formula, table: pd.DataFrame, family: Family) -
     rows = np.flatnonzero(np.isfinite(y) & ~missing)
     if len(rows) == 0:
         raise InputError(f"The response {response} is missing in every row, so there is nothing to fit.")
-    return Likelihood.of_table(family, table, without_rounding(y[rows]) if family.discrete else y[rows], rows)
+    counts = None if weights is None else read_weights(weights, table)
+    if counts is not None:
+        require_weights(counts, np.isfinite(y) & ~missing, weights, table.index)
+        rows = rows[counts[rows] > 0]
+    found = Likelihood.of_table(family, table, without_rounding(y[rows]) if family.discrete else y[rows], rows)
+    return found if counts is None else found.weighted(counts[rows])

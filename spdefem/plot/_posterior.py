@@ -153,8 +153,7 @@ def _prior_density(fit: Fit, name: str, x: Array) -> tuple[Array, Array | None]:
         with np.errstate(all="ignore"):
             density = np.exp(parameter.log_prior(parameter.interval.free(x))) / parameter.interval.slope(x)
         return x, None if isinstance(parameter.prior, Flat) else density
-    for key, part in problem.parts.items():
-        prior, names = part.coefficients, [qualified(key, each) for each in part.fixed.names]
+    for prior, names in ((block.prior, block.names) for block in problem.layout.blocks.values()):
         if name in names:  # β = T z, and the entries of R z are independent
             weights = np.linalg.solve(prior.prior_rows.T, prior.transform[names.index(name)])
             mean, sd = weights @ prior.prior_means, np.linalg.norm(weights[used := weights != 0] * prior.sds[used])

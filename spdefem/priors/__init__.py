@@ -15,6 +15,8 @@ from spdefem.priors._hyperparameter import with_default as with_default
 from spdefem.priors._normal import Flat, LogitNormal, LogNormal, Normal
 from spdefem.priors._phi import PCPhi
 from spdefem.priors._scale import GammaPrecision, PCRange, PCSigma
+from spdefem.priors._sharing import PerReplicate as PerReplicate
+from spdefem.priors._sharing import Same as Same
 
 __all__ = [
     "Flat",

@@ -13,8 +13,9 @@ from spdefem._errors import InputError
 from spdefem.priors._base import Interval, Prior
 from spdefem.priors._scale import PCSigma
 from spdefem.priors._scipy import ScipyPrior
+from spdefem.priors._sharing import PerReplicate, Same
 
-#: What a user passes for a hyperparameter: a number, a `Prior`, a frozen SciPy distribution or None.
+#: What a user passes for a hyperparameter: a number, a `Prior`, a frozen SciPy distribution, `Same` or None.
 Setting = Any
 #: Hyperparameter values by name.
 Values = Mapping[str, Any]
@@ -64,7 +65,9 @@ class Hyperparameter:
     @cached_property
     def prior(self) -> Prior:
         """The prior in force."""
-        chosen = self.default if self.given is None or self.fixed else self.given
+        chosen = (
+            self.default if self.given is None or isinstance(self.given, Real | Same | PerReplicate) else self.given
+        )
         chosen = chosen if isinstance(chosen, Prior) else ScipyPrior(chosen)
         return chosen.adapted(Interval(self.lower, self.upper), self.dimension)
 
@@ -84,7 +87,13 @@ class Hyperparameter:
 
     def check(self, name: str) -> None:
         """Refuse a setting that is neither a valid number nor a usable prior."""
-        if self.fixed:
+        if isinstance(self.given, Same):
+            return
+        if isinstance(self.given, PerReplicate):
+            if name.rpartition(".")[2] != "sigma" or isinstance(self.given.prior, Same | PerReplicate):
+                raise InputError(f"PerReplicate is for an effect's `sigma`, and takes a prior; here it is `{name}`.")
+            replace(self, given=self.given.prior).check(name)
+        elif self.fixed:
             self.check_value(name, self.given)
         elif not (self.given is None or isinstance(self.given, Prior) or _is_frozen_distribution(self.given)):
             raise InputError(

@@ -101,7 +101,8 @@ def _without_odd_columns(part: Part) -> dict[str, Any]:
     if "family" in arguments:
         used.update(arguments["family"].columns().values())
     if part.formula.response is not None:
-        used.update(part.formula.response.columns(part.table))
+        used.update(part.formula.response.columns(part.data))
+    used.update(name for key in ("weights", "population", "on") if isinstance(name := arguments.get(key), str))
     for argument, frame in part.arguments.items():
         if isinstance(frame, pd.DataFrame):
             kept = [name in used or _savable(column) for name, column in frame.items()]
@@ -118,14 +119,17 @@ def _savable(column: pd.Series) -> bool:
 
 
 def _refuse_code(arguments: dict[str, Any], source: Decoder) -> None:
-    formula, effects = arguments["formula"], arguments.get("effects") or {}
-    if not isinstance(formula, str) or not isinstance(effects, dict):
-        raise TypeError("a formula must be text, and effects a dict")
-    if (piece := objection(formula, effects)) is not None:
-        raise source.refusal(
-            f"has the formula {formula!r}, in which {piece!r} is more than columns, arithmetic and the known "
-            "transforms. Loading would run it as Python. If you trust the file's author, pass trusted=True"
-        )
+    effects, predictors = arguments.get("effects") or {}, arguments.get("predictors") or {}
+    if not isinstance(effects, dict) or not isinstance(predictors, dict):
+        raise TypeError("effects and predictors must be dicts")
+    for formula in (arguments["formula"], *predictors.values()):
+        if not isinstance(formula, str):
+            raise TypeError("a formula must be text")
+        if (piece := objection(formula, effects)) is not None:
+            raise source.refusal(
+                f"has the formula {formula!r}, in which {piece!r} is more than columns, arithmetic and the known "
+                "transforms. Loading would run it as Python. If you trust the file's author, pass trusted=True"
+            )
 
 
 def _read_settings(node: Node) -> Settings:
@@ -142,7 +146,7 @@ def structure(problem: Problem) -> Node:
         "intervals": np.array([(each.lower, each.upper) for each in intervals], float).reshape(-1, 2),
         "latent size": int(layout.size),
         "effects": [[name, int(where.stop - where.start)] for name, where in layout.nodes.items()],
-        "number of coefficients": [len(part.fixed.names) for part in problem.parts.values()],
+        "number of coefficients": [len(block.names) for block in layout.blocks.values()],
         "number of observations": len(problem.predictor),
     }
 

@@ -31,6 +31,8 @@ def _from_format_1(content: Node) -> Node:
     for node in parts:
         if node["kind"] == "pattern":
             node["arguments"] = _with_weights_apart(node["arguments"])
+        else:
+            node["arguments"] = node["arguments"] | {"weights": None, "predictors": None}
     posterior = content["posterior"] | {"strategy": content["settings"]["strategy"]}
     return content | {"objects": objects, "parts": parts, "posterior": posterior}
 

@@ -13,6 +13,7 @@ from spdefem.inference.hyper import Integration, Mode
 from spdefem.inference.parallel import single_blas_thread, thread_count
 from spdefem.linalg import Pattern
 from spdefem.model import Problem
+from spdefem.model.coupling import Bend, Curvature
 from spdefem.storage.codec import Decoder, Encoder
 from spdefem.storage.kind import Node
 
@@ -23,7 +24,7 @@ def write_posterior(posterior: Posterior, out: Encoder) -> Node:
     integration, mode, pattern = posterior.integration, posterior.integration.mode, posterior.engine.workspace.pattern
     return {
         "strategy": posterior.strategy,
-        "points": [_write_point(point, out) for point in posterior.points],
+        "points": [_write_point(point, pattern, out) for point in posterior.points],
         "weights": out.array(integration.weights),
         "pattern": {"indptr": out.array(pattern.indptr), "rows": out.array(pattern.rows)},
         "draws": out.array(integration.draws),
@@ -61,17 +62,35 @@ def read_posterior(node: Node, source: Decoder, problem: Problem, settings: Sett
     return Posterior(engine, integration, strategy, threads, node["evaluations"], tuple(node["failures"]))
 
 
-def _write_point(point: Conditional, out: Encoder) -> Node:
+def _write_point(point: Conditional, pattern: Pattern, out: Encoder) -> Node:
     return {
         "theta": out(point.theta.tolist()),
         "log_joint": out(point.log_joint),
         "gradient": out(point.gradient.tolist()),
         "centre": out.array(point.centre),
         "mean": out.array(point.mean),
-        "covariance": out.array(point.covariance),
+        "covariance": out.array(point.covariance[: pattern.nnz]),
         "drift": None if point.drift is None else out.array(point.drift),
-        "sites": point.sites and {name: out.array(getattr(point.sites, name)) for name in _SITES},
+        "sites": point.sites and {name: out.array(each) for name, each in zip(_SITES, _site_arrays(point.sites))},
     }
+
+
+def _site_arrays(sites: Sites) -> list[Array]:
+    """Terms with several predictors have a block of weights for each row, and no `third`."""
+    if not isinstance(sites.weight, Curvature):
+        return [sites.eta, sites.slope, sites.weight, sites.third]
+    return [sites.eta, sites.slope, np.concatenate([each.blocks.ravel() for each in sites.weight.bends]), np.empty(0)]
+
+
+def _read_sites(node: Node, source: Decoder, problem: Problem) -> Sites:
+    count = len(problem.predictor)
+    if not problem.coupled:
+        return Sites(*(_floats(source, node[name], count) for name in _SITES))
+    shapes = [(each.form.count, each.form.count, len(each)) for each in problem.designs.values()]
+    ends = np.cumsum(np.prod(shapes, axis=1))
+    blocks = np.split(_floats(source, node["weight"], int(ends[-1])), ends[:-1])
+    weight = Curvature([Bend(each.reshape(shape)) for each, shape in zip(blocks, shapes)])
+    return Sites(_floats(source, node["eta"], count), _floats(source, node["slope"], count), weight, ())
 
 
 def _read_point(node: Node, source: Decoder, problem: Problem, pattern: Pattern) -> Conditional:
@@ -84,7 +103,7 @@ def _read_point(node: Node, source: Decoder, problem: Problem, pattern: Pattern)
         mean=_floats(source, node["mean"], pattern.n),
         covariance=_floats(source, node["covariance"], pattern.nnz),
         drift=node["drift"] and _floats(source, node["drift"], free, pattern.n),
-        sites=sites and Sites(**{name: _floats(source, sites[name], len(problem.predictor)) for name in _SITES}),
+        sites=sites and _read_sites(sites, source, problem),
     )
 
 
@@ -100,7 +119,7 @@ def _on_own_pattern(engine: Laplace, points: list[Conditional], saved: Pattern) 
     """Another release may keep other entries of the inverse: pick those out, or else compute them again."""
     own = engine.workspace.pattern
     places = saved.locate(own.rows, own.columns)
-    if (places < 0).any():
+    if (places < 0).any() or engine.workspace.border is not None:
         return [replace(point, covariance=engine.factor(point).selected_inverse()) for point in points]
     if own.nnz == saved.nnz:
         return points

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from spdefem import effects, families, graph, mesh, priors
 from spdefem.effects import Chosen
 from spdefem.model import Defaults, regression_part
-from spdefem.model.events import cox_part
+from spdefem.model.events import aggregated_part, cox_part
 from spdefem.model.events.covariates import ByPattern, Constant, Gridded, Raster, Zones
 from spdefem.model.events.patterns import pattern_part
 from spdefem.priors import AnyDirection
@@ -103,6 +103,8 @@ RECORDS: dict[str, Record] = {
     "prior/PCRho": _record(priors.PCRho, "u p"),
     "prior/PCRhoOne": _record(priors.PCRhoOne, "u p"),
     "prior/PCSigma": _record(priors.PCSigma, "u p"),
+    "prior/PerReplicate": _record(priors.PerReplicate, "prior"),
+    "prior/Same": _record(priors.Same, "name"),
     "covariate/ByPattern": _record(ByPattern, "name levels each"),
     "covariate/Constant": _record(Constant, "value"),
     "covariate/Gridded": _record(Gridded, "raster geographic crs"),
@@ -112,8 +114,11 @@ RECORDS: dict[str, Record] = {
 
 #: The kinds of likelihood that a model is made of.
 PARTS: dict[str, Record] = {
-    "regression": _record(regression_part, "formula data family effects priors projectors"),
-    "cox": _record(cox_part, "formula data family effects priors projectors baseline"),
+    "regression": _record(regression_part, "formula data family effects priors projectors weights predictors"),
+    "cox": _record(cox_part, "formula data family effects priors projectors baseline weights predictors"),
+    "aggregated": _record(
+        aggregated_part, "formula areas cells on family effects priors population average weights predictors"
+    ),
     "pattern": _record(
         pattern_part,
         "formula points window covariates effects priors coordinates replicate time period radius refine originals "

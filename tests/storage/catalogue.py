@@ -42,6 +42,25 @@ def with_family(response, family):
     return lambda: spde.Model(f"{response} ~ z + u(node)", table(), family, {"u": spde.IID(0.5)})
 
 
+def modelled():
+    effects, predictors = {"u": spde.IID(0.3)}, {"sigma": "~ z + u(node)"}
+    return spde.Model("real ~ x", table(), effects=effects, predictors=predictors, weights="share")
+
+
+def curved():
+    cells, predictors = table().drop(columns="count"), {"a": "~ 1"}
+    areas = table().groupby("node", as_index=False)["count"].sum()
+    formula, known = "count ~ nonlinear(-exp(a) * x)", {"a.Intercept": priors.Normal(0, 0.5)}
+    return spde.Model.aggregated(formula, areas, cells, "node", priors=known, population="share", predictors=predictors)
+
+
+def tied():
+    data = table().assign(half=lambda rows: rows["t"] // 2)
+    first = spde.Model("real ~ z + u(node, replicate=half)", data, effects={"u": spde.IID(spde.PerReplicate())})
+    family, same = families.LogNormal(spde.Same("one.family.sigma")), {"z": spde.Same("one.z")}
+    return spde.Model.joint({"one": first, "two": spde.Model("positive ~ z", data, family, priors=same)})
+
+
 def joint():
     counts = spde.Model("count ~ soil + u(x, y)", table(), "poisson", {"u": spde.Matern(square(), range=0.8)})
     marks = spde.Model("real ~ v(x, y)", table(), effects={"v": spde.Copy("u")})
@@ -131,9 +150,15 @@ FAMILIES = {
 MODELS = {
     **{name: with_effect(*case) for name, case in EFFECTS.items()},
     **{name: with_family(*case) for name, case in FAMILIES.items()},
-    **{make.__name__: make for make in (joint, pattern, transforms, projected)},
+    **{make.__name__: make for make in (joint, pattern, transforms, projected, modelled, curved, tied)},
 }
-OPTIONS = {"bernoulli": {"strategy": "ep"}, "gamma": {"strategy": "laplace"}, "matern": {}, "beta": {}}
+OPTIONS = {
+    "modelled": {"strategy": "ep", "integration": "mode"},
+    "bernoulli": {"strategy": "ep"},
+    "gamma": {"strategy": "laplace"},
+    "matern": {},
+    "beta": {},
+}
 
 
 def fitted(name):
@@ -147,7 +172,7 @@ def numbers(fit):
     found = {"fixed": fit.fixed, "hyper": fit.hyper, "evidence": [fit.log_marginal_likelihood]}
     found |= {f"effect {name}": each.iloc[:3] for name, each in fit.effects.items()}
     for key, part in fit.model._parts.items():
-        rows = part.data.iloc[:3].assign(x=lambda data: 0.3 + data["x"] / 3)
+        rows = part.observed.prediction_table(None).iloc[:3].assign(x=lambda data: 0.3 + data["x"] / 3)
         matrices = {name: matrix[:3] for name, matrix in part.projectors.items()}
         found[f"prediction {key}"] = fit.predict(rows, "response", part=key or None, projectors=matrices)
     return {name: np.asarray(each, float) for name, each in found.items()}

@@ -16,7 +16,7 @@ from spdefem._arrays import group_sums, hashed
 from spdefem._types import Array
 from spdefem.inference.conditional import Sites
 from spdefem.inference.state import State
-from spdefem.linalg import ConstrainedFactor
+from spdefem.linalg import AnyFactor
 
 _LEAST_SHARE = 0.2  # of a row's variance that a cheap kind of cluster must explain
 _BROAD_SHARE, _BROAD_BEND = 0.55, 2.0
@@ -31,20 +31,32 @@ class Gaussian:
     sites: Sites
     covariance: Array
     variances: Array
-    known_factor: ConstrainedFactor | None = None
+    known_factor: AnyFactor | None = None
+    #: As from `State.spread`.
+    spread: Any = None
 
     @classmethod
     def of(cls, state: State, sites: Sites, x: Array, covariance: Array, factor: Any = None) -> "Gaussian":
         """From its mean `x`."""
-        variances = np.maximum(state.variances(covariance), 1e-200)
-        return cls(state, sites.around(state.predictor(x)), covariance, variances, factor)
+        spread = state.spread(covariance, sites)
+        variances = np.maximum(state.diagonal(spread), 1e-200)
+        return cls(state, sites.around(state.predictor(x)), covariance, variances, factor, spread)
+
+    def scaled(self, sites: Sites) -> Array:
+        """Any sites as one vector, in units of this Gaussian's marginals."""
+        slope = sites.around(self.sites.eta).slope
+        return np.concatenate([slope * np.sqrt(self.variances), sites.weight * self.variances])
+
+    def unscaled(self, vector: Array, third: Any) -> Sites:
+        slope, weight = np.split(vector, 2)
+        return Sites(self.sites.eta, slope / np.sqrt(self.variances), weight / self.variances, third)
 
     def without_factor(self) -> "Gaussian":
         """A twin, which takes any factor that it needs away with it."""
         return replace(self, known_factor=None)
 
     @cached_property
-    def factor(self) -> ConstrainedFactor:
+    def factor(self) -> AnyFactor:
         return self.known_factor or self.state.factor(self.sites.weight)
 
 

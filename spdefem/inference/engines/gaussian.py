@@ -9,7 +9,7 @@ from spdefem.inference.conditional import Conditional
 from spdefem.inference.engines.laplace import Laplace, Start
 from spdefem.inference.state import State
 from spdefem.inference.workspace import Workspace
-from spdefem.model import Problem, qualified
+from spdefem.model import qualified
 from spdefem.priors import Values
 
 
@@ -17,13 +17,14 @@ class GaussianNoise(Laplace):
     """The exact posterior for noise variances s(θ) vᵢ, from AᵀV⁻¹A, AᵀV⁻¹y and yᵀV⁻¹y, which are formed once."""
 
     @staticmethod
-    def suits(problem: Problem) -> bool:
-        if len(problem.likelihoods) > 1 or problem.predictor.scaled:
+    def suits(workspace: Workspace) -> bool:
+        problem = workspace.problem
+        if len(problem.likelihoods) > 1 or problem.predictor.scaled or problem.coupled:
             return False
         (key,) = problem.likelihoods
         observed = problem.likelihood_of(key, problem.values(problem.initial_theta()))
         factorises = not observed.columns or not problem.free_of(qualified(key, "family"))
-        return factorises and observed.noise_variance() is not None
+        return factorises and workspace.border is None and observed.noise_variance() is not None
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
@@ -32,18 +33,19 @@ class GaussianNoise(Laplace):
         self._likelihood = observed = problem.likelihood_of(key, problem.values(problem.initial_theta()))
         self._owner = qualified(key, "family")
         self._free = problem.free_of(self._owner)
-        self._weights = np.ones(len(design)) / (1.0 if self._free else observed.noise_variance())
+        variances = np.ones(len(design)) * (1.0 if self._free else observed.noise_variance())
+        self._weights, self._count = observed.counts / variances, float(observed.counts.sum())
         self._y = observed.y - design.offset - design.matrix @ workspace.prior_mean
         self._gram = workspace.pairs.add_gram(design.matrix.data, self._weights, np.zeros(workspace.pattern.nnz))
         self._projected = design.matrix.T @ (self._weights * self._y)
         self._total = float(self._weights @ self._y**2)
-        self._log_constant = 0.5 * float(np.log(self._weights / (2 * math.pi)).sum())
+        self._log_constant = -0.5 * float(observed.counts @ np.log(2 * math.pi * variances))
 
     def start_near(self, known: Conditional, theta: Array) -> Start:
         return None
 
     def _evaluate(self, state: State, start: Start) -> Conditional:
-        pattern, own, count = self.workspace.pattern, self.problem.own(self._owner, state.values), len(self._y)
+        pattern, own, count = self.workspace.pattern, self.problem.own(self._owner, state.values), self._count
         noise = self._noise(own)
         factor = self.workspace.factor(state.prior + self._gram / noise, state.threads)
         change = factor.solve(self._projected / noise)
@@ -55,7 +57,7 @@ class GaussianNoise(Laplace):
         slopes, _ = self.workspace.prior_terms(state.values, x, covariance)
         in_noise = 0.5 * (squares / noise + self._explained(covariance, state.prior, noise) - count) / noise
         for name, place in self._free.items():
-            slopes[place] = in_noise * self.problem.hyperparameters[f"{self._owner}.{name}"].differentiate(
+            slopes[place] += in_noise * self.problem.hyperparameters[f"{self._owner}.{name}"].differentiate(
                 self._noise, own, name
             )
         return self._finish(state, height, slopes, None, factor, x, x, covariance)

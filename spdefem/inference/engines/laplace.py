@@ -1,16 +1,18 @@
 """The Laplace approximation of log p(y, θ), with its exact gradient."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference.conditional import ApproximationError, Conditional, Sites, require_finite
 from spdefem.inference.engines.clusters import Gaussian
-from spdefem.inference.engines.newton import find_mode, start_from_predictor
-from spdefem.inference.state import State
+from spdefem.inference.engines.newton import find_mode, start_from
+from spdefem.inference.engines.starts import modes_of_curve
+from spdefem.inference.state import State, state_at
 from spdefem.inference.workspace import Workspace
-from spdefem.linalg import ConstrainedFactor
+from spdefem.linalg import AnyFactor
 from spdefem.linalg.numeric import NotPositiveDefiniteError
 
 _MOST_SHIFT = 3.0  # sds of a predictor
@@ -37,7 +39,7 @@ class Laplace:
         """The approximation at θ. Raises `ApproximationError` where there is none."""
         try:
             with np.errstate(all="ignore"):
-                conditional = self._evaluate(State(self.workspace, theta, threads), start)
+                conditional = self._evaluate(state_at(self.workspace, theta, threads), start)
         except NotPositiveDefiniteError as error:
             raise ApproximationError("a precision matrix is singular, or too nearly so to be factorised") from error
         except (OverflowError, ZeroDivisionError, np.linalg.LinAlgError) as error:
@@ -55,7 +57,7 @@ class Laplace:
 
     def sites(self, conditional: Conditional) -> Sites:
         """The quadratics that stand in for the likelihood in a finished approximation."""
-        state = State(self.workspace, conditional.theta)
+        state = state_at(self.workspace, conditional.theta)
         return conditional.sites or state.sites(state.predictor(conditional.centre))
 
     def gaussian(self, point: Conditional) -> Gaussian:
@@ -63,67 +65,73 @@ class Laplace:
 
         Beside a wall that correction is absurdly large, so the step is then cut short.
         """
-        state = State(self.workspace, point.theta)
+        state = state_at(self.workspace, point.theta)
         with np.errstate(all="ignore"):
             sites = point.sites or state.sites(state.predictor(point.centre))
-            variances = np.maximum(state.variances(point.covariance), 1e-200)
+            spread = state.spread(point.covariance, sites)
+            variances = np.maximum(state.diagonal(spread), 1e-200)
             eta = state.predictor(point.mean)
             if point.sites is None:
                 share = 1 / max(1, (np.abs(eta - sites.eta) / np.sqrt(variances)).max(initial=0) / _MOST_SHIFT)
                 eta = sites.eta + share * (eta - sites.eta)
-                sites = replace(sites, slope=sites.slope + 0.5 * share * sites.third * variances)
-            return Gaussian(state, sites.around(eta), point.covariance, variances)
+                sites = replace(sites, slope=sites.slope + share * state.lean(sites, spread))
+            return Gaussian(state, sites.around(eta), point.covariance, variances, spread=spread)
 
-    def factor(self, conditional: Conditional) -> ConstrainedFactor:
+    def factor(self, conditional: Conditional) -> AnyFactor:
         """The factor of a finished approximation, which is too large to keep."""
-        return State(self.workspace, conditional.theta).factor(self.sites(conditional).weight)
+        return state_at(self.workspace, conditional.theta).factor(self.sites(conditional).weight)
 
     def _evaluate(self, state: State, start: Start) -> Conditional:
         x, sites, factor = self._mode(state, start)
         covariance = factor.selected_inverse(state.threads)
-        variances = state.variances(covariance)
-        shift = factor.solve(state.transposed @ (0.5 * sites.third * variances)) if sites.third.any() else 0 * x
+        spread = state.spread(covariance, sites)
+        lean, eta = state.lean(sites, spread), state.predictor(x)
+        shift = factor.solve(state.transposed @ lean) if lean.any() else 0 * x
         self._require_bounded(shift, covariance)
-        slopes, forces = self._latent_terms(state, x, sites, covariance, variances)
-        eta = state.predictor(x)
-        for place, rows, (value, first, second) in state.likelihood.sensitivities(eta):
-            slopes[place] = value.sum() + 0.5 * second @ variances[rows]
-            forces[place] = state.transposed @ _padded(first, rows, len(eta))
+        slopes, forces = self._latent_terms(state, x, sites, covariance, lean)
+        for place, rows, slope, force in state.family_terms(eta, spread):
+            slopes[place] += slope
+            forces[place] += state.transposed @ _padded(force, rows, len(eta))
         # The factor belongs to the last iterate; this carries its determinant over the remaining step.
-        height = state.log_density(x) + 0.5 * (sites.third * variances) @ (eta - sites.eta)
+        height = state.log_density(x) + lean @ (eta - sites.eta)
         return self._finish(state, height, slopes + forces @ shift, forces, factor, x, x + shift, covariance)
 
-    def _mode(self, state: State, start: Start) -> tuple[Array, Sites, ConstrainedFactor]:
+    def _mode(self, state: State, start: Start) -> tuple[Array, Sites, AnyFactor]:
+        mean = self.workspace.prior_mean
         if self.problem.quadratic:
-            sites = state.sites(state.likelihood.initial_predictor())
+            sites = state.sites(state.predictor(mean) if self.problem.coupled else state.likelihood.initial_predictor())
             factor = state.factor(sites.weight)
             x = state.centre(sites, factor)
             return x, state.sites(state.predictor(x)), factor
+        if start is None and self.problem.curved and (modes := modes_of_curve(state)):
+            start = modes[0].x
         if not isinstance(start, np.ndarray):
-            start = start_from_predictor(state, state.likelihood.initial_predictor() if start is None else start.eta)
-        x, step, sites, factor = find_mode(state, [start, self.workspace.prior_mean])
+            start = start_from(state, state.rough_sites(None if start is None else start.eta))
+        x, step, sites, factor = find_mode(state, [start, mean])
         return x + step, sites, factor
 
     def _require_bounded(self, shift: Array, covariance: Array) -> None:
         """On a likelihood that only flattens out, Newton's method stops where the mean is far from the "mode"."""
-        if all(np.isfinite(part.coefficients.sds).all() for part in self.problem.parts.values()):
+        if all(np.isfinite(prior.sds).all() for prior, _ in self.problem.layout.priors()):
             return
         coefficients = slice(self.problem.layout.first_coefficient, None)
         if (shift[coefficients] ** 2 > 30**2 * covariance[self.workspace.pattern.diagonal[coefficients]]).any():
             raise ApproximationError("a coefficient runs off to infinity, as with separated data or all-zero counts")
 
-    def _latent_terms(
-        self, state: State, x: Array, sites: Sites, covariance: Array, variances: Array
-    ) -> tuple[Array, Array]:
-        """The explicit derivatives and the forces of the hyperparameters in Q(θ) and A(θ)."""
+    def _latent_terms(self, state: State, x: Array, sites: Sites, covariance: Array, lean: Any) -> tuple[Array, Array]:
+        """The explicit derivatives and the forces of the hyperparameters in Q(θ), A(θ) and the offset."""
         slopes, forces = self.workspace.prior_terms(state.values, x, covariance)
         design = self.problem.predictor
-        for name in (name for name in design.scaled if name in self.problem.free):
-            place, change = self.problem.free.index(name), design.piece(name)
-            moved, slope = change @ x, sites.slope - sites.weight * (state.predictor(x) - sites.eta)
-            cross = self.workspace.pairs.covariances(covariance, state.matrix.data, change.data)
-            slopes[place] = (slope + 0.5 * sites.third * variances) @ moved - sites.weight @ cross
-            forces[place] = change.T @ slope - state.transposed @ (sites.weight * moved)
+        for name in (*design.scaled, *design.moving):
+            if (place := self.problem.place_of(name)) is None:
+                continue
+            slope, moved = sites.around(state.predictor(x)).slope, design.moving.get(name)
+            if moved is None:
+                moved = (change := design.piece(name)) @ x
+                slopes[place] -= state.trace(covariance, change.data, sites)
+                forces[place] += change.T @ slope
+            slopes[place] += (slope + lean) @ moved
+            forces[place] -= state.transposed @ (sites.weight * moved)
         return slopes, forces
 
     def _finish(
@@ -132,7 +140,7 @@ class Laplace:
         height: float,
         slopes: Array,
         forces: Array | None,
-        factor: ConstrainedFactor,
+        factor: AnyFactor,
         centre: Array,
         mean: Array,
         covariance: Array,

@@ -1,13 +1,11 @@
 """The mode of x | y, θ."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference.conditional import ApproximationError, Sites
 from spdefem.inference.state import State
-from spdefem.linalg import ConstrainedFactor
+from spdefem.linalg import AnyFactor
 from spdefem.linalg.numeric import NotPositiveDefiniteError
 
 # Tolerances are on the Newton decrement gᵀH⁻¹g, the squared distance to the mode in posterior sds.
@@ -16,7 +14,7 @@ _QUADRATIC_REGION = 1e-3  # closer than this, rounding in the log-density could 
 _MOST_FACTORISATIONS = 200
 
 
-def find_mode(state: State, starts: list[Array]) -> tuple[Array, Array, Sites, ConstrainedFactor]:
+def find_mode(state: State, starts: list[Array]) -> tuple[Array, Array, Sites, AnyFactor]:
     """Newton's method with a line search from the best of `starts`, reusing each factor while it serves.
 
     Returns the last iterate, the remaining step to the mode, and the expansion and factor at that iterate.
@@ -34,7 +32,8 @@ def find_mode(state: State, starts: list[Array]) -> tuple[Array, Array, Sites, C
         if exact and (decrement < _CONVERGED or at_rounding_floor):
             return x, step, sites, factor
         if decrement < 1e-12:
-            raise ApproximationError("the latent field's posterior has a saddle point where a mode was expected")
+            x, height = _off_the_saddle(state, x, height, factor)
+            continue
         previous = decrement
         x, height = _descend(state, x, height, step, decrement, factor)
     raise ApproximationError(
@@ -42,24 +41,32 @@ def find_mode(state: State, starts: list[Array]) -> tuple[Array, Array, Sites, C
     )
 
 
-def start_from_predictor(state: State, eta: Array) -> Array:
-    """One step of weighted least squares towards a given predictor."""
-    sites = state.sites(eta)
-    sites = replace(sites, weight=np.abs(sites.weight))
+def start_from(state: State, sites: Sites) -> Array:
+    """One step of weighted least squares."""
     return state.centre(sites, state.factor(sites.weight))
 
 
-def _curvature(state: State, sites: Sites) -> tuple[ConstrainedFactor, bool]:
+def _curvature(state: State, sites: Sites) -> tuple[AnyFactor, bool]:
     """The Hessian's factor; or where the likelihood is not log-concave enough, that of a positive stand-in."""
     try:
         return state.factor(sites.weight), True
     except NotPositiveDefiniteError:
-        if not (sites.weight < 0).any():
+        if not state.bends_up(sites):
             raise
-        return state.factor(np.maximum(sites.weight, 0)), False
+        return state.factor(state.stand_in(sites)), False
 
 
-def _step(state: State, x: Array, slope: Array, factor: ConstrainedFactor) -> tuple[Array, float]:
+def _off_the_saddle(state: State, x: Array, height: float, factor: AnyFactor) -> tuple[Array, float]:
+    """The highest point along a few fixed directions. A product of two predictors starts at a saddle."""
+    directions = factor.colour(np.random.default_rng(0).standard_normal((factor.noise_size, 6))).T
+    tried = (x + length * each for each in directions for length in 0.1 ** np.arange(8))
+    best = max(tried, key=state.log_density)
+    if (reached := state.log_density(best)) <= height:
+        raise ApproximationError("the latent field's posterior has a saddle point where a mode was expected")
+    return best, reached
+
+
+def _step(state: State, x: Array, slope: Array, factor: AnyFactor) -> tuple[Array, float]:
     gradient = state.transposed @ slope - state.prior_pull(x)
     step = factor.solve(gradient)
     decrement = abs(float(gradient @ step))
@@ -69,13 +76,13 @@ def _step(state: State, x: Array, slope: Array, factor: ConstrainedFactor) -> tu
 
 
 def _descend(
-    state: State, x: Array, height: float, step: Array, decrement: float, factor: ConstrainedFactor
+    state: State, x: Array, height: float, step: Array, decrement: float, factor: AnyFactor
 ) -> tuple[Array, float]:
     """Take steps with one factor for as long as each gains a good deal on the last: a solve is far cheaper."""
     while True:
         x, height = _line_search(state, x, height, step, decrement)
         last = decrement
-        step, decrement = _step(state, x, state.sites(state.predictor(x)).slope, factor)
+        step, decrement = _step(state, x, state.slope(state.predictor(x)), factor)
         if decrement > last / 8:
             return x, height
         if decrement < _CONVERGED:

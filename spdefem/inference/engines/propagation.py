@@ -1,17 +1,18 @@
 """Parallel expectation propagation."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spdefem._types import Array
 from spdefem.inference.conditional import ApproximationError, Conditional, Sites
+from spdefem.inference.engines.blocks import BlockGaussian, BlockTilted
 from spdefem.inference.engines.clusters import Clusters, Gaussian
 from spdefem.inference.engines.laplace import Laplace, Start
 from spdefem.inference.engines.mixing import Mixing
 from spdefem.inference.engines.tilted import Tilted
-from spdefem.inference.state import State
+from spdefem.inference.state import State, state_at
 from spdefem.inference.workspace import Workspace
 from spdefem.linalg.numeric import NotPositiveDefiniteError
 
@@ -36,20 +37,28 @@ class Propagation(Laplace):
         self.clusters = clusters
 
     def start_near(self, known: Conditional, theta: Array) -> Start:
-        return known.sites or self.sites(known)
+        """A joint mode of the noise and an effect may lie deep in a funnel, so it is no place to start."""
+        return known.sites or (None if self._starts_afresh else self.sites(known))
+
+    @property
+    def _starts_afresh(self) -> bool:
+        return self.problem.has_latent_parameters and not self.problem.curved
 
     def carried(self, point: Conditional, sites: Sites) -> Conditional:
-        state = State(self.workspace, point.theta)
+        state = state_at(self.workspace, point.theta)
         factor = state.factor(sites.weight)
         x = state.centre(sites, factor)
         return replace(point, centre=x, mean=x, covariance=factor.selected_inverse(), drift=None)
 
     def _evaluate(self, state: State, start: Start) -> Conditional:
-        x, gaussian, tilted = self._converged(state, start if isinstance(start, Sites) else self._mode(state, start)[1])
-        flat = replace(gaussian.sites, third=0 * gaussian.variances)
-        slopes, _ = self._latent_terms(state, x, flat, gaussian.covariance, gaussian.variances)
+        if not isinstance(start, Sites):
+            start = state.rough_sites() if self._starts_afresh else self._mode(state, start)[1]
+        x, gaussian, tilted = self._converged(state, start)
+        if self.problem.coupled:  # the sites get no weights on the predictors that are not latent
+            gaussian = replace(gaussian, sites=gaussian.unscaled(gaussian.scaled(gaussian.sites), ()))
+        slopes, _ = self._latent_terms(state, x, gaussian.sites, gaussian.covariance, 0.0)
         slopes += tilted.family_slopes(len(slopes))
-        height, sites = tilted.log_mass - state.prior_energy(x), replace(flat, third=tilted.sites.third)
+        height, sites = tilted.log_mass - state.prior_energy(x), replace(gaussian.sites, third=tilted.sites.third)
         return self._finish(state, height, slopes, None, gaussian.factor, x, x, gaussian.covariance, sites)
 
     def _converged(self, state: State, sites: Sites) -> "_Swept":
@@ -57,7 +66,7 @@ class Propagation(Laplace):
         tried: list[_Swept] = []
         for floor in _FLOORS:
             tried += filter(None, [self._swept(state, tried[-1].gaussian.sites if tried else sites, floor)])
-            if tried and (tried[-1].tilted.mismatch < _NEARLY or (tried[-1].tilted.sites.weight > 0).all()):
+            if tried and (tried[-1].tilted.mismatch < _NEARLY or not state.bends_up(tried[-1].tilted.sites)):
                 break
         best = min(tried, key=lambda each: each.tilted.mismatch, default=None)
         if best is None or best.tilted.mismatch > _ROUGHLY:
@@ -66,7 +75,7 @@ class Propagation(Laplace):
 
     def _swept(self, state: State, sites: Sites, floor: float) -> "_Swept | None":
         """The best sweep of those that are made until they settle or stop gaining."""
-        mixing, clusters = Mixing(), self.clusters
+        mixing, clusters = Mixing(state), self.clusters
         levels: Array | int = 0
         least, best, progressed = np.inf, None, 0
         for sweep in range(_MOST_SWEEPS):
@@ -77,12 +86,16 @@ class Propagation(Laplace):
                 continue
             x = state.centre(sites, factor)
             gaussian = Gaussian.of(state, sites, x, factor.selected_inverse(state.threads), factor)
-            clusters = clusters or Clusters(gaussian)
-            tilted = Tilted(gaussian, clusters, levels, floor)
+            if self.problem.coupled:
+                gaussian = BlockGaussian.like(gaussian)
+                tilted: Any = BlockTilted(gaussian, floor)
+            else:
+                clusters = clusters or Clusters(gaussian)
+                tilted = Tilted(gaussian, clusters, levels, floor)
             if tilted.mismatch < least:
                 progressed = sweep if tilted.mismatch < 0.8 * least else progressed
                 least, best = tilted.mismatch, _Swept(x, gaussian, tilted)
-            hasty = least < _NEARLY or (floor > 0 and (sites.weight < 0).any())
+            hasty = least < _NEARLY or (floor > 0 and not self.problem.coupled and state.bends_up(sites))
             if least < _CONVERGED or sweep - progressed > (_PATIENCE if hasty else 2 * _PATIENCE):
                 break
             if np.isfinite(tilted.mismatch):
@@ -95,4 +108,4 @@ class Propagation(Laplace):
 class _Swept(NamedTuple):
     mean: Array
     gaussian: Gaussian
-    tilted: Tilted
+    tilted: Tilted | BlockTilted

@@ -11,7 +11,7 @@ STRATEGIES = {"simplified": Laplace, "gaussian": Laplace, "laplace": Laplace, "e
 def engine_for(workspace: Workspace, strategy: str) -> Laplace:
     """With a quadratic log-likelihood every strategy is exact, so the cheapest serves."""
     problem = workspace.problem
-    if GaussianNoise.suits(problem):
+    if GaussianNoise.suits(workspace):
         return GaussianNoise(workspace)
     if problem.quadratic:
         return Laplace(workspace)

@@ -88,16 +88,16 @@ def sample(
 
 def _warm_up(chains: _Chains, posterior: Posterior, sampler: str, warmup: int, rng: np.random.Generator) -> _Leg:
     """Hamiltonian moves find the posterior even where the fit is far off. The last stage tries out the sampler."""
-    integration, problem = posterior.integration, posterior.problem
+    integration, workspace = posterior.integration, posterior.engine.workspace
     fitted = Proposal(integration.draws, integration.draw_weights, rng)
-    leg = _Leg("hmc", Expansion(posterior.engine.sites(posterior.points[0]).eta), fitted)
+    leg = _Leg("hmc", Expansion.at(posterior), fitted)
     for share in _STAGES:
         run = chains.run(leg, max(1, round(share * warmup)))
         thetas = np.concatenate(run.thetas[:, run.thetas.shape[1] // 4 :])
         latents = [x for chain in run.latents[:, run.thetas.shape[1] // 4 :] for x in chain]
         if not posterior.exact:
             with np.errstate(all="ignore"):
-                leg = replace(leg, expansion=Expansion.learnt(problem, thetas, latents))
+                leg = replace(leg, expansion=leg.expansion.learnt(workspace, thetas, latents))
         if _disagree(thetas, fitted, run.acceptance):
             leg = replace(leg, proposal=Proposal(thetas, np.ones(len(thetas)), rng, 0.2 * fitted.covariance))
     last = max(2, warmup - sum(round(share * warmup) for share in _STAGES))

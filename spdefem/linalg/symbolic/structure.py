@@ -28,9 +28,9 @@ class SymbolicFactor:
         The entries of L, without the zeros that pad its supernodes.
     """
 
-    def __init__(self, pattern: Pattern) -> None:
+    def __init__(self, pattern: Pattern, order: Array | None = None) -> None:
         graph = graph_of(pattern)
-        elimination = best_elimination(graph)
+        elimination = best_elimination(graph) if order is None else eliminate(graph, order)
         self.pattern = pattern
         self.flops, self.factor_nnz = elimination.flops, int(elimination.counts.sum())
         self.order, self.supernodes = find_supernodes(pattern, graph, elimination)

@@ -1,7 +1,7 @@
 """What each column was in the fit, and new columns brought to that."""
 
 import operator
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
@@ -146,12 +146,7 @@ class Columns(dict[str, Column]):
     def of(cls, table: pd.DataFrame, uses: Mapping[str, Sequence[Use]]) -> "Columns":
         return cls({name: Column(column(table, name), own) for name, own in uses.items()})
 
-    def for_terms(self, terms: Collection[str] | None) -> "Columns":
-        """Those that these terms read; by default, all the terms of the predictor."""
-
-        def wanted(use: Use) -> bool:
-            return use.term is not None and (terms is None or use.term in terms)
-
+    def used_by(self, wanted: Callable[[Use], bool]) -> "Columns":
         return Columns({name: each for name, each in self.items() if any(map(wanted, each.uses))})
 
     def read(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Flag, auto
 from typing import Any
 
@@ -32,12 +32,14 @@ class Role(Flag):
 
 @dataclass(frozen=True, eq=False)
 class Use:
-    """One term's use of a column. `term` is "fixed", "offset" or an effect's name, and None for the response."""
+    """One term's use of a column. `term` is "fixed", "offset", "nonlinear", an effect, or None for the response."""
 
     term: str | None
     role: Role
     #: That of the field to which it gives the place.
     domain: Domain | None = None
+    #: The named predictor that the term is in.
+    predictor: str = ""
 
 
 def uses_of(formula: Formula, effects: Mapping[str, Any], table: pd.DataFrame) -> dict[str, list[Use]]:
@@ -47,7 +49,7 @@ def uses_of(formula: Formula, effects: Mapping[str, Any], table: pd.DataFrame) -
         if expression.column is None:
             inspected = any(_is_inspection(node) for node in ast.walk(expression.tree))
             role = use.role & (Role.RESPONSE | Role.COVARIATE | Role.OFFSET) | Role.COMPUTED
-            use = Use(use.term, role | Role.INSPECTED if inspected else role)
+            use = Use(use.term, role | Role.INSPECTED if inspected else role, predictor=use.predictor)
         for name in expression.columns(table):
             if name in table.columns:
                 found.setdefault(name, []).append(use)
@@ -77,7 +79,13 @@ def _expression_uses(formula: Formula, effects: Mapping[str, Any]) -> Iterator[t
     for offset in formula.offsets:
         yield offset, Use("offset", Role.OFFSET)
     for call in formula.calls:
-        yield from _call_uses(call, effects[call.name])
+        yield from (
+            (each, replace(use, predictor=call.predictor)) for each, use in _call_uses(call, effects[call.name])
+        )
+    for term in formula.nonlinear:
+        yield from ((each, Use("nonlinear", Role.COMPUTED)) for each in term.data.values())
+    for name, named in formula.named.items():
+        yield from ((each, replace(use, predictor=name)) for each, use in _expression_uses(named, effects))
 
 
 def _call_uses(call: Call, effect: Any) -> Iterator[tuple[Expression, Use]]:

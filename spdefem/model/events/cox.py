@@ -34,11 +34,11 @@ class Subjects(Observed):
     #: The subjects' times, and the expression that gives them.
     times: Likelihood
     response: Expression
-    #: The name of the baseline hazard, its intervals and strata, and the names of the other effects.
+    #: The name of the baseline hazard, its intervals and strata, and the names of the other terms.
     baseline: str
     intervals: Intervals
     strata: Strata
-    effects: tuple[str, ...]
+    terms: tuple[str, ...]
     #: For each row of the part's table, the position of its subject in `data`.
     owners: Array
 
@@ -49,11 +49,11 @@ class Subjects(Observed):
         return count + (f" in {len(self.strata.labels)} strata" if self.strata.name else "")
 
     def outcomes(self, likelihood: Likelihood) -> Array:
-        return np.stack(self.times.bounds())
+        return np.stack([*self.times.bounds(), self.times.counts])
 
     @property
     def default_terms(self) -> list[str]:
-        return ["fixed", "offset", *self.effects]
+        return list(self.terms)
 
     def data_rows(self, terms: Array) -> Array:
         return self.owners[terms]
@@ -98,6 +98,8 @@ def cox_part(
     projectors: Mapping[str, Any] | None = None,
     baseline: str = "baseline",
     defaults: Defaults = CURRENT,
+    weights: Any = None,
+    predictors: Mapping[str, str] | None = None,
 ) -> Part:
     """Subjects under `CoxPH`. Input is checked and coded with one row a subject, and only then expanded."""
     if type(family).log_density is not CoxPH.log_density:
@@ -108,8 +110,14 @@ def cox_part(
     text, strata = formula, Strata()
     if family.strata is not None:
         strata = Strata.of(family.strata, table := as_table(data))
-        text = strata.with_levels(formula, parse_formula(formula, checked_effects(effects)), table)
-    plain = regression_part(text, data, family, effects, priors, projectors, defaults)
+        text = strata.with_levels(
+            formula, parse_formula(formula, checked_effects(effects), predictors=predictors), table
+        )
+    plain = regression_part(text, data, family, effects, priors, projectors, defaults, weights, predictors)
+    if plain.likelihood.modelled:
+        raise InputError(
+            f"The {plain.likelihood.modelled[0]} of CoxPH belongs to its baseline, and takes no predictor."
+        )
     if baseline in plain.effects:
         raise InputError(f"CoxPH calls its baseline hazard {baseline!r}. Give your effect another name.")
     times, response = plain.likelihood, plain.formula.response
@@ -119,7 +127,8 @@ def cox_part(
     strata.warn_if_small(stratum[times.rows], _spells(times)[2])
     owners, interval, likelihood = _expanded(times, intervals, stratum)
     walk = baseline_effect(intervals, strata, family.sigma)
-    own = (baseline, intervals, strata, tuple(plain.effects), owners)
+    terms = ["fixed", "offset", *(call.name for call in plain.linear_calls(None)), *["nonlinear"] * bool(plain.named)]
+    own = (baseline, intervals, strata, tuple(terms), owners)
     calls = [*plain.formula.calls, Call(baseline, (Expression.of_column(_INTERVAL),))]
     return replace(
         plain,
@@ -131,6 +140,10 @@ def cox_part(
         projectors={name: matrix[owners] for name, matrix in plain.projectors.items()},
         likelihood=likelihood,
         fixed=plain.fixed.with_matrix(plain.fixed.matrix[owners]),
+        named={
+            name: replace(each, fixed=each.fixed.with_matrix(each.fixed.matrix[owners]))
+            for name, each in plain.named.items()
+        },
         builder=cox_part,
         arguments={**plain.arguments, "formula": formula, "baseline": baseline},
     )
@@ -164,4 +177,5 @@ def _expanded(times: Likelihood, intervals: Intervals, stratum: Array) -> tuple[
     at_risk = np.minimum(leave[owners], intervals.right[interval]) - np.maximum(entry[owners], intervals.left[interval])
     rows = np.flatnonzero(at_risk > 0)
     y = ended[owners] * (interval == last[owners])
-    return owners, interval, Likelihood(Intensity(), y[rows], {"weight": at_risk[rows]}, rows)
+    weights = None if times.weights is None else times.weights[np.searchsorted(times.rows, owners[rows])]
+    return owners, interval, Likelihood(Intensity(), y[rows], {"weight": at_risk[rows]}, rows).weighted(weights)

@@ -12,14 +12,14 @@ from spdefem.model.regression import regression_part
 from spdefem.model.table import as_table
 
 
-def single_part(formula: str, data: Any, family: str | Family, *rest: Any) -> Part:
-    """The part behind ``Model(formula, data, family, effects, priors, projectors)``."""
+def single_part(formula: str, data: Any, family: str | Family, *rest: Any, **options: Any) -> Part:
+    """The part behind ``Model(formula, data, family, effects, priors, projectors, weights=…, predictors=…)``."""
     family = as_family(family)
     table = as_table(data)
     with naming_codes(table):
         if isinstance(family, CoxPH):
-            return cox_part(formula, table, family, *rest)
-        return regression_part(formula, table, family, *rest)
+            return cox_part(formula, table, family, *rest, **options)
+        return regression_part(formula, table, family, *rest, **options)
 
 
 def joined_parts(parts: Mapping[str, Part]) -> dict[str, Part]:

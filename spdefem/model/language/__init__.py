@@ -3,7 +3,7 @@
 from spdefem.model.language.evaluation import Evaluation, Memory
 from spdefem.model.language.first_edition import read_as_first_edition
 from spdefem.model.language.learning import Learning
-from spdefem.model.language.syntax import column_node, column_of, parse_code, refuse_power, variables
+from spdefem.model.language.syntax import column_node, column_of, is_numpy, parse_code, refuse_power, variables
 from spdefem.model.language.tokens import Skeleton
 from spdefem.model.language.vocabulary import FUNCTIONS, GROUP_SUMMARIES, KNOWN, NAMED_VALUES
 
@@ -18,6 +18,7 @@ __all__ = [
     "Skeleton",
     "column_node",
     "column_of",
+    "is_numpy",
     "parse_code",
     "read_as_first_edition",
     "refuse_power",

@@ -21,7 +21,7 @@ _CLEAR_GAIN = 20.0  # in log-likelihood
 
 def check_offsets(part: Part) -> None:
     """The evidence is an offset that varies much more than the response does, and whose logarithm fits far better."""
-    for offset in part.formula.offsets:
+    for offset in () if part.coupled else part.formula.offsets:
         if _ON_THE_LINK_SCALE.search(str(offset)) or set(offset.columns(part.table)) & set(part.fixed.columns):
             continue
         values = numbers(offset.evaluate(part.table), f"The offset {offset}")[part.likelihood.rows]

@@ -32,7 +32,7 @@ def warn_of_slips(part: Part, unchecked: Collection[str]) -> None:
     own_rows = part.observed.independent
     checked = {name: each for name, each in part.columns.items() if name not in unchecked}
     coded = {name for name, each in checked.items() if _warn_of_values(each.values, name, own_rows)}
-    if not own_rows:
+    if part.observed.averaged:
         return
     for name in part.observed.family_columns(part.likelihood):
         if name not in part.columns:

@@ -1,7 +1,7 @@
 """How good a fit is: checks, criteria and scores."""
 
 from spdefem.results.assessment.checks import Finding, Findings, computing_findings, effect_findings, prior_findings
-from spdefem.results.assessment.criteria import ModelCriteria, warn_unreliable
+from spdefem.results.assessment.criteria import ModelCriteria, row_weights, warn_unreliable
 from spdefem.results.assessment.data_checks import data_findings
 from spdefem.results.assessment.divergences import divergence
 from spdefem.results.assessment.estimability import Estimability
@@ -26,5 +26,6 @@ __all__ = [
     "mesh_findings",
     "prior_findings",
     "residual_variogram",
+    "row_weights",
     "warn_unreliable",
 ]

@@ -6,11 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spdefem._types import Array
-from spdefem.inference import Posterior, Settings, Sweep, correction_size, second_opinion
+from spdefem.inference import (
+    SLIGHT_CURVATURE,
+    Posterior,
+    Settings,
+    Sweep,
+    correction_size,
+    needs_polish,
+    rival_share,
+    second_opinion,
+)
 from spdefem.inference.parallel import single_blas_thread
 from spdefem.priors import Flat, Hyperparameter
 from spdefem.results.marginals import LEVELS, Marginal
 
+_RIVAL = 0.05
+#: The curvature up to which each strategy's marginals were seen to hold.
+_CURVED = {"gaussian": 0.02, "simplified": 0.3, "ep": 0.3, "laplace": 3.0}
 _WALLED = 3.0  # an sd of a coefficient beyond which a link's bend is a wall
 
 
@@ -47,7 +59,7 @@ class Findings(tuple[Finding, ...]):
 def computing_findings(posterior: Posterior, settings: Settings, thorough: bool = False) -> list[Finding]:
     """Whether the numbers are those of the model as stated."""
     numerical = _numerical_findings(posterior, adaptive=settings.integration == "auto")
-    return [*numerical, *_approximation_findings(posterior, thorough)]
+    return [*numerical, *_curve_findings(posterior), *_approximation_findings(posterior, thorough)]
 
 
 def _numerical_findings(posterior: Posterior, adaptive: bool) -> Iterator[Finding]:
@@ -81,6 +93,29 @@ def _numerical_findings(posterior: Posterior, adaptive: bool) -> Iterator[Findin
         yield Finding("integration", message, error > 0.4)
 
 
+def _curve_findings(posterior: Posterior) -> Iterator[Finding]:
+    """Has a non-linear term another mode, or does it or a sum over cells bend more than the corrections can follow?"""
+    with single_blas_thread():
+        share = rival_share(posterior.engine, posterior.points[0])
+    if share > _RIVAL:
+        message = (
+            f"The non-linear term fits the data in a second way, which holds about {share:.0%} of the posterior and is "
+            "left out. If two predictors can change signs or places together, tell them apart by their priors or by "
+            "exp(…). Otherwise give priors that choose one way."
+        )
+        yield Finding("approximation", message, True)
+    limit = _CURVED[
+        "simplified" if posterior.strategy == "laplace" and not needs_polish(posterior) else posterior.strategy
+    ]
+    if posterior.curvature > limit:
+        what = "A non-linear term" if posterior.problem.curved else "The sum over an area's cells"
+        message = (
+            f"{what} is far from linear within the posterior, and the marginals are corrected for only part of that. "
+            "Intervals may be off by a fifth of their width or more. Use model.mcmc(), or give firmer priors."
+        )
+        yield Finding("approximation", message, posterior.curvature > 4 * limit)
+
+
 def _approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Finding]:
     """Does expectation propagation agree with the Laplace approximation?
 
@@ -91,7 +126,9 @@ def _approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Fi
         yield from _propagation_findings(posterior)
         yield from _wedge_findings(posterior)
         return
-    if posterior.exact or (not thorough and correction_size(engine, mode.point) < 0.3):
+    if posterior.exact or posterior.problem.pooled or posterior.curvature > SLIGHT_CURVATURE:
+        return
+    if not thorough and correction_size(engine, mode.point) < 0.3:
         return
     with single_blas_thread():
         opinion = second_opinion(
@@ -112,7 +149,10 @@ def _approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Fi
 
 def _propagation_findings(posterior: Posterior) -> Iterator[Finding]:
     """Did its sites settle? Only a likelihood that is not log-concave keeps them from it."""
-    doubtful = [bool(point.sites and (point.sites.weight <= 0).any()) for point in posterior.points]
+    doubtful = [
+        bool(point.sites and (posterior.problem.coupled or (point.sites.weight <= 0).any()))
+        for point in posterior.points
+    ]
     heaviest = [number for number in np.argsort(-posterior.weights)[:4] if doubtful[number]]
     with single_blas_thread():
         if any(not Sweep(posterior.engine, posterior.points[number]).is_settled for number in heaviest):
@@ -146,8 +186,12 @@ def effect_findings(posterior: Posterior) -> Iterator[Finding]:
         for doubt in effect._doubts(problem.own(name, values)):
             yield Finding("effect", f"For {name!r}, {doubt}")
     for part in problem.parts.values():
-        used = [problem.layout.effects[problem.layout.source(call.name)] for call in part.formula.calls]
-        if not part.fixed.names and all(effect._structure.constraints is not None for effect in used):
+        used = [problem.layout.effects[problem.layout.source(call.name)] for call in part.linear_calls(None)]
+        if (
+            not part.fixed.names
+            and not part.formula.nonlinear
+            and all(effect._structure.constraints is not None for effect in used)
+        ):
             message = f"In {part.text!r} nothing carries the mean, as the effects sum to zero. Keep the intercept."
             yield Finding("effect", message)
 
@@ -162,14 +206,14 @@ def prior_findings(posterior: Posterior, marginals: dict[str, Marginal]) -> Iter
         if np.abs(after - before).max() < 0.06 * (before[2] - before[0]):
             message = f"The posterior of {name} repeats its prior. Choose that prior with care, or fix the value."
             yield Finding("prior", message)
-    for key, part in problem.parts.items():
-        prior, where = part.coefficients, problem.layout.coefficients[key]
+    for key, block in ((key, block) for key, block in problem.layout.blocks.items() if block.lift is None):
+        prior, where = block.prior, problem.layout.coefficients[key]
         distance = np.abs(prior.prior_rows @ posterior.mean(posterior.points[0])[where] - prior.prior_means) / prior.sds
         variances = posterior.points[0].covariance[posterior.engine.workspace.pattern.diagonal[where]]
         leaning = prior.defaulted & ((distance > 3) | (variances > (0.3 * prior.sds) ** 2))
         if leaning.any():
             message = (
-                f"The default prior limits {', '.join(np.array(prior.names)[leaning][:5])}: the data may be separated, "
+                f"The default prior limits {', '.join(np.array(block.names)[leaning][:5])}: the data may be separated, "
                 "all zero in a group, or nearly collinear. Choose a prior with `priors=`, or drop the term."
             )
             yield Finding("prior", message)

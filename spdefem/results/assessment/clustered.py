@@ -86,7 +86,8 @@ class HardClusters:
             skewed = (np.abs(tilted.cumulants[2]) > _SKEWED) | (tilted.levels > 0)
             self._hard = (np.bincount(units) > 1) & (skewed | odd)
 
-    def members(self, gaussian: Gaussian, likelihood: Likelihood) -> Iterator[Members]:
+    def members(self, gaussian: Gaussian, likelihood: Likelihood, wanted: Array) -> Iterator[Members]:
+        """Among the rows of the part that a mask marks."""
         hard, first = self._hard.copy(), self._rows.start
         hard[self._clusters.units[gaussian.sites.weight * gaussian.variances > 1]] = True
         if not hard.any():
@@ -95,5 +96,6 @@ class HardClusters:
         quadrature.confine(hard)
         for block, done in quadrature.blocks():
             places = np.flatnonzero(done[block.local] & (block.rows >= first) & (block.rows < self._rows.stop))
+            places = places[wanted[block.rows[places] - first]]
             if len(rows := block.rows[places] - first):
                 yield Members(rows, places, likelihood.take(rows), block, gaussian, quadrature)

@@ -10,8 +10,9 @@ from spdefem._arrays import group_sums
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 from spdefem.inference import Posterior, joint_draws
-from spdefem.model import Likelihood
-from spdefem.results.assessment.cavity import Pointwise
+from spdefem.model import Likelihood, Problem
+from spdefem.results.assessment.coupled import CoupledPointwise
+from spdefem.results.assessment.pointwise import Pointwise
 
 _UNIT_DRAWS = 4000
 
@@ -21,30 +22,33 @@ class ModelCriteria:
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior, self._parts = posterior.propagated(), posterior.problem.parts
-        self._pointwise = {key: Pointwise(self._posterior, key) for key in self._parts}
+        kind = CoupledPointwise if posterior.problem.coupled else Pointwise
+        self._pointwise = {key: kind(self._posterior, key) for key in self._parts}
         #: Leave-one-out tables by part, once refits have mended them.
         self.mended: dict[str, pd.DataFrame] = {}
 
     @property
     def mean_deviance(self) -> float:
-        return -2 * sum(float(each.mean_log_density.sum()) for each in self._pointwise.values())
+        return -2 * sum(float(each.observed.counts @ each.mean_log_density) for each in self._pointwise.values())
 
     @property
     def effective_parameters(self) -> float:
-        return self.mean_deviance + 2 * sum(float(each.plug_in.sum()) for each in self._pointwise.values())
+        return self.mean_deviance + 2 * sum(
+            float(each.observed.counts @ each.plug_in) for each in self._pointwise.values()
+        )
 
     @cached_property
     def waic_terms(self) -> Array:
-        """For each observation, log E p(y | η, θ) − Var log p(y | η, θ)."""
+        """For each observation, log E p(y | η, θ) − Var log p(y | η, θ), times its weight."""
         terms = []
         for key, part in self._parts.items():
             part.observed.require_independent("WAIC")
+            observed = self._posterior.problem.likelihoods[key]
             if part.observed.termwise:
-                terms.append(self._pointwise[key].waic_terms)
+                terms.append(observed.counts * self._pointwise[key].waic_terms)
             else:
-                observed = self._posterior.problem.likelihoods[key]
-                _, log_mean, variance = unit_likelihoods(self._posterior, key, observed, np.random.default_rng(0))
-                terms.append(log_mean - variance)
+                units, log_mean, variance = unit_likelihoods(self._posterior, key, observed, np.random.default_rng(0))
+                terms.append(row_weights(self._posterior.problem, key)[units] * (log_mean - variance))
         return np.concatenate(terms)
 
     def pointwise(self, key: str) -> Pointwise:
@@ -58,7 +62,7 @@ class ModelCriteria:
         return self._pointwise[key]
 
     def loo_table(self, key: str) -> pd.DataFrame:
-        pointwise, table = self.pointwise(key), self._parts[key].table
+        pointwise, table = self.pointwise(key), self._parts[key].data
         observed = pointwise.observed
         log_cpo, pit, reliable = *np.full((2, len(table)), np.nan), np.ones(len(table), bool)
         log_cpo[observed.rows], reliable[observed.rows] = pointwise.log_cpo, pointwise.reliable
@@ -76,16 +80,25 @@ def warn_unreliable(table: pd.DataFrame) -> None:
         )
 
 
+def row_weights(problem: Problem, key: str) -> Array:
+    """For each row of a part's data, how many times it counts."""
+    part, observed = problem.parts[key], problem.likelihoods[key]
+    weights = np.zeros(len(part.data))
+    weights[part.observed.data_rows(observed.rows)] = observed.counts
+    return weights
+
+
 def unit_likelihoods(
     posterior: Posterior, key: str, observed: Likelihood, rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
     """Where several terms make one observation: each one's row of the data, log E p and Var log p, by joint draws."""
-    design = posterior.problem.table_predictors[key].take(observed.rows)
+    design = posterior.problem.table_designs[key].take(observed.rows)
     units, owners = np.unique(posterior.problem.parts[key].observed.data_rows(observed.rows), return_inverse=True)
     log_total, total, squares = np.full(len(units), -np.inf), np.zeros(len(units)), np.zeros(len(units))
     sums = group_sums(owners, np.ones(len(owners)), len(units))
     for batch in joint_draws(posterior, _UNIT_DRAWS, rng, 2 * len(design)):
-        logs = observed.at(posterior.problem.family_values(key, batch.columns)).log_density(batch.of(design)) @ sums.T
+        likelihood = observed.weighted(None).at(posterior.problem.family_values(key, batch.columns))
+        logs = likelihood.log_density(batch.of(design)) @ sums.T
         log_total = np.logaddexp(log_total, logsumexp(logs, axis=0))
         total, squares = total + logs.sum(axis=0), squares + (logs**2).sum(axis=0)
     return units, log_total - np.log(_UNIT_DRAWS), (squares - total**2 / _UNIT_DRAWS) / (_UNIT_DRAWS - 1)

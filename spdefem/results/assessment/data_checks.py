@@ -30,12 +30,22 @@ def data_findings(posterior: Posterior) -> list[Finding]:
 def _repeat_findings(posterior: Posterior, key: str) -> Iterator[Finding]:
     """Each copy multiplies the posterior by 1 / σ as the noise σ goes to 0, if the effects can follow the data."""
     problem = posterior.problem
-    observed, design, rows = problem.likelihoods[key], problem.predictor, problem.rows[key]
+    observed, design = problem.likelihoods[key], problem.designs[key]
     if observed.discrete:
         return
+    if observed.counts.max() > 1 and _noise_has_vanished(posterior, key):
+        message = (
+            "A weight above 1 counts as so many measurements that agree perfectly, which drives the noise to 0 and "
+            "spoils the whole fit. If the weights are precisions, model the noise instead, as in "
+            "predictors={'sigma': '~ 1 + offset(-0.5 * log(w))'}. For survey weights, scale them to at most 1."
+        )
+        yield Finding("data", message, serious=True)
+    if design.form.pooling is not None:
+        return
     # Rows of A are the same if a random combination of their entries is.
-    probe = np.random.default_rng(0).standard_normal(problem.layout.size)
-    inputs = [(design.matrix_at(posterior.values[0]) @ probe)[rows], design.offset[rows], *observed.columns.values()]
+    probe, values = np.random.default_rng(0).standard_normal(problem.layout.size), posterior.values[0]
+    inputs = [own for each in design.predictors for own in (each.matrix_at(values) @ probe, each.offset_at(values))]
+    inputs += [*(design.form.curve.data.values() if design.form.curve else ()), *observed.columns.values()]
     repeats = find_repeats(observed.y, inputs, ~observed.censored())
     if repeats is None:
         return
@@ -53,9 +63,12 @@ def _repeat_findings(posterior: Posterior, key: str) -> Iterator[Finding]:
 def _noise_has_vanished(posterior: Posterior, key: str) -> bool:
     problem = posterior.problem
     observed = problem.likelihoods[key]
-    if not problem.free_of(qualified(key, "family")) or not observed.has("mean"):
+    if not (observed.modelled or problem.free_of(qualified(key, "family"))) or not observed.has("mean"):
         return False
-    eta = problem.predictor(posterior.values[0], posterior.points[0].centre)[problem.rows[key]]
+    design, values = problem.designs[key], posterior.values[0]
+    u = [each(values, posterior.points[0].centre) for each in design.predictors]
     with np.errstate(all="ignore"):
-        residuals = observed.y - problem.likelihood_of(key, posterior.values[0]).mean(eta)
+        residuals = observed.y - problem.likelihood_of(key, values).given(design.form.parameter_values(u)).mean(
+            design.form.eta(u)
+        )
     return bool(np.median(residuals**2) < _NO_NOISE * observed.y.var())

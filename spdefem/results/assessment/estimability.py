@@ -2,8 +2,10 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, sparse
 
 from spdefem._errors import name_rows
@@ -15,48 +17,62 @@ _FLAT = 1e12  # a prior variance, in units of the predictor's typical one
 
 
 class Estimability:
-    """One part's fixed effects X. Every array of rows holds positions in the user's data.
-
-    If N spans the null space of the rows that are kept, a held-out row x has the variance xN (NᵀPN)⁻¹ (xN)ᵀ that only
-    the coefficients' prior precision P limits. The row is *lost* if that exceeds the predictor's typical variance.
-    """
+    """One part's fixed effects, and those of its named predictors. Every array of rows holds positions in its data."""
 
     def __init__(self, problem: Problem, key: str) -> None:
-        self._part, self._terms = problem.parts[key], problem.likelihoods[key].rows
-        self._owners = self._part.observed.data_rows(self._terms)
-        matrix = problem.table_predictors[key].matrix[self._terms][:, problem.layout.coefficients[key]]
-        sizes = np.sqrt(matrix.power(2).sum(axis=0))
-        self._design = sparse.csr_array(matrix @ sparse.diags_array(1 / sizes)) if len(sizes) else matrix
-        self._gram = (self._design.T @ self._design).toarray()
-        self._precision = self._part.coefficients.precision * self._part.scale**2 / np.outer(sizes, sizes)
+        self._part = part = problem.parts[key]
+        rows, form = part.observed.form.take(terms := problem.likelihoods[key].rows)
+        owners = part.observed.data_rows(terms) if form.pooling is None else terms[form.pooling.owners]
+        self._designs = [_Design(part.table, each, rows, owners) for each in (part, *part.named.values())]
 
     def lost(self, held_out: Array) -> Array:
         """Those of the rows that cannot be predicted when all of them are held out."""
-        return self._vaguer_than(1.0, held_out)
+        return np.unique(np.concatenate([each.vaguer_than(1.0, held_out) for each in self._designs]))
 
     def needed(self, held_out: Array) -> Array:
         """Those of the rows without which a coefficient with a flat prior has no posterior."""
-        return self._vaguer_than(_FLAT, held_out)
+        return np.unique(np.concatenate([each.vaguer_than(_FLAT, held_out) for each in self._designs]))
 
     def lost_alone(self) -> Array:
-        """The rows that are lost even if no other is held out. Each has a leverage of 1."""
-        if not self._gram.size:
-            return np.empty(0, int)
-        inverse, step = np.linalg.inv(self._gram), 1 + 1_000_000 // len(self._gram)
-        blocks = (self._design[first : first + step] for first in range(0, len(self._terms), step))
-        leverages = np.concatenate([(block * (block @ inverse)).sum(axis=1) for block in blocks])
-        suspects = np.flatnonzero(np.bincount(self._owners, leverages) > 0.999)  # no more than X has columns
+        """The rows that are lost even if no other is held out."""
+        suspects = np.unique(np.concatenate([each.of_whole_leverage() for each in self._designs]))
         return np.array([row for row in suspects if len(self.lost(np.array([row])))], int)
 
     def explain(self, folds: Sequence[Array], lost: Sequence[Array]) -> str:
         """A sentence on the rows that are `lost` from each of the `folds`."""
         data = self._part.data
         rows = name_rows(np.isin(np.arange(len(data)), np.concatenate(lost)), data.index)
-        cause = next(self._cause(fold, own[0]) for fold, own in zip(folds, lost) if len(own))
+        fold, row = next((fold, own[0]) for fold, own in zip(folds, lost) if len(own))
+        cause = next(each for each in self._designs if row in each.vaguer_than(1.0, fold)).cause(fold, row)
         others = ", for one," if sum(map(len, lost)) > 1 else ""
         return f"Nothing but a vague prior would predict {rows}: {cause}{others} occurs in no row that is left to fit."
 
-    def _vaguer_than(self, limit: float, held_out: Array) -> Array:
+
+class _Design:
+    """One predictor's fixed effects X at some rows of a table, each of which belongs to a row of the data.
+
+    If N spans the null space of the rows that are kept, a held-out row x has the variance xN (NᵀPN)⁻¹ (xN)ᵀ that only
+    the coefficients' prior precision P limits. The row is *lost* if that exceeds the predictor's typical variance.
+    """
+
+    def __init__(self, table: pd.DataFrame, predictor: Any, rows: Array, owners: Array) -> None:
+        self._table, self._fixed, self._terms, self._owners = table, predictor.fixed, rows, owners
+        matrix = predictor.coefficients.centred(predictor.fixed.matrix[rows])
+        sizes = np.sqrt(matrix.power(2).sum(axis=0))
+        self._design = sparse.csr_array(matrix @ sparse.diags_array(1 / sizes)) if len(sizes) else matrix
+        self._gram = (self._design.T @ self._design).toarray()
+        self._precision = predictor.coefficients.precision * predictor.scale**2 / np.outer(sizes, sizes)
+
+    def of_whole_leverage(self) -> Array:
+        """The rows of the data with a leverage of 1. They are no more than X has columns."""
+        if not self._gram.size:
+            return np.empty(0, int)
+        inverse, step = np.linalg.inv(self._gram), 1 + 1_000_000 // len(self._gram)
+        blocks = (self._design[first : first + step] for first in range(0, len(self._terms), step))
+        leverages = np.concatenate([(block * (block @ inverse)).sum(axis=1) for block in blocks])
+        return np.flatnonzero(np.bincount(self._owners, leverages) > 0.999)
+
+    def vaguer_than(self, limit: float, held_out: Array) -> Array:
         if not self._gram.size:
             return held_out[:0]
         out = np.isin(self._owners, held_out)
@@ -70,9 +86,9 @@ class Estimability:
         variances = np.where(squares > _UNSEEN, squares, 0) @ (1 / np.maximum(precisions, 1e-30))
         return np.unique(self._owners[out][variances > limit])
 
-    def _cause(self, fold: Array, row: int) -> str:
+    def cause(self, fold: Array, row: int) -> str:
         """The level, or the pair of levels, that the row has and no kept row does."""
-        table, fixed = self._part.table, self._part.fixed
+        table, fixed = self._table, self._fixed
         own, kept = self._terms[self._owners == row][:1], self._terms[~np.isin(self._owners, fold)]
         factors = [name for name in fixed.columns if name in fixed.levels or table[name].nunique() <= 2]
         values = {name: table[name].iloc[own].tolist()[0] for name in factors}

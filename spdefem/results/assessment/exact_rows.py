@@ -17,7 +17,7 @@ def exact_row_findings(posterior: Posterior, key: str) -> Iterator[Finding]:
     """The variance that stands in does not matter if each such row alone decides its own predictor."""
     problem = posterior.problem
     observed, table = problem.likelihoods[key], problem.parts[key].table
-    if not len(exact := _raised(problem, key)[0]):
+    if problem.parts[key].coupled or not len(exact := _raised(problem, key)[0]):
         return
     rows = observed.rows[exact]
     variances = posterior.known_variances(problem.table_predictors[key].take(rows))
@@ -42,7 +42,7 @@ def _raised(problem: Problem, key: str) -> tuple[Array, Array]:
     observed = problem.likelihoods[key]
     if not observed.quadratic or list(observed.columns) != ["variance"] or not observed.predictive_columns:
         return np.empty(0, int), np.empty(0)
-    values = column(problem.parts[key].table, observed.predictive_columns[0]).iloc[observed.rows]
+    values = column(problem.parts[key].data, observed.predictive_columns[0]).iloc[observed.rows]
     given, used = np.abs(numbers(values, "The variance")), observed.columns["variance"]
     raised = np.flatnonzero(used > given)
     return raised, given[raised] / used[raised]

@@ -1,7 +1,7 @@
 """Fitting a model again without some of its observations, and scoring it on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from spdefem.inference import Posterior, Settings, infer
 from spdefem.inference.parallel import spread
 from spdefem.model import Problem
 from spdefem.results.assessment.checks import computing_findings
+from spdefem.results.assessment.criteria import row_weights
 from spdefem.results.assessment.data_checks import data_findings
 from spdefem.results.assessment.estimability import Estimability
 from spdefem.results.assessment.scores import score
@@ -34,13 +35,15 @@ class Refits:
     coverage: float = 0.95
     #: The log marginal likelihood of the fit to all the rows, if the settings make it accurate.
     whole: float | None = None
+    #: Whether to leave out only one copy of a row with a weight above 1.
+    one_copy: bool = False
 
     def scores(self, folds: Sequence[Array], rng: np.random.Generator, executor: Any = None) -> pd.DataFrame:
         """Leave out each array of positions in the data in turn. The table is indexed by those positions.
 
         It lacks the rows that the others cannot predict, and a warning names those.
         """
-        lost = [self._estimability.lost(fold) for fold in folds]
+        lost = [self._lost(self._estimability.lost(fold)) for fold in folds]
         if any(map(len, lost)):
             warn(
                 f"{self._estimability.explain(folds, lost)} Such rows get NaN and count in no score, so compare models "
@@ -63,17 +66,21 @@ class Refits:
 
         With `most`, only so many of the rows that can be predicted are mended, the least expected first.
         """
-        rows, lost = np.flatnonzero(~loo["reliable"]), self._estimability.lost_alone
+        rows, refits = np.flatnonzero(~loo["reliable"]), replace(self, one_copy=True)
         if most is None:
-            rows = np.union1d(rows, lost())
+            rows = np.union1d(rows, refits._lost(refits._estimability.lost_alone()))
         elif len(rows):
-            rows = np.setdiff1d(rows, lost())
+            rows = np.setdiff1d(rows, refits._lost(refits._estimability.lost_alone()))
             rows = np.sort(rows[np.argsort(loo["log_cpo"].to_numpy()[rows], kind="stable")[:most]])
-        found = self.scores(list(rows[:, None]), np.random.default_rng(0), executor).reindex(rows)
+        found = refits.scores(list(rows[:, None]), np.random.default_rng(0), executor).reindex(rows)
         loo, scores = loo.copy(), found["log_score"].to_numpy()
         loo.iloc[rows, :3] = np.column_stack([np.exp(-scores), found["pit"], -scores])
         loo.iloc[rows, 3] = ~np.isnan(scores)
         return loo
+
+    def _lost(self, rows: Array) -> Array:
+        """Without those of which a copy is left."""
+        return rows[row_weights(self.problem, self.key)[rows] <= 1] if self.one_copy else rows
 
     @cached_property
     def _estimability(self) -> Estimability:
@@ -96,12 +103,13 @@ def _fit_and_score(refits: Refits, task: tuple[Array, Array, int]) -> tuple[pd.D
     """A task holds the rows to leave out, those of them to score, and a seed."""
     problem, key = refits.problem, refits.key
     out, scored = (np.isin(data_rows(problem, key), rows) for rows in task[:2])
-    posterior = infer(problem.keeping({key: ~out}), refits.settings, refits.threads, start=refits.start)
+    rest = problem.lessened(key, out) if refits.one_copy else problem.keeping({key: ~out})
+    posterior = infer(rest, refits.settings, refits.threads, start=refits.start)
     findings = [each for each in data_findings(posterior) if each.serious]
     findings = findings or computing_findings(posterior, refits.settings)
     rng = np.random.default_rng(task[2])
     table = score(posterior, key, problem.likelihoods[key].take(scored), refits.coverage, rng)
-    if refits.whole is not None and out.sum() == scored.sum() == 1:
+    if refits.whole is not None and out.sum() == scored.sum() == 1 and problem.likelihoods[key].counts[out] >= 1:
         # An outlier is likely only in a tail of θ that the other rows' fit never visits, but the whole fit does.
         by_ratio = posterior.integration.log_marginal_likelihood - refits.whole
         if table["log_score"].iloc[0] > by_ratio + _RATIO_ERROR:

@@ -1,6 +1,6 @@
 """Proper scores of a posterior's predictions for observations that it has not seen."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from spdefem.inference import Posterior
 from spdefem.model import Likelihood
 from spdefem.results.assessment.criteria import unit_likelihoods
 from spdefem.results.marginals import COLUMNS, mixtures
-from spdefem.results.prediction import ObservationScale
+from spdefem.results.prediction import ObservationScale, observation_scales
 
 _CRPS_DRAWS = 2000
 _ROWS_AT_ONCE = 1000
@@ -26,15 +26,23 @@ def score(
     if not posterior.problem.parts[key].observed.termwise:
         units, log_mean, _ = unit_likelihoods(posterior, key, held_out, rng)
         return pd.DataFrame({"log_score": -log_mean}, index=units)
-    blocks = []
-    for rows, mixture in mixtures(posterior, posterior.problem.table_predictors[key].take(held_out.rows)):
+    blocks, held_out = [], held_out.weighted(None)
+    with np.errstate(all="ignore"):
+        for rows, predictive in _predictives(posterior, key, held_out):
+            blocks.append(_block(predictive, held_out.take(rows), coverage, rng))
+    return pd.concat(blocks)
+
+
+def _predictives(posterior: Posterior, key: str, held_out: Likelihood) -> Iterator[tuple[Any, ObservationScale]]:
+    design, likelihood = posterior.problem.table_designs[key].take(held_out.rows), held_out.uncensored()
+    if posterior.problem.parts[key].coupled:
+        yield from observation_scales(posterior, key, design, likelihood)
+        return
+    for rows, mixture in mixtures(posterior, design.predictors[0]):
         for first in range(0, rows.stop - rows.start, _ROWS_AT_ONCE):
             inner = np.arange(first, min(first + _ROWS_AT_ONCE, rows.stop - rows.start))
-            seen = held_out.take(rows.start + inner)
-            predictive = ObservationScale(mixture.take(inner), posterior.likelihoods(key, seen.uncensored()))
-            with np.errstate(all="ignore"):
-                blocks.append(_block(predictive, seen, coverage, rng))
-    return pd.concat(blocks)
+            own = posterior.likelihoods(key, likelihood.take(rows.start + inner))
+            yield rows.start + inner, ObservationScale(mixture.take(inner), own)
 
 
 def _block(predictive: ObservationScale, seen: Likelihood, coverage: float, rng: np.random.Generator) -> pd.DataFrame:

@@ -40,6 +40,8 @@ def residual_variogram(
     part, observed = posterior.problem.parts[key], posterior.problem.likelihoods[key]
     if not part.observed.termwise or observed.censored().any():
         raise InputError("A variogram needs a measurement at each place, which point patterns and censored data lack.")
+    if part.coupled:
+        raise InputError("A variogram needs one linear predictor at each place. Map the `pit` of `fit.loo()` instead.")
     if not term.place:
         raise InputError(f"A variogram needs places, but the formula calls {term.call.name!r} on no coordinates.")
     observed = observed.take(np.sort(rng.permutation(len(observed.y))[:_MOST_ROWS]))

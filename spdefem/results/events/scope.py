@@ -12,7 +12,7 @@ from spdefem._types import Array
 from spdefem.fem import projector
 from spdefem.inference import Posterior
 from spdefem.mesh import Geometry
-from spdefem.model import Predictor, as_dict
+from spdefem.model import Design, as_dict
 from spdefem.model.events import model_domain
 from spdefem.model.events.covariates import as_covariate
 from spdefem.model.events.patterns import PointPattern, Survey, names_from_field, spatial_fields
@@ -38,6 +38,10 @@ class Scope:
         self.posterior, self._name, self._terms = posterior, part, None if terms is None else name_list(terms, "terms")
         self.key = choose_part(posterior.problem.parts, part)
         self.part, layout = posterior.problem.parts[self.key], posterior.problem.layout
+        if named := [name for name in self._terms or () if name in self.part.named]:
+            raise InputError(
+                f"The predictor {named[0]!r} has no total over a region. Use `predict` or `sample` for it."
+            )
         self._effects = layout.effects_of(self.key)
         self._fields = layout.spatial_terms(self.key)
         given = as_dict(covariates, "covariates")
@@ -70,14 +74,14 @@ class Scope:
         offsets = self.part.formula.offsets if self._terms is None or "offset" in self._terms else []
         return np.isfinite(self.survey.naming_places(lambda rows: offset_of(offsets, rows), table))
 
-    def design(self, table: pd.DataFrame) -> tuple[Posterior, Predictor, Array]:
+    def design(self, table: pd.DataFrame, scale: str = "link") -> tuple[Posterior, Design, Array]:
         """The posterior and the design of the rows that were `searched`, and which those are."""
         table = table[seen := self.searched(table)]
         fields = [(each.call, each.mesh) for each in self._fields if each.call.arguments is None]
         bare = {call.name: projector(mesh, table[list(self.survey.coordinates)]) for call, mesh in fields}
 
-        def whole(rows: pd.DataFrame) -> tuple[Posterior, Predictor]:
-            targets = Targets(self.posterior, rows, self._terms, self._name, bare, quiet=True)
+        def whole(rows: pd.DataFrame) -> tuple[Posterior, Design]:
+            targets = Targets(self.posterior, rows, self._terms, self._name, bare, quiet=True, scale=scale)
             found = targets.whole()
             self._warn_of_extrapolation(targets)
             return found

@@ -11,7 +11,7 @@ from spdefem._errors import InputError
 from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.inference import Posterior, joint_draws
-from spdefem.model import Predictor
+from spdefem.model import Design
 from spdefem.model.events import Subjects
 from spdefem.results.events.spans import Spans
 from spdefem.results.events.totals import summarised
@@ -72,16 +72,17 @@ def _conditional(curves: Curves, start: float) -> Callable[[Array], Array]:
     return lambda times: curves(times[0]) / alive if times[0] > start else np.ones_like(alive)
 
 
-def _parametric_curves(
-    key: str, posterior: Posterior, design: Predictor, count: int, rng: np.random.Generator
-) -> Curves:
+def _parametric_curves(key: str, posterior: Posterior, design: Design, count: int, rng: np.random.Generator) -> Curves:
     problem, eta = posterior.problem, np.empty((count, len(design)))
     values = {name: np.empty((count, 1)) for name in problem.family_values(key, posterior.values[0])}
+    modelled = {name: np.empty(eta.shape) for name in problem.likelihoods[key].modelled}
     for batch in joint_draws(posterior, count, rng):
-        eta[batch.places] = batch.of(design)
+        eta[batch.places], parameters = batch.arguments(design)
+        for name, drawn in parameters.items():
+            modelled[name][batch.places] = drawn
         for name, drawn in problem.family_values(key, batch.columns).items():
             values[name][batch.places] = drawn
-    return partial(problem.likelihoods[key].at(values).survival, eta=eta)
+    return partial(problem.likelihoods[key].at(values).given(modelled).survival, eta=eta)
 
 
 def _cox_curves(
@@ -89,7 +90,7 @@ def _cox_curves(
     starts: Array,
     stratum: Array,
     posterior: Posterior,
-    design: Predictor,
+    design: Design,
     count: int,
     rng: np.random.Generator,
 ) -> Callable[[Array], Array]:

@@ -12,7 +12,7 @@ from spdefem._arrays import group_sums
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior, joint_draws
-from spdefem.model import Predictor
+from spdefem.model import Composite, Design
 from spdefem.results.events.scope import Scope
 from spdefem.results.marginals import LEVELS
 from spdefem.results.prediction import require_room_for_draws
@@ -33,6 +33,7 @@ class Totals:
         if scale == "observation" and not scope.windows:
             raise InputError("Only a point process has a count in a region. Use scale='response'.")
         self._scope, self._scale, self.labels = scope, scale, labels
+        self._heights_scale = "link" if scale == "link" else "response"
         self._pieces = {level: scope.survey.pieces(shapes, level, "region") for level, shapes in regions.items()}
         tables, weights, owners = zip(*self._nodes(_COARSE, 30, None))
         weights, owners = np.concatenate(weights), np.concatenate(owners)
@@ -40,7 +41,7 @@ class Totals:
         self.sizes = np.bincount(owners, weights, len(self.labels))
         if (self.sizes == 0).any():
             raise InputError(f"The region {self.labels[np.argmin(self.sizes)]!r} lies outside the mesh.")
-        self._posterior, self._design, seen = scope.design(pd.concat(tables, ignore_index=True))
+        self._posterior, self._design, seen = scope.design(pd.concat(tables, ignore_index=True), self._heights_scale)
         self._sums = sparse.csc_array(group_sums(owners[seen], weights[seen], len(self.labels)))
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
@@ -48,28 +49,30 @@ class Totals:
         require_room_for_draws(self._posterior, count, 2 * len(self.labels))
         totals, design = np.zeros((count, len(self.labels))), self._design
         for batch in joint_draws(self._posterior, count, rng, len(design)):
-            totals[batch.places] = (self._sums @ self._heights(batch.of(design), batch.columns).T).T
+            totals[batch.places] = (self._sums @ self._heights(*batch.arguments(design), batch.columns).T).T
         totals = self._corrected(totals)
         return rng.poisson(totals).astype(float) if self._scale == "observation" else totals
 
     def _corrected(self, totals: Array) -> Array:
         heights, fine = self._at_mean(self._posterior, self._design), np.zeros(len(self.labels))
         for table, weights, owners in self._nodes(_FINE, 300, np.random.default_rng(0)):
-            posterior, design, seen = self._scope.design(table)
+            posterior, design, seen = self._scope.design(table, self._heights_scale)
             fine += np.bincount(owners[seen], weights[seen] * self._at_mean(posterior, design), len(fine))
         coarse = self._sums @ heights
         if self._scale == "link" or (heights <= 0).any():
             return totals + fine - coarse
         return np.where(coarse > 0, totals * fine / np.maximum(coarse, 1e-300), fine)
 
-    def _at_mean(self, posterior: Posterior, design: Predictor) -> Array:
+    def _at_mean(self, posterior: Posterior, design: Design) -> Array:
         values = posterior.values[0]
-        return self._heights(design(values, posterior.mean(posterior.points[0])), values)
+        form, predictors = (whole := Composite.of(design)).form, whole.predictors
+        u = [each(values, posterior.mean(posterior.points[0])) for each in predictors]
+        return self._heights(form.eta(u), form.parameter_values(u), values)
 
-    def _heights(self, eta: Array, values: Any) -> Array:
-        return (
-            eta if self._scale == "link" else self._posterior.problem.likelihood_of(self._scope.key, values).mean(eta)
-        )
+    def _heights(self, eta: Array, parameters: Any, values: Any) -> Array:
+        if self._scale == "link":
+            return eta
+        return self._posterior.problem.likelihood_of(self._scope.key, values).given(parameters).mean(eta)
 
     def _nodes(
         self, budget: int, fewest: int, rng: np.random.Generator | None

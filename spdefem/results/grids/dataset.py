@@ -50,7 +50,7 @@ def predict_grid(
                 rows = own.observed.prediction_table(table.assign(**dict(zip(inputs.steps, values))))
                 if (known := rows.notna().to_numpy(bool).all(axis=1)).any():
                     own_projectors = {name: A[known] for name, A in projectors.items()}
-                    targets = Targets(posterior, rows[known], terms, key, own_projectors, quiet=True)
+                    targets = Targets(posterior, rows[known], terms, key, own_projectors, quiet=True, scale=scale)
                     result[:, layer, where[known]] = predict(targets, scale).to_numpy().T
                     far = {each.name: _far_cells(each, places[known]) for each in targets.extrapolations} | far
     if np.isnan(result[0]).all():

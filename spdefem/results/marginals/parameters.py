@@ -17,8 +17,8 @@ from spdefem.results.marginals.tables import summary_table
 
 def coefficient_table(posterior: Posterior) -> pd.DataFrame:
     names, design = posterior.problem.layout.coefficient_rows()
-    table = summary_table(posterior, design, names, exact=True)
-    for place in range(len(names) if posterior.strategy == "laplace" else 0):
+    table, lifted = summary_table(posterior, design, names, exact=True), np.diff(design.matrix.indptr) == 0
+    for place in np.flatnonzero(lifted | (posterior.strategy == "laplace")):
         if (marginal := full_marginal(posterior, design.take([place]))) is not None:
             table.iloc[place] = marginal._row()
     return table
@@ -34,14 +34,18 @@ def latent_marginal(posterior: Posterior, name: str, node: Any) -> Marginal:
 def full_marginal(posterior: Posterior, row: Predictor) -> Marginal | None:
     """By the full Laplace approximation, if the strategy asks for it and it would make a difference.
 
-    Each component of the simplified mixture takes the shape of the curve at the nearest θ.
+    Each component of the simplified mixture takes the shape of the curve at the nearest θ. A coefficient that is
+    part of θ has that one's marginal under every strategy.
     """
+    if row.moving and not row.matrix.nnz:
+        draws = row.offset_at(posterior.problem.values(posterior.integration.draws))[:, 0]
+        return Marginal(smooth_quantiles(draws, posterior.integration.draw_weights))
     if posterior.strategy != "laplace" or posterior.exact:
         return None
     mixture, integration = refined_mixture(posterior, row), posterior.integration
     if not mixture.sd[0] > 1e-100:  # a constraint fixes it
         return None
-    if not (curves := laplace_curves(posterior, row.matrix.toarray()[0])):
+    if not (curves := laplace_curves(posterior, row.matrix_at(posterior.values[0]).toarray()[0])):
         warn("The full Laplace approximation failed for one marginal, which is the simplified one instead.")
         return None
     places = known = integration.standardised(np.array([point.theta for point in posterior.points]))

@@ -10,6 +10,7 @@ from spdefem._arguments import generator, one_of, real_number, whole_number
 from spdefem._types import Array, Seed
 from spdefem.inference import joint_draws
 from spdefem.results.prediction.draws import require_room_for_draws
+from spdefem.results.prediction.modelled import on_scale
 from spdefem.results.prediction.summaries import chosen_scale, exceedance, row_levels
 from spdefem.results.prediction.targets import Targets
 
@@ -38,5 +39,4 @@ def _draws(targets: Targets, scale: str, count: int, rng: np.random.Generator) -
     posterior, design = targets.whole()
     require_room_for_draws(posterior, count)
     for batch in joint_draws(posterior, count, rng, len(design)):
-        given = likelihood.at(posterior.problem.family_values(targets.key, batch.columns))
-        yield kind.of_draws(batch.of(design), given, rng)
+        yield on_scale(batch, posterior, targets.key, design, kind, likelihood, rng)

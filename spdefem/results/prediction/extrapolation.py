@@ -44,12 +44,11 @@ class Extrapolation:
 
 
 def extrapolations(
-    posterior: Posterior, key: str, table: pd.DataFrame, terms: Collection[str] | None, grown: Callable[[], Posterior]
+    posterior: Posterior, key: str, table: pd.DataFrame, calls: Collection[Call], grown: Callable[[], Posterior]
 ) -> list[Extrapolation]:
     """`grown` gives the posterior with the nodes that `table` needs. It is called only if some row lies well out."""
-    part, effects = posterior.problem.parts[key], posterior.problem.layout.effects_of(key)
-    calls = [call for call in part.formula.calls if call.arguments and (terms is None or call.name in terms)]
-    calls = [call for call in calls if len(table) and _is_unbounded(effects[call.name])]
+    effects = posterior.problem.layout.effects_of(key)
+    calls = [call for call in calls if call.arguments and len(table) and _is_unbounded(effects[call.name])]
     found = (_extrapolation(posterior, key, call, table, grown) for call in calls)
     return [each for each in found if each is not None]
 
@@ -68,7 +67,7 @@ def _extrapolation(
     reach = Overshoot.of(_data_of(posterior, call.name, last), columns.iloc[:, last])
     weights, far = call.weights(table), np.zeros(len(table), bool)
     weights = np.ones(len(table)) if weights is None else np.abs(weights)
-    additive = problem.likelihood_of(key, posterior.values[0]).additive
+    additive = problem.likelihood_of(key, posterior.values[0]).additive and not call.predictor
     for side, edge in (-1, reach.seen[0]), (1, reach.seen[-1]):
         distance = side * reach.beyond * (weights > 0)
         out, row = distance > max(_NEAR[0], _NEAR[1] * reach.step), int(distance.argmax())
@@ -90,7 +89,12 @@ def _data_of(posterior: Posterior, name: str, argument: int) -> pd.Series:
     """One argument of an effect in the rows with a response, of every part that uses it."""
     layout = posterior.problem.layout
     uses = [(part, call) for part, call in layout.calls(layout.source(name)) if call.arguments]
-    return pd.concat([call.columns(part.table).iloc[part.likelihood.rows, argument] for part, call in uses])
+    return pd.concat(
+        [
+            call.columns(part.table).iloc[part.observed.form.take(part.likelihood.rows)[0], argument]
+            for part, call in uses
+        ]
+    )
 
 
 def _sd(posterior: Posterior, name: str, row: pd.DataFrame) -> float:

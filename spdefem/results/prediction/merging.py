@@ -1,7 +1,7 @@
 """A few components in place of a predictor's many, since each costs a quadrature of its own."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,10 +25,14 @@ class Merged:
     rows: Array
     weights: Array
     density: Mixture
+    #: Modelled parameters, for all the rows.
+    by_row: Mapping[str, Array] = field(default_factory=dict)
 
 
 def merge(predictor: Mixture, likelihoods: Sequence[Likelihood]) -> list[Merged]:
     """Join the θ at which the family's values and a row's variance are alike, keeping four moments of η."""
+    if likelihoods[0].by_row:
+        return [_alone(predictor, number, each) for number, each in enumerate(likelihoods)]
     merged = []
     for members, common in _alike_families(predictor.weights, likelihoods):
         aligned = [_aligned(predictor.means[k], predictor.variances[k], likelihoods[k], common) for k in members]
@@ -43,6 +47,14 @@ def merge(predictor: Mixture, likelihoods: Sequence[Likelihood]) -> list[Merged]
         rows, weights, *joined = (np.concatenate(each, axis=-1) for each in zip(*pieces))
         merged.append(Merged(common, rows, weights, Mixture(np.full(2, 0.5), Moments(*joined))))
     return merged
+
+
+def _alone(predictor: Mixture, number: int, likelihood: Likelihood) -> Merged:
+    moments = Moments(predictor.means[[number]], predictor.variances[[number]], predictor.skewness)
+    rows, density = np.arange(len(predictor.skewness)), Mixture(np.ones(1), moments)
+    return Merged(
+        dict(likelihood.values), rows, np.full(len(rows), predictor.weights[number]), density, likelihood.by_row
+    )
 
 
 def _alike_families(weights: Array, likelihoods: Sequence[Likelihood]) -> Iterator[tuple[Array, dict[str, Any]]]:

@@ -76,6 +76,7 @@ class ObservationScale(LinkScale):
             wanted = np.flatnonzero(places[group.rows] >= 0)
             owners = group.rows[wanted]
             own = observed.take(places[owners]).at(group.values)
+            own = own.given({name: each[owners] for name, each in group.by_row.items()})
             for panel in panels(group.density.take(wanted), own, tails):
                 yield places[owners[panel.rows]], group.weights[wanted[panel.rows]], panel
 

@@ -11,18 +11,23 @@ from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.inference.parallel import spread
-from spdefem.model import Likelihood
+from spdefem.model import Likelihood, Predictor
 from spdefem.results.marginals import COLUMNS, mixtures
+from spdefem.results.prediction.modelled import Drawn, modelled_predictions
 from spdefem.results.prediction.observation import ObservationScale
 from spdefem.results.prediction.scales import LinkScale, ResponseScale
 from spdefem.results.prediction.targets import Targets
 
-_SCALES = {"link": LinkScale, "response": ResponseScale, "observation": ObservationScale}
+SCALES = {"link": LinkScale, "response": ResponseScale, "observation": ObservationScale}
 
 
 def chosen_scale(targets: Targets, scale: str) -> tuple[type[LinkScale], Likelihood]:
     """The scale that `scale=` names, and the likelihood with the columns that it needs at the targets."""
-    kind = _SCALES[one_of(scale, "scale", _SCALES)]
+    kind = SCALES[one_of(scale, "scale", SCALES)]
+    if targets.named is not None and scale == "response":
+        if targets.named not in targets.part.likelihood.modelled:
+            raise InputError(f"The predictor {targets.named!r} has no link, so it has only scale='link'.")
+        return kind, targets.part.likelihood.of_parameter(targets.named)
     if not kind.needs_columns:
         return kind, targets.part.likelihood.without_rows()
     if not targets.part.observed.termwise:
@@ -30,15 +35,23 @@ def chosen_scale(targets: Targets, scale: str) -> tuple[type[LinkScale], Likelih
             "The rows of a point pattern or a Cox model are not single observations, so there is no "
             "scale='observation'. Use scale='response' for the intensity or the hazard."
         )
+    if targets.part.observed.form.pooling is not None:
+        raise InputError(
+            "Only whole areas are observed. Use `predict_areas`, or scale='response' for the cells' means."
+        )
     if targets.terms is not None:
         raise InputError("An observation depends on the whole predictor: drop `terms`, or use another `scale`.")
     return kind, targets.part.likelihood.for_new_rows(targets.table)
 
 
-def predictions(targets: Targets, scale: str) -> Iterator[tuple[slice, LinkScale]]:
+def predictions(targets: Targets, scale: str) -> Iterator[tuple[slice, LinkScale | Drawn]]:
     """The distribution of the prediction on a scale, for one block of the targets' rows after another."""
     kind, likelihood = chosen_scale(targets, scale)
     for outer, posterior, design in targets.blocks():
+        if not isinstance(design, Predictor) or design.moving:
+            for inner, each in modelled_predictions(posterior, targets.key, design, kind, likelihood.take(outer)):
+                yield slice(outer.start + inner.start, outer.start + inner.stop), each
+            continue
         for inner, mixture in mixtures(posterior, design):
             # Quadrature multiplies the arrays by its number of nodes, so it takes fewer rows at once.
             size = inner.stop - inner.start if kind is LinkScale else 8192
@@ -54,6 +67,11 @@ def predict(targets: Targets, scale: str) -> pd.DataFrame:
     for rows, prediction in predictions(targets, scale):
         with np.errstate(all="ignore"):
             result[rows] = prediction.summary()
+    if (undefined := np.isnan(result[:, 0])).any() and targets.part.formula.nonlinear:
+        warn(
+            f"The non-linear term is undefined for some of the posterior in "
+            f"{name_rows(undefined, targets.table.index)}. Write exp(a) for a predictor a that must be positive."
+        )
     if scale == "response" and (wild := (result[:, 0] > 10 * result[:, -1]) & (result[:, 2] > 0)).any():
         warn(
             f"In {name_rows(wild, targets.table.index)} the predictor is so uncertain that `mean` and `sd` come from "
@@ -93,5 +111,5 @@ def predict_on(executor: Any, targets: Targets, scale: str) -> pd.DataFrame:
 
 
 def _predict_tile(posterior: Posterior, task: tuple) -> pd.DataFrame:
-    *arguments, scale = task
-    return predict(Targets(posterior, *arguments), scale)
+    table, terms, key, projectors, scale = task
+    return predict(Targets(posterior, table, terms, key, projectors, scale=scale), scale)

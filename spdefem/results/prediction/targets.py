@@ -10,7 +10,7 @@ import pandas as pd
 from spdefem._errors import InputError, suggest, warn
 from spdefem._tables import as_table, is_table
 from spdefem.inference import ApproximationError, Posterior
-from spdefem.model import Predictor, checked_projectors, column
+from spdefem.model import Design, checked_projectors, column
 from spdefem.model.review import warn_of_far_covariates, warn_of_new_codes, warn_of_new_labels
 from spdefem.results.prediction.extrapolation import Extrapolation, extrapolations
 
@@ -21,7 +21,8 @@ class Targets:
     """One part's predictor, or some of its terms, at the rows of a table.
 
     New rows are read as the fit's were. It warns once of smooths that are taken far outside their data,
-    unless `quiet`: rows that the user never saw are better described by whoever made them.
+    unless `quiet`: rows that the user never saw are better described by whoever made them. On a `scale` that needs
+    the family's modelled parameters, the design has their predictors too.
     """
 
     def __init__(
@@ -32,11 +33,17 @@ class Targets:
         part: str | None = None,
         projectors: Mapping[str, Any] | None = None,
         quiet: bool = False,
+        scale: str = "link",
     ) -> None:
         self.key = choose_part(posterior.problem.parts, part)
         self.part, self.posterior = posterior.problem.parts[self.key], posterior
         self.terms = self.part.observed.default_terms if terms is None else name_list(terms, "terms")
-        self._columns, self._own_rows = self.part.columns_for(self.terms), not quiet
+        #: The named predictor that is asked for by itself, if any.
+        self.named = next((name for name in self.terms or () if name in self.part.named), None)
+        in_mean = scale == "response" and self.part.likelihood.mean_is_modelled
+        self._parameters = self.named is None and (scale == "observation" or in_mean)
+        self._columns, self._own_rows = self.part.columns_for(self.terms, self._parameters), not quiet
+        self._calls = self.part.calls_for(self.terms, self._parameters)
         self.table = self._read(data)
         self._coded = None if data is None else warn_of_new_codes(self._columns, self.table, self._own_rows)
         self._projectors = self.part.observed.projectors
@@ -46,7 +53,7 @@ class Targets:
 
     @cached_property
     def extrapolations(self) -> list[Extrapolation]:
-        return extrapolations(self.posterior, self.key, self._placed, self.terms, self._with_all_nodes)
+        return extrapolations(self.posterior, self.key, self._placed, self._calls, self._with_all_nodes)
 
     @cached_property
     def _placed(self) -> pd.DataFrame:
@@ -55,13 +62,13 @@ class Targets:
             return self.part.table
         return self._columns.placed(self.table)
 
-    def whole(self) -> tuple[Posterior, Predictor]:
+    def whole(self) -> tuple[Posterior, Design]:
         """The design of all the rows, and the posterior with any nodes that it adds."""
         found = self._resolve(self._placed, self._projectors)
         self._warn_of_extrapolation()
         return found
 
-    def blocks(self) -> Iterator[tuple[slice, Posterior, Predictor]]:
+    def blocks(self) -> Iterator[tuple[slice, Posterior, Design]]:
         """`whole`, for a bounded number of rows at a time."""
         for rows, table, projectors in self.tiles():
             yield rows, *self._resolve(table, projectors)
@@ -82,7 +89,7 @@ class Targets:
         layout = self.posterior.problem.layout
         for term in layout.spatial_terms(self.key) if len(self.table) else ():
             domain = layout.effects[layout.source(term.call.name)]._domain
-            if not domain.chosen or (self.terms is not None and term.call.name not in self.terms):
+            if not domain.chosen or not any(term.call is call for call in self._calls):
                 continue
             some = self._placed.iloc[:: 1 + len(self.table) // 500]
             if all(
@@ -117,16 +124,23 @@ class Targets:
     def _with_all_nodes(self) -> Posterior:
         """That of the last block, unless an earlier one went further."""
         problem = self._grown.problem
-        if (layout := problem.layout.extended(self.key, self._placed, self.terms)) is not problem.layout:
+        if (
+            layout := problem.layout.extended(self.key, self._placed, self.terms, self._parameters)
+        ) is not problem.layout:
             self._grown = self._grown.rebuilt(problem.with_layout(layout))
         return self._grown
 
-    def _resolve(self, table: pd.DataFrame, projectors: Mapping[str, Any]) -> tuple[Posterior, Predictor]:
+    def _resolve(self, table: pd.DataFrame, projectors: Mapping[str, Any]) -> tuple[Posterior, Design]:
         posterior, problem = self.posterior, self.posterior.problem
-        if table is self.part.table and self.terms is None and projectors is self.part.projectors:
+        if (
+            table is self.part.table
+            and self.terms is None
+            and projectors is self.part.projectors
+            and not self.part.named
+        ):
             return posterior, problem.table_predictors[self.key]
-        layout = problem.layout.extended(self.key, table, self.terms)
-        design = layout.predictor(self.key, table, projectors, self.terms)
+        layout = problem.layout.extended(self.key, table, self.terms, self._parameters)
+        design = layout.design(self.key, table, projectors, self.terms, self._parameters)
         if layout is not problem.layout:
             warn_of_new_labels(self._columns, table, self._own_rows)
             try:

@@ -66,6 +66,7 @@ class PointPattern(Observed):
     sources: Mapping[str, Effect | Copy]
 
     independent = False
+    averaged = True
 
     def describe(self, likelihood: Likelihood) -> str:
         patterns = f" in {len(self.windows):,} patterns" if self.survey.replicate else ""
@@ -277,6 +278,8 @@ def _refuse_unintegrated_effects(pattern: PointPattern, formula: Formula, table:
 
 def _parsed(text: str, effects: Mapping[str, Any], edition: int) -> Formula:
     formula = parse_formula(text, effects, edition)
+    if formula.nonlinear:
+        raise InputError(f"A point process takes no non-linear term, such as {formula.nonlinear[0]}.")
     if formula.response is not None:
         raise InputError(
             f"A point process has no response, so {text!r} must start with ~. Model marks as a part of Model.joint."

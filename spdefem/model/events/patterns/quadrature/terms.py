@@ -23,7 +23,8 @@ def columns_of(expression: Expression | None) -> set[str]:
 
 
 def expressions_of(formula: Formula) -> list[Expression]:
-    factors = [each for term in formula.fixed for factor in term.factors if (each := factor_expression(factor))]
+    terms = [term for own in (formula, *formula.named.values()) for term in own.fixed]
+    factors = [each for term in terms for factor in term.factors if (each := factor_expression(factor))]
     return [*factors, *formula.unfixed]
 
 
