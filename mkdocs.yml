@@ -42,6 +42,12 @@ nav:
       - survival.md
       - joint-models.md
       - extending.md
+  - Several predictors:
+      - weights.md
+      - modelled-parameters.md
+      - nonlinear.md
+      - aggregated.md
+      - sharing.md
   - Effects:
       - effects-fields.md
       - effects-space-time.md

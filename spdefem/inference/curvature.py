@@ -7,6 +7,7 @@ import numpy as np
 from spdefem.inference.conditional import Conditional
 from spdefem.inference.engines import Laplace, modes_of_curve
 from spdefem.inference.state import state_at
+from spdefem.model.coupling import AreaExpansion
 
 #: A `curvature` below which it does no harm to treat the term as linear.
 SLIGHT_CURVATURE = 0.02
@@ -30,6 +31,17 @@ def curvature(engine: Laplace, point: Conditional) -> float:
         lifts, weights = each.lift(each.bend.spread_of(terms.of(changes))) - each.lift(spread), np.abs(each.weight)
         shares.append(weights @ (lifts**2).mean(axis=0) / max(weights @ each.variance(spread), 1.0))
     return float(max(shares))
+
+
+def hidden_variance(engine: Laplace, point: Conditional) -> float:
+    """The posterior variance of η within an area, as a mean over the areas: twice what that adds to their ζ.
+
+    Precise counts give a sum a large `curvature`, but the marginals of its cells hold for as long as this is small.
+    """
+    gaussian = engine.gaussian(point)
+    state: Any = gaussian.state
+    pairs = zip(state.expansions(gaussian.sites), gaussian.spread)
+    return max(2 * float(np.abs(each.lift(own)).mean()) for each, own in pairs if isinstance(each, AreaExpansion))
 
 
 def rival_share(engine: Laplace, point: Conditional) -> float:

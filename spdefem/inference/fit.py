@@ -95,23 +95,26 @@ class _Run:
             if may_propagate and problem.has_latent_parameters:  # their joint mode with an effect may not exist
                 return self._propagated(None, None, None)
             raise _unfittable(self._laplace)
-        if not may_propagate:
-            usual = "gaussian" if problem.quadratic else "simplified"
-            return self._integrated(self._laplace, first, None, usual if strategy == "auto" else strategy)
+        if problem.quadratic or strategy not in ("auto", "ep"):
+            return self._integrated(self._laplace, first, None, "gaussian" if strategy == "auto" else strategy)
+        if strategy == "auto" and problem.spreads_are_latent and not problem.layout.effects:
+            return self._integrated(self._laplace, first, None, self._far_from_gaussian())
         # Near a saddle the Laplace estimate of p(y, θ) is infinite, so a search would be drawn there.
         bends_up = problem.has_latent_parameters if problem.coupled else (engine.sites(first).weight < 0).any()
-        if bends_up and not problem.curved and (sweep := Sweep(engine, first)).latent_is_off:
+        if bends_up and may_propagate and not problem.curved and (sweep := Sweep(engine, first)).latent_is_off:
             return self._propagated(sweep, first, None)
         mode = find_mode(self._laplace, first, 0.7 if self._rough else 0.3, self._rough)
         if strategy == "auto" and curvature(engine, mode.point) > SLIGHT_CURVATURE:
-            return self._integrated(self._laplace, mode.point, mode, self._for_a_curved_ridge())
+            return self._integrated(self._laplace, mode.point, mode, self._far_from_gaussian())
+        if not may_propagate:
+            return self._integrated(self._laplace, mode.point, mode, "simplified")
         sweep = Sweep(engine, mode.point)
         if strategy == "ep" or sweep.is_clearly_off(mode) or self._misplaces_theta(sweep, mode):
             return self._propagated(sweep, *((mode.point, mode) if mode.converged else (first, None)))
         return self._integrated(self._laplace, mode.point, mode, "simplified")
 
-    def _for_a_curved_ridge(self) -> str:
-        """No Gaussian follows one, so expectation propagation is no remedy. Full Laplace marginals do."""
+    def _far_from_gaussian(self) -> str:
+        """For a curved ridge or a funnel, expectation propagation is no remedy, but full Laplace marginals are."""
         layout = self._workspace.problem.layout
         return "laplace" if self._work * (layout.size - layout.first_coefficient) < _FULL_LAPLACE_WORK else "simplified"
 
@@ -160,7 +163,7 @@ class _Run:
         return Posterior(objective.engine, integration, strategy, self._threads, count, tuple(objective.failures))
 
     def _integration(self, objective: Any, engine: Laplace, first: Conditional, near: Mode | None) -> Integration:
-        sweeps = _SWEEPS if isinstance(engine, Propagation) else 1
+        sweeps = _SWEEPS * (3 if engine.problem.coupled else 1) if isinstance(engine, Propagation) else 1
         spare = int(min(2500, 6e10 / (self._work + self._quadrature_work * (sweeps > 1)))) // sweeps
         tolerance = _tolerance(self._work, len(first.theta))
         return integrate(objective, first, self._settings.integration, tolerance, spare, near)

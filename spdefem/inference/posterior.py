@@ -169,9 +169,12 @@ class Posterior:
 
     @cached_property
     def skewness(self) -> Skewness:
-        return (CoupledSkewness if self.problem.coupled else Skewness)(
-            self.engine.gaussian(self.points[0]), self.threads
-        )
+        gaussian = self.engine.gaussian(self.points[0])
+        if not self.problem.coupled:
+            return Skewness(gaussian, self.threads)
+        found = CoupledSkewness(gaussian, self.threads)
+        found.stepwise = self.problem.pooled and self.curvature > 1
+        return found
 
     @cached_property
     def curvature(self) -> float:

@@ -1,6 +1,7 @@
 """Joint draws of θ and the latent field from a fit."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from spdefem.inference.posterior import Posterior
 from spdefem.inference.state import State, state_at
 from spdefem.linalg import AnyFactor
 from spdefem.linalg.numeric import NotPositiveDefiniteError
+from spdefem.priors import Values
 
 _VALUES_AT_ONCE = 4_000_000
 _ANCHORS, _ANCHOR_WORK = 200, 2e9  # how many θ may get a factor of their own, and the operations for them all
@@ -48,37 +50,46 @@ def _batches(posterior: Posterior, count: int, rng: np.random.Generator) -> Iter
             noise = _Noise(source, theta, point)
             extend = added.given(noise.values) if added else None
         for batch in np.array_split(places, -(-len(places) // size)):
+            under = np.where(problem.lifted, thetas[batch], point.theta) if operator is None else thetas[batch]
             with single_blas_thread():
-                latent = noise.draws(len(batch), rng)
+                latent = noise.draws(len(batch), values := problem.values(under), rng)
                 latent += source.mean(point)[:, None] if operator is None else means.T @ operator[batch].T
                 latent = extend(latent, seed, batch) if extend else latent
-            under = np.where(problem.lifted, thetas[batch], point.theta) if operator is None else thetas[batch]
-            yield JointDraws(batch, latent, thetas[batch], problem.values(under), seed, [(noise.values, slice(None))])
+            yield JointDraws(batch, latent, thetas[batch], values, seed, [(noise.values, slice(None))])
 
 
 class _Noise:
     """The latent field less its mean, at a θ near an integration point."""
 
     def __init__(self, posterior: Posterior, theta: Array, point: Conditional) -> None:
-        state, self._factor = self._factorised(posterior, theta, point)
-        self.values, self._bend = state.values, None
+        self._state, self._weight, self._factor = self._factorised(posterior, theta, point)
+        self.values, self._bend = self._state.values, None
         if posterior.corrected:
-            self._bend = posterior.skewness.bend(posterior.engine.gaussian(point), state, self._factor)
+            self._bend = posterior.skewness.bend(posterior.engine.gaussian(point), self._state, self._factor)
 
-    def draws(self, count: int, rng: np.random.Generator) -> Array:
+    def draws(self, count: int, values: Values, rng: np.random.Generator) -> Array:
+        """`values` holds the hyperparameters of each draw."""
         noise = self._factor.colour(rng.standard_normal((count, self._factor.noise_size)).T)
-        return noise if self._bend is None else noise + self._bend(noise)
+        return noise + self._rescaling(noise, values) + (self._bend(noise, values) if self._bend else 0.0)
+
+    def _rescaling(self, noise: Array, values: Values) -> Array | float:
+        """−Σ AᵀW ΔA x. Under a draw's own scale of a copy, the rest of it takes up what the data would not allow."""
+        design = self._state.workspace.problem.predictor
+        steps = {name: values[name] - self.values[name] for name in design.scaled if np.ndim(values[name])}
+        if not steps:
+            return 0.0
+        moved = sum((design.piece(name) @ noise * each).T for name, each in steps.items())
+        return -self._factor.solve(self._state.transposed @ (self._weight * moved).T)
 
     @staticmethod
-    def _factorised(posterior: Posterior, theta: Array, point: Conditional) -> tuple[State, AnyFactor]:
+    def _factorised(posterior: Posterior, theta: Array, point: Conditional) -> tuple[State, Any, AnyFactor]:
         """The point's sites stand in for those at θ, unless the likelihood is its own site."""
         state, sites = state_at(posterior.engine.workspace, theta), posterior.engine.sites(point)
+        weight = state.sites(state.predictor(point.centre)).weight if posterior.exact else sites.weight
         try:
-            return state, state.factor(
-                (state.sites(state.predictor(point.centre)) if posterior.exact else sites).weight
-            )
+            return state, weight, state.factor(weight)
         except NotPositiveDefiniteError:
-            return state_at(posterior.engine.workspace, point.theta), posterior.engine.factor(point)
+            return state_at(posterior.engine.workspace, point.theta), sites.weight, posterior.engine.factor(point)
 
 
 def _strata(posterior: Posterior, thetas: Array) -> Iterator[tuple[Array, Conditional, Array]]:

@@ -14,11 +14,16 @@ from spdefem.inference.parallel import in_threads
 from spdefem.inference.skew_normal import skewed
 from spdefem.inference.state import State
 from spdefem.linalg import AnyFactor
-from spdefem.model.coupling import Expansion, joined
+from spdefem.model.coupling import AreaExpansion, Expansion, joined
+from spdefem.priors import Values
 
 _SOLVES_AFFORDABLE = 3e5  # the cost of one exact target, in entries of the factor; an observation counts as 50
 _WIDEST, _MOST_WIDE = 100, 30  # rows of a node that counts as shared, and clusters that get a solve of their own
+_RIDGE_STEPS, _RIDGE_DAMPING = 5, 0.5
 _SLIGHT, _MARKED = 0.04, 0.3  # skewnesses
+
+#: From draws of the latent field less its mean, and the hyperparameters of each, to what they lack.
+Bend = Callable[[Array, Values], Array | float]
 
 
 class Skewness:
@@ -48,7 +53,7 @@ class Skewness:
             cumulants.append(self._cubed(covariances))
         return np.concatenate(cumulants)
 
-    def bend(self, near: Gaussian, state: State, factor: AnyFactor) -> Callable[[Array], Array | float]:
+    def bend(self, near: Gaussian, state: State, factor: AnyFactor) -> Bend:
         """What to add to draws from `factor`, one a column, to give them the third cumulants of a Gaussian nearby.
 
         With each predictor's own skewness κᵢ = l‴ᵢ sdᵢ³ and its normal score zᵢ it is Σ Aᵀ (κ (z² − 1) / (6 sd)).
@@ -57,13 +62,13 @@ class Skewness:
         """
         whole = self._of_predictors
         if np.abs(whole).max(initial=0) < _SLIGHT:
-            return lambda noise: 0.0
+            return lambda noise, values: 0.0
         own, variances = near.sites.third * near.variances**1.5, near.variances
         if not np.array_equal(state.theta, near.state.theta):
             variances = np.maximum(state.variances(factor.selected_inverse()), 1e-200)
         sd, marked = np.sqrt(variances), np.abs(whole) > _MARKED
 
-        def change(noise: Array) -> Array:
+        def change(noise: Array, values: Values) -> Array:
             z = (state.matrix @ noise) / sd[:, None]
             bends = (z * z - 1) / 6
             bends[marked] = (skewed(z[marked], whole[marked, None]) - z[marked]) / whole[marked, None]
@@ -116,17 +121,35 @@ class Skewness:
 class CoupledSkewness(Skewness):
     """For terms with several predictors. The sum over nearby observations has no third derivatives across those."""
 
-    def bend(self, near: Gaussian, state: Any, factor: AnyFactor) -> Callable[[Array], Array]:
-        """Σ Aᵀ times each term's `bending`, less its mean."""
+    #: Whether sums over cells bend so much that draws must be moved onto their ridge step by step.
+    stepwise = False
+
+    def bend(self, near: Gaussian, state: Any, factor: AnyFactor) -> Bend:
+        """Σ Aᵀ times each term's `bending`, less its mean. Coefficients in θ are part of the draw's change."""
         expansions, spread = _expansions(near), near.spread
         if not np.array_equal(state.theta, near.state.theta):
             spread = state.spread(factor.selected_inverse(), near.sites)
         mean = joined([each.bending(own) for each, own in zip(expansions, spread)])
 
-        def change(noise: Array) -> Array:
-            changes = near.sites.weight.split((state.matrix @ noise).T)
-            forces = joined([each.bending(each.bend.spread_of(own)) for each, own in zip(expansions, changes)])
-            return factor.solve(state.transposed @ (forces - mean).T)
+        def bending(changes: Array) -> Array:
+            pairs = zip(expansions, near.sites.weight.split(changes))
+            return joined([each.bending(each.bend.spread_of(own)) for each, own in pairs])
+
+        def straying(changes: Array, drawn: Array) -> Array:
+            forces = near.sites.weight.split(np.zeros(changes.shape))
+            for k, (terms, each) in enumerate(zip(state.likelihood.parts, expansions)):
+                if isinstance(each, AreaExpansion) and terms.form.curve is None:
+                    forces[k] = each.straying(terms.of(drawn)[:, 0], each.bend.spread_of(terms.of(changes)))
+            return joined(forces)
+
+        def change(noise: Array, values: Values) -> Array:
+            moved = state.workspace.problem.predictor.offset_at(values) - near.state.offset
+            forces = bending((state.matrix @ noise).T + moved) - bending(moved) - mean
+            found = factor.solve(state.transposed @ forces.T)
+            for _ in range(_RIDGE_STEPS * self.stepwise):
+                strays = straying((state.matrix @ noise).T, near.sites.eta + (state.matrix @ (noise + found)).T)
+                found += _RIDGE_DAMPING * (factor.solve(state.transposed @ (forces + strays).T) - found)
+            return found
 
         return change
 

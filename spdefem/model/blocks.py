@@ -17,7 +17,7 @@ from spdefem.model.part import Part
 from spdefem.model.predictor import Predictor
 from spdefem.priors import Hyperparameter, Normal
 
-_MOST_LIFTED = 4
+_MOST_LIFTED, _FEW_ROWS = 4, 2000  # twice as many with few rows, where it matters more and costs less
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ def qualified(part: str, name: str) -> str:
 def coefficient_blocks(parts: Mapping[str, Part]) -> dict[tuple[str, str], Block]:
     """By part and predictor, with "" for a part's own. Parts that share a predictor have the same block."""
     blocks = {(key, ""): Block(key, key, part.fixed, part.coefficients) for key, part in parts.items()}
-    room = _MOST_LIFTED
+    room = _MOST_LIFTED * (2 if sum(len(part.table) for part in parts.values()) <= _FEW_ROWS else 1)
     tied = [name for part in parts.values() for each in part.named.values() for name in each.coefficients.same.values()]
     tied += [name for part in parts.values() for name in part.coefficients.same.values()]
     for key, name, named in ((key, *item) for key, part in parts.items() for item in part.named.items()):
@@ -95,7 +95,7 @@ def coefficient_blocks(parts: Mapping[str, Part]) -> dict[tuple[str, str], Block
             continue
         block = Block(name if users[1:] else qualified(key, name), key, named.fixed, named.coefficients)
         free = np.isfinite(named.coefficients.sds).all() and not any(f".{name}." in f".{each}" for each in tied)
-        if free and 0 < block.size <= room and any(_scales_effects(parts[user], name) for user in users):
+        if free and 0 < block.size <= room and any(_scales_others(parts[user], name) for user in users):
             room, block = room - block.size, replace(block, lift=Lift.of(named))
         blocks[key, name] = block
     return blocks
@@ -116,11 +116,11 @@ def _users(parts: Mapping[str, Part], key: str, name: str) -> list[str]:
     return users
 
 
-def _scales_effects(part: Part, name: str) -> bool:
-    """Whether a predictor without effects of its own changes how much the data say about some effect."""
+def _scales_others(part: Part, name: str) -> bool:
+    """Whether a predictor without effects of its own changes how much the data say about the others."""
     with_effects = {call.predictor for call in part.formula.calls}
     if name in with_effects:
         return False
     if name in part.likelihood.modelled:
-        return bool(with_effects)
+        return bool(with_effects) or not part.likelihood.mean_is_modelled
     return any(name in term.names and with_effects.intersection(term.names) for term in part.formula.nonlinear)

@@ -63,6 +63,12 @@ class Problem:
         """Whether any parameter of a family depends on the latent field."""
         return any(each.latent(each.form.parameters) for each in self.table_designs.values())
 
+    @property
+    def spreads_are_latent(self) -> bool:
+        """Whether any of those parameters is one that the mean does not depend on."""
+        pairs = zip(self.table_designs.values(), self.likelihoods.values())
+        return any(each.latent(each.form.parameters) and not own.mean_is_modelled for each, own in pairs)
+
     @cached_property
     def designs(self) -> dict[str, Composite]:
         """For each part, the predictors of the observations in its likelihood."""

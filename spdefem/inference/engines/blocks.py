@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,20 @@ from spdefem.model.coupling import Bend, Curvature, Terms, joined
 
 #: Gauss–Hermite nodes along each of a row's latent predictors, by their number.
 _NODES = {0: 1, 1: 15, 2: 7, 3: 5, 4: 4}
+_FOR_GAUSSIAN_NOISE = 2  # nodes along η, in which that is exact
 _NODES_AT_ONCE = 200_000
 _JITTER, _NARROWEST = 1e-8, 0.1
 _STEP = 1e-4  # in a coefficient that is part of θ
+
+
+class _Batch(NamedTuple):
+    """Arrays run over predictors, then over nodes, then over the `rows`."""
+
+    rows: slice
+    terms: Terms
+    z: Array
+    u: Array
+    log_weights: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +42,7 @@ class _Frame:
 
     @classmethod
     def of(cls, terms: Terms, latent: list[int], blocks: Array) -> "_Frame":
+        latent = latent[::-1]  # so that η comes last
         covariance = blocks[np.ix_(latent, latent)].transpose(2, 0, 1)
         variances = np.abs(np.einsum("nii->ni", covariance))
         jitter = _JITTER * (variances + _JITTER * variances.mean(axis=0)) + 1e-200
@@ -47,14 +59,29 @@ class _Frame:
         blocks[np.ix_(self.latent, self.latent)] = (inverse.swapaxes(1, 2) @ weight @ inverse).transpose(1, 2, 0)
         return whole, Bend(blocks)
 
-    def batches(self, mean: Array) -> Iterator[tuple[slice, Terms, Array]]:
-        """Some rows at a time: their terms, and their predictors at each node."""
-        z = _rule(len(self.latent))[0]
-        for first in range(0, len(self.root), size := max(1, _NODES_AT_ONCE // len(z))):
+    def batches(self, mean: Array, slope: Array, weight: Array) -> Iterator["_Batch"]:
+        """The rule for some rows at a time, whose whitened sites are given."""
+        count, u = len(self.latent), self.terms.of(mean)
+        follows = count > 1 and self.latent[-1] == 0 and self.terms.form.curve is None
+        inner = _FOR_GAUSSIAN_NOISE if follows and self.terms.likelihood.quadratic else _NODES.get(count, 3)
+        outer = _NODES[1] if (count, inner) == (2, _FOR_GAUSSIAN_NOISE) else _NODES.get(count, 3)
+        nodes, log_weights = _rule((outer,) * (count - 1) + (inner,) * (count > 0))
+        for first in range(0, len(self.root), size := max(1, _NODES_AT_ONCE // len(nodes))):
             rows = slice(first, first + size)
-            u = np.repeat(self.terms.of(mean)[:, None, rows], len(z), axis=1)
-            u[self.latent] += z @ self.root[rows].transpose(1, 2, 0)
-            yield rows, self.terms.take(rows), u
+            terms, root = self.terms.take(rows), self.root[rows].transpose(1, 2, 0)
+            z, logs = np.repeat(nodes.T[..., None], root.shape[2], axis=2), log_weights[:, None]
+            if follows:
+                at = self._at(u[:, rows], root[:, :-1], z[:-1, ::inner])
+                centre, sd = _peak(terms, at, root[-1, -1], slope[rows, -1], weight[rows, -1].T, z[:-1, ::inner])
+                plain, sd = z[-1].copy(), np.repeat(sd, inner, axis=0)
+                z[-1] = np.repeat(centre, inner, axis=0) + sd * plain
+                logs = logs + np.log(sd) + (plain * plain - z[-1] * z[-1]) / 2
+            yield _Batch(rows, terms, z, self._at(u[:, rows], root, z), logs)
+
+    def _at(self, mean: Array, root: Array, z: Array) -> Array:
+        u = np.repeat(mean[:, None], z.shape[1], axis=1)
+        u[self.latent] += np.einsum("ijn,jmn->imn", root, z)
+        return u
 
     @cached_property
     def _inverse(self) -> Array:
@@ -98,8 +125,8 @@ class BlockTilted:
     def __init__(self, gaussian: BlockGaussian, floor: float = np.inf) -> None:
         self._gaussian, self._floor, self._old = gaussian, floor, gaussian.whitened(gaussian.sites)
         self.log_mass, self.nodes = 0.0, 0
-        self._weights = [self._weighed(frame, *own) for frame, own in zip(gaussian.frames, self._old)]
-        self._moments = [_moments(each, len(frame.latent)) for each, frame in zip(self._weights, gaussian.frames)]
+        found = [self._integrated(frame, *own) for frame, own in zip(gaussian.frames, self._old)]
+        self._weights, self._moments = zip(*found)
 
     @property
     def cumulants(self) -> tuple[Array, Array, None]:
@@ -119,10 +146,11 @@ class BlockTilted:
     def family_slopes(self, count: int) -> Array:
         """E ∂ log p(y | u) / ∂θ, for the families' hyperparameters and the coefficients that are part of θ."""
         slopes, problem = np.zeros(count), self._gaussian.state.workspace.problem
-        for frame, weights in zip(self._gaussian.frames, self._weights):
+        for frame, weights, old in zip(self._gaussian.frames, self._weights, self._old):
             moves = {name: frame.terms.of(each) for name, each in problem.predictor.moving.items()}
-            for rows, terms, u in frame.batches(self._gaussian.sites.eta):
-                own = weights[:, rows]
+            if not (frame.terms.free or any(each.any() for each in moves.values())):
+                continue
+            for (rows, terms, _, u, _), own in zip(frame.batches(self._gaussian.sites.eta, *old), weights):
                 for place, below, above, distance in terms.either_side():
                     slopes[place] += _expected(own, above.log_density(u) - below.log_density(u)) / distance
                 for name, step in ((name, _STEP * each[:, None, rows]) for name, each in moves.items() if each.any()):
@@ -130,17 +158,19 @@ class BlockTilted:
                     slopes[problem.free.index(name)] += _expected(own, change) / (2 * _STEP)
         return slopes
 
-    def _weighed(self, frame: _Frame, slope: Array, weight: Array) -> Array:
-        """The weights of the nodes in each row's tilted distribution."""
-        z, products, log_weights = _rule(len(frame.latent))
-        logs = log_weights[:, None] - z @ slope.T + 0.5 * products @ weight.reshape(len(weight), -1).T
-        for rows, terms, u in frame.batches(self._gaussian.sites.eta):
-            logs[:, rows] += np.fmax(terms.log_density(u), -1e10)
-        weights = np.exp(logs - (top := logs.max(axis=0)))
-        masses = weights.sum(axis=0)
-        self.log_mass += float((top + np.log(masses)).sum())
-        self.nodes += logs.size
-        return weights / masses
+    def _integrated(self, frame: _Frame, slope: Array, weight: Array) -> tuple[list[Array], tuple[Array, Array]]:
+        """The weights of each batch's nodes in the tilted distributions, and those ones' means and covariances."""
+        found, mean, second = [], np.empty(slope.shape), np.empty(weight.shape)
+        for rows, terms, z, u, logs in frame.batches(self._gaussian.sites.eta, slope, weight):
+            sites = (z * (slope[rows].T[:, None] - 0.5 * np.einsum("nij,jmn->imn", weight[rows], z))).sum(axis=0)
+            logs = logs + np.fmax(terms.log_density(u), -1e10) - sites
+            weights = np.exp(logs - (top := logs.max(axis=0)))
+            weights /= (masses := weights.sum(axis=0))
+            self.log_mass += float((top + np.log(masses)).sum())
+            self.nodes += logs.size
+            mean[rows], second[rows] = (weights * z).sum(axis=1).T, np.einsum("imn,jmn->nij", weights * z, z)
+            found.append(weights)
+        return found, (mean, second - mean[:, None] * mean[..., None])
 
     @cached_property
     def _new(self) -> list[tuple[Array, Array]]:
@@ -153,10 +183,13 @@ class BlockTilted:
         return found
 
 
-def _moments(weights: Array, count: int) -> tuple[Array, Array]:
-    z, products, _ = _rule(count)
-    mean = weights.T @ z
-    return mean, (weights.T @ products).reshape(len(mean), count, count) - mean[:, None] * mean[..., None]
+def _peak(terms: Terms, u: Array, sd: Array, slope: Array, weight: Array, others: Array) -> tuple[Array, Array]:
+    """The centre and the width of η's score at each node of the `others`. The less the noise, the narrower it is."""
+    first, second, _ = terms.likelihood.given(terms.form.parameter_values(u)).derivatives(u[0])
+    least, farthest = (1e-3, 30.0) if terms.likelihood.quadratic else (0.3, 2.5)
+    precision = np.fmax(1 - weight[-1] - sd * sd * second, least)
+    pull = sd * first - slope + (weight[:-1, None] * others).sum(axis=0)
+    return np.clip(np.nan_to_num(pull / precision), -farthest, farthest), np.minimum(precision, 1e100) ** -0.5
 
 
 def _expected(weights: Array, values: Array) -> float:
@@ -174,7 +207,8 @@ def _at_least(matrices: Array, least: float) -> Array:
 
 
 @cache
-def _rule(count: int) -> tuple[Array, Array, Array]:
-    """A product rule in so many dimensions: its nodes, their products z zᵀ, and the logs of the weights."""
-    nodes, logs = (np.array(list(itertools.product(each, repeat=count))) for each in normal_rule(_NODES.get(count, 3)))
-    return nodes, (nodes[:, None] * nodes[..., None]).reshape(len(nodes), -1), logs.sum(axis=1)
+def _rule(counts: tuple[int, ...]) -> tuple[Array, Array]:
+    """A product rule with so many nodes along each axis, of which the last runs fastest; and its log weights."""
+    rules = [normal_rule(count) for count in counts]
+    nodes, logs = (np.array(list(itertools.product(*(rule[k] for rule in rules)))) for k in (0, 1))
+    return nodes, logs.sum(axis=1)

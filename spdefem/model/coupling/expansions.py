@@ -35,10 +35,10 @@ class Bend:
     strength: Array = field(default_factory=lambda: np.empty(0))
 
     def times(self, change: Array) -> Array:
-        product = np.einsum("ijn,jn->in", self.blocks, change)
+        product = np.einsum("ijn,...jn->...in", self.blocks, change)
         if self.pooling is None:
             return product
-        return product + self.direction * (self.strength * self.totals(change))[self.pooling.owners]
+        return product + self.direction * (self.strength * self.totals(change))[..., None, self.pooling.owners]
 
     def totals(self, change: Array) -> Array:
         """The change of each area's S."""
@@ -204,6 +204,12 @@ class AreaExpansion:
 
     def variance(self, spread: Spread) -> Array:
         return spread.totals
+
+    def straying(self, eta: Array, spread: Spread) -> Array:
+        """The force with which the data undo what a draw's ζ has beyond second order. `eta` holds its cells."""
+        linear = self.zeta + self._pooling.sums(self._shares[0] * (eta - self._eta.value))
+        excess = np.clip(self._pooling(eta) - linear - self.lift(spread), -2, 2)  # so that steps cannot run away
+        return (np.minimum(self.family[1], 0) * excess)[..., None, self._owners] * self._cells.first
 
     def bending(self, spread: Spread) -> Array:
         """As `RowExpansion.bending`."""

@@ -1,7 +1,7 @@
 """What a careful analyst would look at before trusting a fit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,54 +12,21 @@ from spdefem.inference import (
     Settings,
     Sweep,
     correction_size,
-    needs_polish,
-    rival_share,
     second_opinion,
 )
 from spdefem.inference.parallel import single_blas_thread
 from spdefem.priors import Flat, Hyperparameter
+from spdefem.results.assessment.curves import curve_findings
+from spdefem.results.assessment.finding import Finding
 from spdefem.results.marginals import LEVELS, Marginal
 
-_RIVAL = 0.05
-#: The curvature up to which each strategy's marginals were seen to hold.
-_CURVED = {"gaussian": 0.02, "simplified": 0.3, "ep": 0.3, "laplace": 3.0}
 _WALLED = 3.0  # an sd of a coefficient beyond which a link's bend is a wall
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One doubt about a fit.
-
-    Attributes
-    ----------
-    topic
-        ``"convergence"``, ``"curvature"``, ``"rounding"``, ``"integration"``, ``"approximation"``, ``"mesh"``,
-        ``"effect"`` or ``"prior"``.
-    message
-        What was seen, and what to do.
-    serious
-        Whether the numbers may be wrong for the model as stated. `Model.fit` warns of these.
-    """
-
-    topic: str
-    message: str
-    serious: bool = False
-
-    def __str__(self) -> str:
-        return f"{'Serious' if self.serious else 'Note'} ({self.topic}): {self.message}"
-
-
-class Findings(tuple[Finding, ...]):
-    """A tuple of findings that prints one to a line."""
-
-    def __repr__(self) -> str:
-        return "\n".join(map(str, self)) or "No findings."
 
 
 def computing_findings(posterior: Posterior, settings: Settings, thorough: bool = False) -> list[Finding]:
     """Whether the numbers are those of the model as stated."""
     numerical = _numerical_findings(posterior, adaptive=settings.integration == "auto")
-    return [*numerical, *_curve_findings(posterior), *_approximation_findings(posterior, thorough)]
+    return [*numerical, *curve_findings(posterior, thorough), *_approximation_findings(posterior, thorough)]
 
 
 def _numerical_findings(posterior: Posterior, adaptive: bool) -> Iterator[Finding]:
@@ -91,29 +58,6 @@ def _numerical_findings(posterior: Posterior, adaptive: bool) -> Iterator[Findin
             f"Compare with model.mcmc(). {remedy}"
         )
         yield Finding("integration", message, error > 0.4)
-
-
-def _curve_findings(posterior: Posterior) -> Iterator[Finding]:
-    """Has a non-linear term another mode, or does it or a sum over cells bend more than the corrections can follow?"""
-    with single_blas_thread():
-        share = rival_share(posterior.engine, posterior.points[0])
-    if share > _RIVAL:
-        message = (
-            f"The non-linear term fits the data in a second way, which holds about {share:.0%} of the posterior and is "
-            "left out. If two predictors can change signs or places together, tell them apart by their priors or by "
-            "exp(…). Otherwise give priors that choose one way."
-        )
-        yield Finding("approximation", message, True)
-    limit = _CURVED[
-        "simplified" if posterior.strategy == "laplace" and not needs_polish(posterior) else posterior.strategy
-    ]
-    if posterior.curvature > limit:
-        what = "A non-linear term" if posterior.problem.curved else "The sum over an area's cells"
-        message = (
-            f"{what} is far from linear within the posterior, and the marginals are corrected for only part of that. "
-            "Intervals may be off by a fifth of their width or more. Use model.mcmc(), or give firmer priors."
-        )
-        yield Finding("approximation", message, posterior.curvature > 4 * limit)
 
 
 def _approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Finding]:

@@ -13,6 +13,8 @@ from spdefem.results.assessment.cavity import Cavity
 from spdefem.results.assessment.pointwise import LEAST_SHARE, MOST_BEND, Pointwise
 from spdefem.results.prediction import Arguments
 
+_SUMS_BEND = 0.02  # an area's own count makes most of its curvature, and goes when it is left out
+
 
 class _Left(NamedTuple):
     """A cavity; how it differs from the posterior in η; and the least share of any precision that it keeps."""
@@ -44,7 +46,8 @@ class CoupledPointwise(Pointwise):
             return sound
         if design.form.curve is None and design.form.pooling is None:
             return sound & self._bend(design.predictors[0], left.variance, left.own_third, left.move, wide)
-        return sound & (np.sqrt(self._posterior.curvature) * left.move**2 / 2 < MOST_BEND * wide)
+        bend = self._posterior.curvature if design.form.curve else min(self._posterior.curvature, _SUMS_BEND)
+        return sound & (np.sqrt(bend) * left.move**2 / 2 < MOST_BEND * wide)
 
     def _left(self, point: Conditional) -> _Left:
         gaussian, number = self._gaussian(point), list(self._posterior.problem.parts).index(self._key)

@@ -7,8 +7,8 @@ import numpy as np
 from spdefem.inference import Posterior
 from spdefem.model import find_repeats, qualified
 from spdefem.model.events.patterns import PointPattern
-from spdefem.results.assessment.checks import Finding
 from spdefem.results.assessment.exact_rows import exact_row_findings
+from spdefem.results.assessment.finding import Finding
 from spdefem.results.assessment.piles import pile_findings
 
 _NO_NOISE = 1e-6  # the least share of the response's variance that a fit can have left to noise in earnest

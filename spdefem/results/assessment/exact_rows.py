@@ -8,7 +8,7 @@ from spdefem._errors import name_rows
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.model import Problem, column, numbers
-from spdefem.results.assessment.checks import Finding
+from spdefem.results.assessment.finding import Finding
 
 _LEAST_LEVERAGE = 0.9
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from spdefem.adaptive import MeshError, mesh_error_of
 from spdefem.effects import Domain
 from spdefem.inference import Posterior
-from spdefem.results.assessment.checks import Finding
+from spdefem.results.assessment.finding import Finding
 
 _LEAST_COVERAGE = 0.885
 _MOST_SHIFT = 1 / 3  # in sds, which adds 5% to the error of a prediction

@@ -7,7 +7,7 @@ import numpy as np
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.model.events.patterns import Piles, PointPattern
-from spdefem.results.assessment.checks import Finding
+from spdefem.results.assessment.finding import Finding
 
 
 def pile_findings(posterior: Posterior, key: str, pattern: PointPattern) -> Iterator[Finding]:

@@ -1,0 +1,33 @@
+"""A doubt about a fit."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One doubt about a fit.
+
+    Attributes
+    ----------
+    topic
+        ``"convergence"``, ``"curvature"``, ``"rounding"``, ``"integration"``, ``"approximation"``, ``"mesh"``,
+        ``"effect"`` or ``"prior"``.
+    message
+        What was seen, and what to do.
+    serious
+        Whether the numbers may be wrong for the model as stated. `Model.fit` warns of these.
+    """
+
+    topic: str
+    message: str
+    serious: bool = False
+
+    def __str__(self) -> str:
+        return f"{'Serious' if self.serious else 'Note'} ({self.topic}): {self.message}"
+
+
+class Findings(tuple[Finding, ...]):
+    """A tuple of findings that prints one to a line."""
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self)) or "No findings."
