@@ -47,6 +47,8 @@ nav:
       - effects-space-time.md
       - effects-time.md
       - effects-areal.md
+      - volumes.md
+      - networks.md
   - Families:
       - families.md
       - families-continuous.md

@@ -19,6 +19,7 @@ BENCHMARKS = {
     "fits": ["--quick"],
     "no_mesh": ["--quick"],
     "scaling": ["--quick"],
+    "domains": ["--quick"],
     "factorisation": ["10000"],
     "meshing": None,
     "bym2": ["3000"],

@@ -11,8 +11,8 @@ __version__ = "0.1.0"
 _MODULES = ["datasets", "families", "lattice", "plot", "priors"]
 _NAMES = {
     "mesh": (
-        "IntervalMesh PlanarMesh SphereMesh SurfaceMesh mesh_1d mesh_2d mesh_grid mesh_sphere mesh_terrain "
-        "read_mesh write_mesh"
+        "IntervalMesh NetworkMesh PlanarMesh SphereMesh SurfaceMesh VolumeMesh mesh_1d mesh_2d mesh_3d mesh_grid "
+        "mesh_network mesh_sphere mesh_terrain read_mesh write_mesh"
     ),
     "fem": (
         "averaging_projector mass_matrix matern_covariance mesh_error projector quadrature spde_precision "

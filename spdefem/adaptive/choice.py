@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,12 +21,22 @@ from spdefem.mesh import Mesh, geometry_of
 from spdefem.mesh.generate.graded import Grading
 from spdefem.model import Part, Problem, declared_effects
 
+
+class _Budget(NamedTuple):
+    """Vertices of a field in space: for the pilot; up to which it is as fine as it should be; and the limit."""
+
+    pilot: float
+    ample: float
+    most: float
+
+
 _PILOT_SITES, _PILOT_PATCHES = 1500, 8
 _PILOT_COARSENESS = 2.2
-#: Vertices of a field in space: for the pilot; up to which it is as fine as it should be; and the limit.
-_PILOT_VERTICES, _AMPLE_VERTICES, _MOST_VERTICES = 4000, 20_000, 250_000
+_VERTICES = _Budget(4000, 20_000, 250_000)
+#: In a volume the work grows as the square of their number.
+_VERTICES_IN_A_VOLUME = _Budget(2000, 6000, 30_000)
 #: A larger share of the uncertainty below the mesh calls for a finer one.
-_TOLERANCE = 0.3
+_TOLERANCE, _TOLERANCE_IN_A_VOLUME = 0.3, 0.47
 _MOST_ROUNDS = 4
 _MARGIN, _STRETCH_STEP = 1.1, 0.2
 #: With a larger sd of any of θ in the pilot, a mesh is tried at the mode before it is integrated on.
@@ -94,7 +104,7 @@ class _Plan:
         scales, values = _scales(posterior, sites.name), posterior.values[0]
         information = sites.information(posterior.problem, values, _finer_variance(posterior, scales.shortest))
         sizes = Sizes(sites, scales, np.ones(len(information), bool), information)
-        ample, most = (_affordable(sites, each) for each in (_AMPLE_VERTICES, _MOST_VERTICES))
+        _, ample, most = _budget(sites)
         mesh, grading, coarseness = sizes.within(1 / fineness, THRIFTY / fineness, ample, most)
         limited = coarseness > THRIFTY / fineness
         return cls(sites, _on_mesh(sites, mesh, grading, sizes), sizes, coarseness, limited)
@@ -105,7 +115,8 @@ class _Plan:
         too_long = scales.reach > 1.7 * self.sizes.reach
         too_short = scales.shortest < self.sizes.range / 1.7
         askew = math.dist(scales.stretch, self.sizes.stretch) > 2.1 * _STRETCH_STEP
-        too_coarse = error is not None and error.share > _TOLERANCE
+        tolerance = _TOLERANCE_IN_A_VOLUME if self.sites.geometry.dimension == 3 else _TOLERANCE
+        too_coarse = error is not None and error.share > tolerance
         if not (too_long or askew) and (self.limited or not (too_short or too_coarse)):
             return self
         return _Plan.after(posterior, self.sites, 1.45 * THRIFTY / self.coarseness if too_coarse else 1.0)
@@ -125,9 +136,11 @@ def _pilot_sites(sites: Sites) -> Array:
 
 def _pilot_field(sites: Sites, kept: Array) -> Effect:
     """On a mesh with about one vertex for each site. Only given hyperparameters are known yet."""
-    scales = _scales_of([sites.field._first_guess(sites.geometry.mesh, sites.usual_range)])
+    scales = _scales_of(
+        [sites.field._first_guess(sites.geometry.mesh, sites.usual_range, sites.usual_flatness)], sites.usual_flatness
+    )
     sizes = Sizes(sites, replace(scales, reach=max(scales.reach / _MARGIN, 3 * sites.usual_range)), kept)
-    most = _affordable(sites, _PILOT_VERTICES)
+    most = _budget(sites).pilot
     mesh, grading, _ = sizes.within(_PILOT_COARSENESS, _PILOT_COARSENESS, most, most)
     return _on_mesh(sites, mesh, grading, sizes)
 
@@ -138,7 +151,8 @@ def _on_mesh(sites: Sites, mesh: Mesh, grading: Grading, sizes: Sizes) -> Effect
     beyond = np.clip(geometry.arcs(grading.tree.query(mesh.vertices.reshape(mesh.size, -1))[0]) / sizes.reach - 1, 0, 1)
     taper = 1 - beyond**2 * (3 - 2 * beyond)
     taper[geometry.neighbourhoods(geometry.places(grading.anchors))[0]] = 1
-    chosen = Chosen(sites.usual_range, float(sizes.range), float(np.median(grading.edges[: sizes.count])), taper)
+    edge = float(np.median(grading.edges[: sizes.count]))
+    chosen = Chosen(sites.usual_range, float(sizes.range), edge, taper, sites.usual_flatness, sizes.stretch[2])
     return sites.effect._with_field(sites.field._on_chosen(sizes.mapped_back(mesh), chosen))
 
 
@@ -147,17 +161,20 @@ def _scales(posterior: Posterior, name: str) -> Scales:
     problem, mode = posterior.problem, posterior.integration.mode
     field = problem.layout.effects[name]._domain.field
     thetas = mode.theta(1.3 * np.vstack([np.zeros(len(mode.axes)), np.eye(len(mode.axes)), -np.eye(len(mode.axes))]))
-    return _scales_of([field._covariances(problem.own(name, problem.values(theta))) for theta in thetas])
+    plausible = [field._covariances(problem.own(name, problem.values(theta))) for theta in thetas]
+    return _scales_of(plausible, field._chosen.usual_flatness)
 
 
-def _scales_of(plausible: Sequence[Sequence[Covariance]]) -> Scales:
+def _scales_of(plausible: Sequence[Sequence[Covariance]], usual_flatness: float) -> Scales:
     """The likeliest covariances come first. The stretch is rounded, like every length."""
-    a, b = np.rint(np.array(plausible[0][0].stretch) / _STRETCH_STEP) * _STRETCH_STEP
-    covariances = [[each._replace(stretch=(0.0, 0.0)) for each in variables] for variables in plausible]
+    likeliest = plausible[0][0]
+    stretch = np.array([*likeliest.stretch, likeliest.flatness - usual_flatness])
+    a, b, c = (np.rint(stretch / _STRETCH_STEP) * _STRETCH_STEP + [0, 0, usual_flatness]).tolist()
+    covariances = [[each._replace(stretch=(0.0, 0.0), flatness=0.0) for each in variables] for variables in plausible]
     shortest, longest = _ranges(covariances[0])
     reach = _MARGIN * min(max(_ranges(each)[1] for each in covariances), 2.5 * longest)
     shortest = float(np.clip(1.4 * min(_ranges(each)[0] for each in covariances), shortest / 1.5, shortest))
-    return Scales(shortest, reach, covariances[0], (a, b))
+    return Scales(shortest, reach, covariances[0], (a, b, c))
 
 
 def _ranges(covariances: Sequence[Covariance]) -> tuple[float, float]:
@@ -172,7 +189,7 @@ def _finer_variance(posterior: Posterior, length: float) -> float:
     return sum(each.sigma**2 for each in covariances if each.ranges[1] < length / 3)
 
 
-def _affordable(sites: Sites, vertices: float) -> float:
+def _budget(sites: Sites) -> _Budget:
     """Times that are coupled fill the factor in, and cost more than as many vertices would."""
-    least = min(vertices / 25, 700)
-    return max(vertices / (sites.coupled**1.75 * sites.copies), least, 250)
+    alone = _VERTICES_IN_A_VOLUME if sites.geometry.dimension == 3 else _VERTICES
+    return _Budget(*(max(each / (sites.coupled**1.75 * sites.copies), min(each / 25, 700), 250) for each in alone))

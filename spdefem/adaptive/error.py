@@ -14,7 +14,7 @@ from spdefem._types import Array
 from spdefem.adaptive.sites import calls_of, data_terms
 from spdefem.effects import Effect
 from spdefem.inference import Posterior
-from spdefem.mesh import Geometry, geometry_of
+from spdefem.mesh import Geometry, geometry_of, norm
 from spdefem.model import Call, Part, Predictor
 
 _PROBES = 600
@@ -69,7 +69,10 @@ def mesh_error_of(posterior: Posterior, name: str) -> MeshError | None:
     found = [_probed(posterior, key, call) for key, part in problem.parts.items() for call in calls_of(name, part)]
     if not (probed := [each for each in found if each is not None]):
         return None
-    edges, missed, variances = map(np.concatenate, zip(*probed))
+    table = np.hstack(probed)
+    edges, missed, variances = table[:, np.isfinite(table[2])]  # the fit may not have kept what a probe needs
+    if not len(edges):
+        return None
     nu = min(each.nu for each in field._covariances(problem.own(name, posterior.values[0])))
     return MeshError(edges, missed, variances, 2 * min(nu, 2), bool(field.subgrid))
 
@@ -95,8 +98,9 @@ def _probed(posterior: Posterior, key: str, call: Call) -> tuple[Array, Array, A
     missed = _CELL_MEAN * effect._shortfall(at_middles).variances(own)[0]
     variances = _variances(posterior, key, call, rows[chosen], sparse.csr_array(effect.projector(at_places)))
     if (subgrid := effect._subgrid(at_places)) is not None:
-        missed, variances = missed * subgrid.taper**2, variances + sum(subgrid.variances(own))
-    return geometry.distance(corners, np.roll(corners, 1, axis=1)).mean(axis=1), missed, variances
+        missed = missed * subgrid.taper**2 * (1 if subgrid.left is None else subgrid.left)
+        variances = variances + sum(subgrid.variances(own))
+    return geometry.arcs(norm(corners - np.roll(corners, 1, axis=1))).mean(axis=1), missed, variances
 
 
 def _arguments(part: Part, call: Call, effect: Effect, rows: Array) -> pd.DataFrame | None:
@@ -105,7 +109,11 @@ def _arguments(part: Part, call: Call, effect: Effect, rows: Array) -> pd.DataFr
         return call.columns(part.table).iloc[rows]
     mesh: Any = effect._domain.mesh
     matrix = part.projectors[call.name][rows]
-    if matrix.shape[1] != mesh.size or np.diff(matrix.indptr).max() > 3 or not np.allclose(matrix.sum(axis=1), 1):
+    if (
+        matrix.shape[1] != mesh.size
+        or np.diff(matrix.indptr).max() > max(mesh.dimension + 1, 3)
+        or not np.allclose(matrix.sum(axis=1), 1)
+    ):
         return None
     return pd.DataFrame(geometry_of(mesh).places(matrix @ mesh.vertices.reshape(mesh.size, -1)))
 
@@ -117,7 +125,18 @@ def _between_sites(geometry: Geometry, positions: Array) -> tuple[Array, Array]:
     own = sites[numbers[chosen]]
     tree = KDTree(sites, balanced_tree=False, compact_nodes=False)
     other = sites[tree.query(own, [min(geometry.dimension + 2, len(sites))])[1][:, 0]]
-    return chosen, geometry.places(own + 0.38 * (other - own))
+    steps = 0.38 * (other - own) if geometry.dimension < 3 else _sideways(geometry, sites, own)
+    return chosen, geometry.places(own + steps)
+
+
+def _sideways(geometry: Geometry, sites: Array, own: Array) -> Array:
+    """Level steps of a cell or more. The neighbours of a sample are down its borehole, where nobody predicts."""
+    width, height = geometry.mesh._steps
+    scale = np.array([1, 1, width / height])
+    spacing = KDTree(sites * scale).query(own * scale, [min(5, len(sites))])[0][:, 0]
+    cells = np.ptp(geometry.mesh.vertices[geometry.cell_vertices[geometry.locate(own)[0]], :2], axis=1).max(axis=1)
+    turns = np.pi * (3 - 5**0.5) * np.arange(len(own))
+    return np.maximum(0.38 * spacing, cells)[:, None] * np.column_stack([np.cos(turns), np.sin(turns), 0 * turns])
 
 
 def _variances(posterior: Posterior, key: str, call: Call, rows: Array, moved: sparse.csr_array) -> Array:

@@ -14,9 +14,10 @@ from scipy.spatial import KDTree
 from spdefem._arrays import distinct
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.effects import Copy, Effect
+from spdefem.effects import Copy, Covariance, Effect, Matern
 from spdefem.mesh import Geometry, SphereMesh, geometry_of, mesh_1d, mesh_grid
 from spdefem.mesh.inputs import EARTH_RADIUS, as_points, crs_name, crs_of, is_geographic, lonlat_crs, warn_if_degrees
+from spdefem.mesh.volume import require_thickness
 from spdefem.model import Call, Part, Problem, require_places
 from spdefem.model.events.patterns import PointPattern
 from spdefem.priors import Values
@@ -62,6 +63,8 @@ class Sites:
         layers = [each.iloc[:, place.shape[1] :] for each, place in zip(columns, places)]
         #: The numbers of coupled and of independent nodes at each vertex.
         self.coupled, self.copies = self._layer_counts(layers, calls[0][2].replicate is not None)
+        #: In a volume, the log of the sites' horizontal spread over their vertical one, if the field heeds that.
+        self.usual_flatness = self._spread_flatness() if self.geometry.dimension == 3 else 0.0
         #: The matrix that has been applied to all the positions.
         self.mapping = np.eye(self.positions.shape[1])
 
@@ -79,6 +82,7 @@ class Sites:
     def usual_range(self) -> float:
         """The distance within which a typical site has a tenth of the others: a fifth of the side of a square."""
         some = self.positions[:: 1 + len(self.positions) // 1000]
+        some = some @ Covariance(1, 1, 1, flatness=self.usual_flatness).whitening if self.usual_flatness else some
         distances = self.geometry.arcs(KDTree(some).query(some[:: 1 + len(some) // 200], [2 + len(some) // 10])[0])
         return float(np.median(distances))
 
@@ -118,6 +122,11 @@ class Sites:
         total /= self.coupled / self.field._cost * self.copies
         return total / (1 + total * other_variance)
 
+    def _spread_flatness(self) -> float:
+        require_thickness(self.positions, f"The sites of {self.name!r}", f"{self.name}(x, y), or krige on two columns")
+        across, along, down = self.positions.var(axis=0)
+        return 0.0 if isinstance(self.field.vertical_range, str) else math.log((across + along) / (2 * down)) / 2
+
     def _place(self, call: Call, columns: pd.DataFrame) -> pd.DataFrame:
         count = len(call.arguments or ()) - self.effect._domain.layers
         if count < 1:
@@ -130,14 +139,18 @@ class Sites:
     def _geometry_for(self, place: pd.DataFrame) -> Geometry:
         """That of the smallest mesh of the right kind, which serves to read places and to measure distances."""
         source, radius = crs_of(place), self.field.radius
+        if place.shape[1] == 3 and radius is None and isinstance(self.field, Matern):
+            warn_if_degrees(f"The call of {self.name!r}", [str(name) for name in place.columns], as_points(place))
+            return geometry_of(mesh_grid([0, 1], [0, 1], z=[0, 1]))
         if radius is not None or (source is not None and is_geographic(str(crs_name(source)))):
             crs = None if source is None else lonlat_crs(source)
             return geometry_of(SphereMesh(*_OCTAHEDRON, crs, radius=radius or EARTH_RADIUS))  # type: ignore[arg-type]
         places = as_points(place)
         if places.shape[1] > 2:
             raise InputError(
-                f"With no mesh, {self.name!r} takes one coordinate or two, but got {list(place.columns)}. For time use "
-                "Separable(Matern(), AR1()), and for a surface in space give a SurfaceMesh."
+                f"With no mesh, {self.name!r} takes one coordinate or two, or three if it is a Matern, but got "
+                f"{list(place.columns)}. For time use Separable(Matern(), AR1()). For another field in a volume give a "
+                "mesh from mesh_3d, and for a surface in space a SurfaceMesh."
             )
         warn_if_degrees(f"The call of {self.name!r}", [str(name) for name in place.columns], places)
         return geometry_of(mesh_1d([0, 1]) if places.shape[1] == 1 else mesh_grid([0, 1], [0, 1], source))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,13 @@ from scipy.spatial import KDTree
 from spdefem._types import Array
 from spdefem.adaptive.sites import Sites
 from spdefem.effects import Covariance
-from spdefem.mesh import Mesh, PlanarMesh
+from spdefem.mesh import Mesh
 from spdefem.mesh.generate.graded import Grading, TooManyVertices, graded_mesh, outlined_mesh
 
 # Edges as shares of the length that the data resolve, of the range, and of the distance from the data.
 _OF_RESOLVED, _OF_RANGE, _GROWTH = 0.55, 1 / 6, 0.28
 _FASTEST_GROWTH = 0.65
+_OF_RESOLVED_IN_A_VOLUME, _GROWTH_IN_A_VOLUME = 0.72, 0.4  # where vertices cost far more
 _SHARP = 0.15  # the variance that a cell misses, over that of a site's noise
 #: A mesh this much coarser than the ideal still changes little. Only the size limit forces a coarser one.
 THRIFTY = 1.9
@@ -35,13 +36,14 @@ class Scales:
     reach
         The distance up to which the data have a say: the longest range that is plausible.
     stretch
-        The field's anisotropy. The other attributes are then for the plane in which it is isotropic.
+        The field's anisotropy: its stretch on the map, and its flatness in a volume. The other attributes are for
+        the coordinates in which it is isotropic.
     """
 
     shortest: float
     reach: float
     covariances: Sequence[Covariance]
-    stretch: tuple[float, float] = (0.0, 0.0)
+    stretch: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
 
 class Sizes:
@@ -51,7 +53,7 @@ class Sizes:
         """`served` marks the sites that count. Without their `information`, they are taken to have no noise."""
         self.stretch = scales.stretch
         if any(self.stretch):  # finite elements err most where triangles are skinny in the field's own metric
-            sites = sites.mapped(Covariance(1, 1, 1, self.stretch).whitening)
+            sites = sites.mapped(Covariance(1, 1, 1, self.stretch[:2], flatness=self.stretch[2]).whitening)
         self._sites = sites
         self._covariances = scales.covariances
         self.range = float(self._rounded(scales.shortest))
@@ -64,12 +66,16 @@ class Sizes:
         dimension = sites.geometry.dimension
         resolved = _spacing(positions, dimension) if information is None else _resolved(sites, information, scales)
         longest = _OF_RANGE * self.range
-        # On a line vertices cost next to nothing.
-        edges = np.minimum(_OF_RESOLVED * resolved, longest) * (dimension / 2) ** 2
+        share, self._growth = (
+            (_OF_RESOLVED, _GROWTH) if dimension < 3 else (_OF_RESOLVED_IN_A_VOLUME, _GROWTH_IN_A_VOLUME)
+        )
+        edges = np.minimum(share * resolved, longest) / (4 if dimension == 1 else 1)  # a line's cost next to nothing
         self._edges = np.r_[
             np.maximum(edges, min(_shortest_edge(scales, sites), longest)), np.full(len(cover), longest)
         ]
         sharpness = np.full(self.count, np.inf) if information is None else information
+        if dimension == 3:  # a finer cell would take dozens of vertices for each site
+            sharpness = np.zeros(self.count)
         self._sharpness = np.r_[np.where(sites.pinnable[served], sharpness, 0.0), np.zeros(len(cover))]
 
     def grading(self, coarseness: float) -> Grading:
@@ -77,7 +83,7 @@ class Sizes:
 
         A vertex at a site is the cheaper remedy, but the field is too rough on vertices, which lengthens the range.
         """
-        edges, growth = coarseness * self._edges, min(_GROWTH * coarseness**0.7, _FASTEST_GROWTH)
+        edges, growth = coarseness * self._edges, min(self._growth * coarseness**0.7, _FASTEST_GROWTH)
         distances, neighbours = self._near
         for _ in range(4):
             edges = (edges[neighbours] + growth * distances).min(axis=1)
@@ -108,7 +114,7 @@ class Sizes:
         """A mesh from `within`, in the coordinates of the data."""
         if not any(self.stretch):
             return mesh
-        return PlanarMesh(mesh.vertices @ np.linalg.inv(self._sites.mapping), mesh.triangles, mesh.crs, mesh.inner)
+        return replace(mesh, vertices=mesh.vertices @ np.linalg.inv(self._sites.mapping))
 
     def _rounded(self, lengths: Any) -> Any:
         unit = 1.0123 * self._sites.usual_range

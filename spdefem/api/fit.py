@@ -291,7 +291,9 @@ class Fit(Generic[ModelType]):
         ----------
         region
             Polygons, or (start, end) on a line, for one row. A dict, a GeoSeries or a GeoDataFrame gives a row for
-            each entry. By default a point pattern's window, or the whole of a sphere or a circle.
+            each entry. By default a point pattern's window, or the whole of a sphere, a circle or a network. On a
+            network it is the part within polygons or along lines. In a volume it is a block
+            ((xmin, xmax), (ymin, ymax), (zmin, zmax)), or a data frame with those six columns and a row for each.
         scale
             ``"response"`` integrates the mean response or the intensity, and ``"link"`` the predictor.
             ``"observation"`` is the count of a new point pattern, with its Poisson noise.
@@ -381,7 +383,7 @@ class Fit(Generic[ModelType]):
 
     def predict_grid(
         self,
-        resolution: float | tuple[float, float],
+        resolution: float | tuple[float, ...],
         region: Any = None,
         covariates: Mapping[str, Any] | None = None,
         scale: str = "link",
@@ -395,12 +397,14 @@ class Fit(Generic[ModelType]):
         ----------
         resolution
             The side of a cell, or its width and height, in the unit of the coordinates; on a sphere, in degrees.
+            In a volume the grid is a cube, and this is one number or three.
         region
-            Cells outside it are NaN. By default the mesh's region of interest, or a point pattern's window.
+            Cells outside it are NaN. By default the mesh's region of interest, or a point pattern's window. In a
+            volume it is polygons, or a block ((xmin, xmax), (ymin, ymax), (zmin, zmax)).
         covariates
-            The formula's other columns by name. Each is a constant; a function of (x, y), a `Raster`, its file or
-            an `xarray.DataArray`; or a list of values, which becomes a dimension. The time or the replicate of a
-            field is by default every one in the data.
+            The formula's other columns by name. Each is a constant; a function of the coordinates, a `Raster`, its file
+            or an `xarray.DataArray`; or a list of values, which becomes a dimension. The time or the replicate of
+            a field is by default every one in the data.
         scale, terms, part
             As in `predict`.
         """

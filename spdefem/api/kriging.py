@@ -9,7 +9,7 @@ from spdefem._errors import warn
 from spdefem._types import Array
 from spdefem.adaptive import has_broader_scale, sd_of_equal_values
 from spdefem.api.fit import Fit
-from spdefem.api.kriging_input import one_for_each, paired, places_on_mesh, places_without_mesh
+from spdefem.api.kriging_input import height_last, one_for_each, paired, places_on_mesh, places_without_mesh
 from spdefem.api.model import Model
 from spdefem.effects import Matern
 from spdefem.families import Gaussian
@@ -22,9 +22,11 @@ from spdefem.priors import LogNormal, Setting
 _CLEAR_GAIN = 5.0  # in log marginal likelihood
 _ATTRIBUTES = {
     "field.range": "range",
+    "field.vertical_range": "vertical_range",
     "field.sigma": "sigma",
     "family.sigma": "noise",
     "broad.range": "broad_range",
+    "broad.vertical_range": "broad_vertical_range",
     "broad.sigma": "broad_sigma",
 }
 
@@ -39,6 +41,7 @@ def krige(
     sigma: Setting = None,
     scale: str = "link",
     radius: float | None = None,
+    vertical_range: Setting = None,
 ) -> pd.DataFrame:
     """Predict at `targets` from `values` at `points`, by an intercept, a Matérn field and Gaussian noise.
 
@@ -47,8 +50,9 @@ def krige(
     Parameters
     ----------
     points, targets
-        Coordinates on a line or a plane: arrays, data frames, dicts, shapely points or GeoSeries. The columns of
-        `targets` are matched to those of `points` by name, then by the axis that a name means, and then by position.
+        Coordinates on a line, on a plane or in a volume: arrays, data frames, dicts, shapely points or GeoSeries. The
+        columns of `targets` are matched to those of `points` by name, then by the axis that a name means, and then by
+        position. A volume takes three columns, with the height or the depth last.
     values
         One number for each point. Missing ones are left out, and so are rows that were entered twice.
     mesh
@@ -60,15 +64,18 @@ def krige(
     radius
         The two columns are longitude and latitude on a sphere of this radius, and `range` is in its unit. Points with
         a geographic CRS are on the Earth, in kilometres, unless `range` is given without `radius`.
+    vertical_range
+        In a volume, as for `Matern`. By default it is estimated apart from `range`, which is the horizontal one.
 
     Returns
     -------
     What `Fit.predict` returns, on the index of `targets`. Its ``attrs`` hold the posterior medians of the field's
-    ``range`` and ``sigma``, and of the standard deviation of the ``noise``; and ``broad_range`` and
-    ``broad_sigma`` if there is a second field.
+    ``range`` and ``sigma``, and of the standard deviation of the ``noise``; ``vertical_range`` in a volume; and
+    ``broad_range`` and ``broad_sigma`` if there is a second field.
     """
     points, targets = paired(points, targets)
     if mesh is None:
+        points, targets = height_last(points, targets)
         known, wanted, radius = places_without_mesh(points, targets, radius, range is not None and radius is None)
     else:
         known, wanted = places_on_mesh(points, targets, mesh)
@@ -76,8 +83,9 @@ def krige(
     data = _without_copies(_frame(known).set_axis(values.index).assign(values=values.array))
     noise = sd_of_equal_values(values, "values")
     sigma = noise if sigma is None else sigma
-    fit = _fitted(data, {"field": Matern(mesh, range=range, sigma=sigma, radius=radius)}, noise)  # type: ignore[arg-type]
-    if mesh is None and range is None and sigma is None:
+    field = Matern(mesh, range=range, sigma=sigma, radius=radius, vertical_range=vertical_range)  # type: ignore[arg-type]
+    fit = _fitted(data, {"field": field}, noise)
+    if all(each is None for each in (mesh, range, sigma, vertical_range)):
         fit = _with_broad_field(fit, data, radius)
     if noise is None:
         fit._warn()
@@ -87,6 +95,10 @@ def krige(
         result, targets.to_frame(targets.name or "geometry") if isinstance(targets, pd.Series) else targets
     )
     medians = {"field.range": range, "field.sigma": sigma, "family.sigma": noise, **fit.hyper["q0.5"]}
+    if vertical_range is not None:
+        medians.setdefault(
+            "field.vertical_range", medians["field.range"] if vertical_range == "same" else vertical_range
+        )
     result.attrs = {key: float(medians[name]) for name, key in _ATTRIBUTES.items() if name in medians}
     return result
 
@@ -118,12 +130,16 @@ def _with_broad_field(fit: Fit, data: pd.DataFrame, radius: float | None) -> Fit
     """The fit with a second field of a longer range, if the data clearly call for one."""
     seen, field_range = data.dropna().to_numpy(float), float(fit.hyper.loc["field.range", "q0.5"])
     positions = seen[:, :-1] if radius is None else radius * to_xyz(seen[:, :-1])
+    down = fit.hyper["q0.5"].get("field.vertical_range")
+    positions = positions if down is None else positions * [1, 1, field_range / down]
     if not has_broader_scale(positions, seen[:, -1], field_range):
         return fit
-    ranges = {"field": field_range, "broad": 10 * field_range}
-    both = _fitted(
-        data, {name: Matern(range=LogNormal(np.log(each), 1), radius=radius) for name, each in ranges.items()}
-    )
+
+    def longer(factor: float) -> Matern:
+        across, vertical = (each and LogNormal(np.log(factor * each), 1) for each in (field_range, down))
+        return Matern(range=across, radius=radius, vertical_range=vertical)
+
+    both = _fitted(data, {"field": longer(1), "broad": longer(10)})
     return both if both.log_marginal_likelihood > fit.log_marginal_likelihood + _CLEAR_GAIN else fit
 
 

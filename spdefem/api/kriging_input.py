@@ -24,6 +24,7 @@ from spdefem.mesh.inputs import (
     row_labels,
     warn_if_degrees,
 )
+from spdefem.mesh.volume import require_thickness
 from spdefem.model.columns import in_crs
 
 
@@ -70,10 +71,10 @@ def places_without_mesh(
     known, wanted = as_points(points, crs=crs), as_points(targets, "targets", crs)
     if len(known) < 2 or not np.ptp(known, axis=0).any():
         raise InputError("`points` must hold at least two different places.")
-    if known.shape[1] == 2 and wanted.shape == (2, 1):
+    if known.shape[1] > 1 and wanted.shape == (known.shape[1], 1):
         wanted = wanted.T
-    if known.shape[1] != wanted.shape[1] or known.shape[1] not in ((1, 2) if radius is None else (2,)):
-        counts = "one coordinate or both have two" if radius is None else "two coordinates"
+    if known.shape[1] != wanted.shape[1] or known.shape[1] not in ((1, 2, 3) if radius is None else (2,)):
+        counts = "one coordinate, both two or both three" if radius is None else "two coordinates"
         raise InputError(
             f"`points` and `targets` must both have {counts}, "
             f"but their shapes are {known.shape} and {wanted.shape}. Pass only the coordinate columns."
@@ -83,6 +84,8 @@ def places_without_mesh(
             check_lonlat(places, name, row_labels(given), _column_names(given))
     elif crs is None:
         warn_if_degrees("`points`", _column_names(points), known)
+    if known.shape[1] == 3:
+        require_thickness(known, "`points`", "krige(points[:, :2], values, targets[:, :2])")
     _refuse_far_targets(known, wanted, radius is not None, row_labels(targets))
     return known, wanted, radius
 
@@ -90,6 +93,8 @@ def places_without_mesh(
 def _refuse_far_targets(known: Array, wanted: Array, on_sphere: bool, labels: Any) -> None:
     both = np.vstack([known, wanted])
     both = to_xyz(both) if on_sphere else both
+    if known.shape[1] == 3:  # heights have a scale of their own
+        both = both * [1, 1, np.ptp(known[:, :2], axis=0).max() / np.ptp(known[:, 2])]
     if np.ptp(both, axis=0).max() > 10 * np.ptp(both[: len(known)], axis=0).max():
         distances = np.abs(both[len(known) :] - both[: len(known)].mean(axis=0)).max(axis=1)
         raise InputError(
@@ -105,7 +110,7 @@ def _box(points: Array) -> str:
 
 def _column_names(given: Any) -> list[str]:
     names = [str(name) for name in getattr(given, "columns", [])]
-    return names if len(names) == 2 and geometry_column(given) is None else []
+    return names if len(names) in (2, 3) and geometry_column(given) is None else []
 
 
 def _labelled(given: Any, argument: str) -> Any:
@@ -136,6 +141,19 @@ def _as_on_a_map(given: Any) -> Any:
     return given
 
 
+def height_last(points: Any, targets: Any) -> tuple[Any, Any]:
+    """Of three columns, that which is neither east nor north is the vertical one, wherever it stands."""
+    if (
+        _has_names(points)
+        and _has_names(targets)
+        and np.shape(points)[1:] == np.shape(targets)[1:] == (3,)
+        and (flat := east_then_north(points.columns))
+    ):
+        order = [*sorted(flat), 3 - sum(flat)]
+        return points.iloc[:, order], targets.iloc[:, order]
+    return points, targets
+
+
 def _like(targets: Any, points: Any) -> Any:
     """Targets that have the points' columns are read by name, whatever their order, case and other columns.
 
@@ -155,6 +173,8 @@ def _like(targets: Any, points: Any) -> Any:
             "which seem to be in another order. Give them the same names."
         )
     own, theirs = east_then_north(points.columns), east_then_north(targets.columns)
+    if len(wanted) == len(given) == 3 and own and theirs:  # the one that is left is the height
+        return targets.iloc[:, np.array([*theirs, 3 - sum(theirs)])[np.argsort([*own, 3 - sum(own)])]]
     return targets.iloc[:, [theirs[k] for k in own]] if len(wanted) == 2 and own and theirs else targets
 
 

@@ -88,7 +88,8 @@ class Model:
             An array, a data frame, shapely points or a GeoDataFrame.
         window
             Where points could have been seen: polygons, which may have holes and several parts; on a line,
-            (start, end) or rows of those; None for a whole sphere or circle. With `replicate`, it may be a dict.
+            (start, end) or rows of those; None for a whole sphere, circle or network. With `replicate`, it may be a
+            dict. On a network it is polygons or lines, or the `NetworkMesh` if no field brings that.
         covariates
             By name: a `Raster` or xarray ``DataArray``, a data frame of polygons with a column of that name, a
             constant, or a function of the coordinates, which also gets the time or else the pattern if it needs one

@@ -27,7 +27,7 @@ def simulate_lgcp(field: Any, window: Any = None, trend: Any = 0.0, seed: Seed =
         An effect on a mesh with its hyperparameters fixed, such as ``Matern(mesh, range=0.3, sigma=1)``, which is
         drawn anew; or ``(mesh, values)`` with one value for each vertex.
     window
-        Polygons, or (start, end) on a line. None for a whole sphere or circle.
+        Polygons, or (start, end) on a line. None for a whole sphere, circle or network.
     trend
         Per unit of length or area: a number, a function of the coordinates, a `Raster` or its file, or polygons with
         a column.

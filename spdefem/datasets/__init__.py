@@ -11,6 +11,8 @@ import shapely
 __all__ = [
     "bei_covariates",
     "bei_trees",
+    "chicago_crimes",
+    "chicago_streets",
     "co2",
     "kidney",
     "meuse",
@@ -70,6 +72,16 @@ def bei_trees() -> pd.DataFrame:
 def bei_covariates() -> pd.DataFrame:
     """The terrain under `bei_trees` on a 201 × 101 grid of 5 m: `x`, `y`, `elev` (metres) and `grad` (slope)."""
     return _read("bei_covariates").astype(_XY)
+
+
+def chicago_streets() -> pd.DataFrame:
+    """503 straight stretches of street near the University of Chicago. `geometry`: shapely lines, in feet."""
+    return pd.DataFrame({"geometry": shapely.linestrings(_read("chicago_streets").to_numpy().reshape(-1, 2, 2))})
+
+
+def chicago_crimes() -> pd.DataFrame:
+    """116 crimes on `chicago_streets`, from 25 April to 8 May 2002. `x`, `y`: feet. `kind`: a category."""
+    return _read("chicago_crimes").astype({"kind": "category"})
 
 
 def nc_sids() -> pd.DataFrame:

@@ -73,6 +73,12 @@ def trees(root: Path) -> Tables:
     yield "bei_covariates", pd.DataFrame({"x": x.ravel(), "y": y.ravel()} | values)
 
 
+def streets(root: Path) -> Tables:
+    pattern = read(root, "spatstat.data", "chicago")
+    yield "chicago_crimes", pattern["data"]["df"][["x", "y", "marks"]].rename(columns={"marks": "kind"})
+    yield "chicago_streets", pattern["domain"]["lines"]["ends"]
+
+
 def health(root: Path) -> Tables:
     import geopandas
 
@@ -95,7 +101,7 @@ def main(folder: Path) -> None:
         subprocess.run(["apt-get", "download", *PACKAGES], cwd=root, check=True)
         for archive in root.glob("*.deb"):
             subprocess.run(["dpkg", "-x", archive, root], check=True)
-        for source in (meuse, weather, trees, health):
+        for source in (meuse, weather, trees, streets, health):
             for name, table in source(root):
                 repeatable = {"method": "gzip", "mtime": 0}
                 table.to_csv(folder / f"{name}.csv.gz", index=False, float_format="%.10g", compression=repeatable)

@@ -183,12 +183,16 @@ class Effect:
         """What is doubtful about the effect at these posterior medians, each with its remedy."""
         return []
 
+    def _with_implied(self, values: Values) -> dict[str, Any]:
+        """The values that a caller gave, with those that follow from them if they are left out."""
+        return dict(values)
+
     def _complete(self, values: Values) -> dict[str, float]:
         """Checked values for all hyperparameters, with fixed ones filled in."""
         known, owner = self.hyperparameters(), type(self).__name__
         if unknown := [name for name in values if name not in known]:
             raise InputError(f"{owner} has no hyperparameter {unknown[0]!r}. {suggest(unknown[0], known)}")
-        complete = {name: each.given for name, each in known.items() if each.fixed} | dict(values)
+        complete = {name: each.given for name, each in known.items() if each.fixed} | self._with_implied(values)
         if missing := [name for name in known if name not in complete]:
             raise InputError(f"{owner} needs a value for {', '.join(missing)}: pass {missing[0]}=<number>.")
         for name, value in complete.items():

@@ -25,6 +25,8 @@ class Covariance(NamedTuple):
         The field's variation at short distances, over that of the Matérn field with the same σ.
     lasting
         How much farther than the range its correlation reaches.
+    flatness
+        In a volume, the log of the range over the vertical range.
     """
 
     range: float
@@ -33,15 +35,22 @@ class Covariance(NamedTuple):
     stretch: tuple[float, float] = (0.0, 0.0)
     roughness: float = 1.0
     lasting: float = 1.0
+    flatness: float = 0.0
+
+    @property
+    def isotropic(self) -> bool:
+        return self.stretch == (0.0, 0.0) and not self.flatness
 
     @property
     def ranges(self) -> tuple[float, float]:
-        """In the shortest direction and in the longest."""
+        """In the shortest horizontal direction and in the longest."""
         root = math.exp(math.hypot(*self.stretch) / 2)
         return self.range / root, self.range * root * self.lasting
 
     def lengths(self, vectors: Array) -> Array:
         """In the field's own metric."""
+        if self.flatness:
+            vectors = vectors * np.diag(self.whitening)
         if self.stretch == (0.0, 0.0):
             return np.sqrt(np.einsum("...d,...d->...", vectors, vectors))
         a, b = self.stretch
@@ -51,7 +60,9 @@ class Covariance(NamedTuple):
 
     @property
     def whitening(self) -> Array:
-        """H^(−1/2), which maps the plane to one in which the field is isotropic."""
+        """H^(−1/2), which maps the plane or the volume to one in which the field is isotropic."""
+        if self.flatness:
+            return np.diag([1, 1, math.exp(self.flatness)])
         a, b = self.stretch
         return expm(-np.array([[a, b], [b, -a]]) / 2)
 

@@ -2,19 +2,28 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
-from spdefem._arguments import whole_number
+from spdefem._arguments import one_of, whole_number
+from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.effects._covariance import Covariance
+from spdefem.effects._layers import LayeredStructure, cell_pairs, volume_doubts
 from spdefem.effects._operator import Operator
-from spdefem.effects._stationary import StationaryField
+from spdefem.effects._stationary import RANGE_SPREAD, StationaryField
 from spdefem.effects._structure import LinearStructure, Structure
 from spdefem.fem import matern_scales
-from spdefem.mesh import Mesh
-from spdefem.priors import Hyperparameter, Setting, Values
+from spdefem.mesh import Mesh, VolumeMesh
+from spdefem.priors import Hyperparameter, LogNormal, PCRange, Setting, Values
+
+#: Tetrahedra give the exponential field too much variance at their vertices, which stands for a part of what they miss
+#: between them. On a lattice, with this share of the subgrid variance, the variogram is right at lags
+#: of a few cells.
+_SUBGRID_IN_A_VOLUME = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +34,11 @@ class Matern(StationaryField):
     ----------
     mesh
         None, for the fit to build and refine one until the answer is that of the continuous field. Or a mesh on a
-        line, a plane, a sphere or a surface, for the finite-element model on it.
+        line, a network, a plane, a sphere or a surface, or in a volume, for the finite-element model on it.
     alpha
         A positive integer. With α = 1 in two dimensions ν is 0 and the variance grows without limit as the mesh
-        is refined; `range` and `sigma` are then nominal, and give the κ and τ of a field with ν = 1/2.
+        is refined; `range` and `sigma` are then nominal, and give the κ and τ of a field with ν = 1/2. The exponential
+        covariance has α = 1 on a line or a network, and α = 2 in a volume.
     range
         √(8ν) / κ, the distance at which the correlation has fallen to about 0.13. A number, a prior, or None.
     sigma
@@ -38,25 +48,76 @@ class Matern(StationaryField):
     radius
         With no mesh: the two columns are longitude and latitude on a sphere of this radius, and the range is in its
         unit. Points with a geographic CRS are on the Earth, in kilometres, without it.
+    vertical_range
+        In a volume, the range along the third coordinate, and `range` is then the horizontal one. A number, a prior,
+        None, or "same" for a field that is alike in all directions. If `precision` or `simulate` gets no value for
+        it, it is that of `range`.
     """
 
     mesh: Mesh = None  # type: ignore[assignment]
     alpha: int = 2
     range: Setting = None
     sigma: Setting = None
+    vertical_range: Setting = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         remedy = "For any other smoothness use FractionalMatern(mesh, nu=alpha - d/2)."
         object.__setattr__(self, "alpha", whole_number(self.alpha, "alpha", remedy=remedy))
+        if isinstance(self.vertical_range, str):
+            one_of(self.vertical_range, "vertical_range", ["same"])
         self._check_settings()
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
-        return {"range": self._range_parameter(self.range), "sigma": Hyperparameter.sigma(self.sigma, scale)}
+        ranges = self._two_ranges() if self._layered else {"range": self._range_parameter(self.range)}
+        return ranges | {"sigma": Hyperparameter.sigma(self.sigma, scale)}
+
+    @property
+    def _layered(self) -> bool:
+        in_volume = self.vertical_range is not None if self.mesh is None else isinstance(self.mesh, VolumeMesh)
+        return in_volume and not isinstance(self.vertical_range, str)
+
+    def _two_ranges(self) -> dict[str, Hyperparameter]:
+        """Neither prior depends on the unit of the other direction. Thin layers in a tall region are not ruled out."""
+        if self.mesh is None or self._chosen is not None:
+            across = self._range_parameter(self.range)
+            down = across.start * math.exp(-self._chosen.usual_flatness if self._chosen else 0)
+        else:
+            width, height = self.mesh._spans  # type: ignore[attr-defined]
+            across, down = Hyperparameter(self.range, PCRange(width / 5, 0.5), width / 5), height / 3
+        vertical = Hyperparameter(self.vertical_range, LogNormal(math.log(down), RANGE_SPREAD), down, dimension=1)
+        return {"range": replace(across, dimension=2), "vertical_range": vertical}
+
+    def _with_implied(self, values: Values) -> dict[str, Any]:
+        across = values.get("range", self.range)
+        implied = self._layered and self.vertical_range is None and isinstance(across, Real)
+        return ({"vertical_range": across} if implied else {}) | dict(values)
+
+    def _check_continuous(self) -> None:
+        if self.vertical_range is not None and not isinstance(self.mesh, VolumeMesh):
+            raise InputError(
+                "`vertical_range` is for a field in a volume: one with three coordinates, as in field(x, y, z), and "
+                "with no mesh or one from mesh_3d. Leave it out."
+            )
+        if self.alpha == 1 and isinstance(self.mesh, VolumeMesh):
+            raise InputError(
+                "With alpha=1 a field in a volume has no finite variance. There alpha=2 is the exponential covariance."
+            )
+        super()._check_continuous()
+
+    def _doubts(self, values: Values) -> list[str]:
+        if self._layered and self._chosen is None:
+            return volume_doubts(self.mesh, values["range"], values["vertical_range"])  # type: ignore[arg-type]
+        return super()._doubts(values)
 
     def _covariances(self, values: Values) -> list[Covariance]:
-        return [Covariance(values["range"], values["sigma"], self.alpha - self.mesh.dimension / 2)]
+        share = _SUBGRID_IN_A_VOLUME if (self.mesh.dimension, self.alpha) == (3, 2) else 1.0
+        flatness = math.log(values["range"] / values["vertical_range"]) if self._layered else 0.0
+        nu = self.alpha - self.mesh.dimension / 2
+        return [Covariance(values["range"], values["sigma"], nu, roughness=share, flatness=flatness)]
 
     def _build_structure(self) -> Structure:
+        if self._layered:
+            return LayeredStructure(self.mesh, self.alpha, self.hyperparameters())
         return _MaternStructure(self)
 
 
@@ -68,7 +129,7 @@ class _MaternStructure(LinearStructure):
         self._nu = max(field.alpha - self._dimension / 2, 0.5)
         self._kappa_powers = 2.0 * np.arange(field.alpha, -1, -1)
         self._binomials = np.array([math.comb(field.alpha, k) for k in range(field.alpha + 1)])
-        super().__init__(self._operator.powers(field.alpha), field.hyperparameters())
+        super().__init__(self._operator.powers(field.alpha), field.hyperparameters(), room=cell_pairs(field.mesh))
 
     def coefficients(self, values: Values) -> Array:
         kappa, tau_squared = self._scales(values)

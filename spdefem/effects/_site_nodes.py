@@ -12,10 +12,15 @@ from scipy import sparse
 from spdefem._arrays import hashed
 from spdefem._types import Array
 from spdefem.effects._base import Effect
+from spdefem.effects._covariance import Covariance
 from spdefem.effects._domain import Domain
+from spdefem.effects._matern import Matern
+from spdefem.effects._nearby_sites import NearbySites
+from spdefem.effects._site_priors import IndependentSites, LinkedSites, SiteTree
 from spdefem.effects._structure import Structure
 from spdefem.effects._subgrid import Subgrid
 from spdefem.linalg import Pattern
+from spdefem.mesh import VolumeMesh
 from spdefem.priors import Hyperparameter, Values
 
 _CROWDED = 16  # with more sites than this in a cell, none has a say beyond itself
@@ -23,10 +28,12 @@ _CROWDED = 16  # with more sites than this in a cell, none has a say beyond itse
 
 @dataclass(frozen=True, eq=False)
 class WithSiteNodes(Effect):
-    """An effect's nodes, then an independent one for each of `sites`, which all the rows at that site share.
+    """An effect's nodes, then one for each of `sites`, which all the rows at that site share.
 
-    Being nodes like any other, they serve every family and strategy. Each touches one cell, so it adds no fill.
-    On a chosen mesh a site is one more vertex of its cell, so that predictions are continuous at it.
+    Being nodes like any other, they serve every family and strategy. Each touches one cell, so it adds no fill;
+    in a volume it is also linked to its nearest neighbours.
+    On a chosen mesh a site is one more vertex of its cell, so that predictions are continuous at it. In a volume
+    they are regressed on the nearest two sites instead.
     """
 
     effect: Effect
@@ -50,9 +57,11 @@ class WithSiteNodes(Effect):
         return self if effect is self.effect else replace(self, effect=effect)
 
     def projector(self, columns: pd.DataFrame) -> sparse.csr_array:
-        site, hat = self._site_of(self._inner_subgrid(columns))
+        site, hat = self._site_of(found := self._inner_subgrid(columns))
         rows = np.flatnonzero(hat)
         own = sparse.csr_array((hat[rows], (rows, site[rows])), shape=(len(site), self._count))
+        if self._nearby is not None:
+            own = own + self._nearby.loan(found, found.open & (hat == 0)).weights
         return sparse.csr_array(sparse.hstack([sparse.csr_array(self.effect.projector(columns)), own], format="csr"))
 
     def constraints(self) -> Any:
@@ -76,6 +85,11 @@ class WithSiteNodes(Effect):
     def _subgrid(self, columns: pd.DataFrame) -> Subgrid:
         found = self._inner_subgrid(columns)
         site, hat = self._site_of(found)
+        if self._nearby is not None:
+            left = self._nearby.loan(found, found.open & (hat == 0)).left
+            return replace(
+                found, open=found.open & (hat == 0), left=left, unsplit=(1 - left, found.nodes, found.weights)
+            )
         return replace(found.split(self.sites, site, hat * (hat < 1)), open=found.open & (hat < 1))
 
     def _readout(self) -> sparse.csr_array:
@@ -98,7 +112,26 @@ class WithSiteNodes(Effect):
         return self.effect._doubts(values)
 
     def _build_structure(self) -> Structure:
-        return _SiteStructure(self.effect._structure, self.sites, self.constraints(), self.null_space())
+        prior = IndependentSites(self.sites) if self._tree is None else LinkedSites(self.sites, self._tree)
+        room = None if self._nearby is None else self._nearby.room(self._domain.field.mesh.tetrahedra, self.effect.size)
+        return _SiteStructure(self.effect._structure, prior, room, self.constraints(), self.null_space())
+
+    @cached_property
+    def _tree(self) -> SiteTree | None:
+        """For a Matérn field in a volume, whose sites share what the mesh misses."""
+        mesh = self._domain.mesh
+        if not isinstance(mesh, VolumeMesh) or not isinstance(self._domain.field, Matern):
+            return None
+        width, height = mesh._steps
+        return SiteTree(self.sites, np.array([width, width, height]))
+
+    @cached_property
+    def _nearby(self) -> NearbySites | None:
+        field = self._domain.field
+        if self._tree is None or not self._domain.chosen or self._domain.layers:
+            return None
+        built_for = Covariance(field._chosen.range, 1.0, field.alpha - 1.5, flatness=field._chosen.flatness)
+        return NearbySites(self.sites, built_for, self._tree)
 
     @property
     def _count(self) -> int:
@@ -117,7 +150,7 @@ class WithSiteNodes(Effect):
         """For each row a site and the weight on it: 1 at the site, and falling linearly to the rim of its cell."""
         site = self._index.get_indexer(_keys(rows, self.effect))
         hat, others = 1.0 * (site >= 0), np.flatnonzero((site < 0) & rows.open)
-        if not self._domain.chosen or not len(others):
+        if not self._domain.chosen or self._nearby is not None or not len(others):
             return site, hat
         cells, order = self._cells
         wanted = _cell_keys(rows.take(others))
@@ -147,37 +180,44 @@ class WithSiteNodes(Effect):
 
 
 class _SiteStructure(Structure):
-    """Q = diag(Q_effect, 1 / v₁, 1 / v₂, …), for the subgrid variances v at the sites."""
+    """Q = diag(Q_effect, Q_sites). Its pattern also holds the rows and columns in `room`."""
 
-    def __init__(self, inner: Structure, sites: Subgrid, *spaces: Any) -> None:
+    def __init__(
+        self, inner: Structure, sites: IndependentSites | LinkedSites, room: tuple[Array, Array] | None, *spaces: Any
+    ) -> None:
         self._inner, self._sites = inner, sites
-        base, added = inner.pattern, np.arange(len(sites.open))
-        pattern = Pattern(
-            base.n + len(added), np.r_[base.indptr, base.nnz + 1 + added], np.r_[base.rows, base.n + added]
+        base, added = inner.pattern, sites.pattern
+        pattern = blocks = Pattern(
+            base.n + added.n, np.r_[base.indptr, base.nnz + added.indptr[1:]], np.r_[base.rows, base.n + added.rows]
         )
+        if room is not None:
+            pattern = Pattern.from_entries(blocks.n, np.r_[blocks.rows, room[0]], np.r_[blocks.columns, room[1]])
+        self._positions = None if room is None else pattern.locate(blocks.rows, blocks.columns)
         super().__init__(pattern, inner.hyperparameters, *spaces)
 
     def entries(self, values: Values) -> Array:
-        return np.concatenate([self._inner.entries(values), 1 / self._variances(values)])
+        return self._placed(self._inner.entries(values), self._sites.entries(values))
 
     def derivative(self, values: Values, name: str) -> Array:
-        own = -self._log_slopes(values, name) / self._variances(values)
-        return np.concatenate([self._inner.derivative(values, name), own])
+        own = self.hyperparameters[name].differentiate(self._sites.entries, values, name)
+        return self._placed(self._inner.derivative(values, name), own)
 
     def log_determinant(self, values: Values, names: Sequence[str] = ()) -> tuple[float, dict[str, float]]:
         value, slopes = self._inner.log_determinant(values, names)
         slopes = {name: slope - self._log_slopes(values, name).sum() for name, slope in slopes.items()}
-        return value - np.log(self._variances(values)).sum(), slopes
+        return value - np.log(self._sites.innovations(values)).sum(), slopes
 
     @property
     def rank(self) -> int:
-        return self._inner.rank + len(self._sites.open)
+        return self._inner.rank + self._sites.pattern.n
 
-    def _variances(self, values: Values) -> Array:
-        return self._sites.variances(values)[0]
+    def _placed(self, *blocks: Array) -> Array:
+        entries = np.concatenate(blocks)
+        return entries if self._positions is None else np.bincount(self._positions, entries, self.pattern.nnz)
 
     def _log_slopes(self, values: Values, name: str) -> Array:
-        return self.hyperparameters[name].differentiate(self._variances, values, name) / self._variances(values)
+        innovations = self._sites.innovations
+        return self.hyperparameters[name].differentiate(innovations, values, name) / innovations(values)
 
 
 def _keys(rows: Subgrid, effect: Effect) -> pd.MultiIndex:

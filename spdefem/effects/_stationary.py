@@ -22,7 +22,7 @@ from spdefem.fem import projector
 from spdefem.mesh import Geometry, Mesh, geometry_of
 from spdefem.priors import Hyperparameter, LogNormal, Setting, Values
 
-_RANGE_SPREAD = 1.5  # the sd of the log range under the default prior of a field with no mesh
+RANGE_SPREAD = 1.5  # the sd of the log range under the default prior of a field with no mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +39,20 @@ class Chosen:
         The median length of its edges at the data.
     taper
         For each vertex, 1 where the data have a say, falling to 0 where only the prior has.
+    usual_flatness, flatness
+        In a volume, the log of the range over the vertical range: by the default priors, and as the mesh was built.
     """
 
     usual_range: float
     range: float
     edge: float
     taper: Array = field(repr=False)
+    usual_flatness: float = 0.0
+    flatness: float = 0.0
+
+    @property
+    def axis_ranges(self) -> float | Array:
+        return self.range * np.exp([0, 0, -self.flatness]) if self.flatness else self.range
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +83,11 @@ class StationaryField(MeshEffect):
         """That of the continuous field at one time, for each of its variables."""
         raise NotImplementedError
 
-    def _first_guess(self, like: Mesh, usual_range: float) -> Sequence[Covariance]:
+    def _first_guess(self, like: Mesh, usual_range: float, usual_flatness: float) -> Sequence[Covariance]:
         """`_covariances` where the search would start, on a mesh of this kind."""
         twin = copy.copy(self)
-        vars(twin).update(
-            mesh=like, radius=None, _chosen=Chosen(usual_range, usual_range, usual_range, np.ones(like.size))
-        )
+        chosen = Chosen(usual_range, usual_range, usual_range, np.ones(like.size), usual_flatness)
+        vars(twin).update(mesh=like, radius=None, _chosen=chosen)
         twin._check_continuous()
         return twin._covariances({name: each.initial for name, each in twin.hyperparameters().items()})
 
@@ -135,7 +142,7 @@ class StationaryField(MeshEffect):
         if self._chosen is None:
             return found
         taper = _interpolated_taper((found.weights * self._chosen.taper[found.nodes]).sum(axis=1))
-        return replace(found, taper=taper, far_range=self._chosen.range)
+        return replace(found, taper=taper, far_range=self._chosen.axis_ranges)
 
     def _all_far(self, places: pd.DataFrame) -> bool:
         """Whether the places all lie outside the box around the data's reach."""
@@ -180,7 +187,7 @@ class StationaryField(MeshEffect):
         if self.mesh is not None and self._chosen is None:
             return super()._range_parameter(given)
         median, dimension = self._extent / 5, 2 if self.mesh is None else self.mesh.dimension
-        return Hyperparameter(given, LogNormal(math.log(median), _RANGE_SPREAD), start=median, dimension=dimension)
+        return Hyperparameter(given, LogNormal(math.log(median), RANGE_SPREAD), start=median, dimension=dimension)
 
     def _mesh_doubts(self, shortest: float, longest: float | None = None) -> list[str]:
         return super()._mesh_doubts(shortest, longest) if self._chosen is None else []

@@ -83,10 +83,19 @@ class MatrixStructure(Structure):
 
 
 class LinearStructure(Structure):
-    """Q(θ) = Σₖ cₖ(θ) Mₖ for fixed symmetric matrices Mₖ. A subclass gives `coefficients`."""
+    """Q(θ) = Σₖ cₖ(θ) Mₖ for fixed symmetric matrices Mₖ. A subclass gives `coefficients`.
 
-    def __init__(self, matrices: Sequence[Any], hyperparameters: Mapping[str, Hyperparameter], *spaces: Any) -> None:
-        super().__init__(Pattern.of(*matrices), hyperparameters, *spaces)
+    The pattern also holds the entries of the matrices in `room`, whose covariances a fit then keeps.
+    """
+
+    def __init__(
+        self,
+        matrices: Sequence[Any],
+        hyperparameters: Mapping[str, Hyperparameter],
+        *spaces: Any,
+        room: Sequence[Any] = (),
+    ) -> None:
+        super().__init__(Pattern.of(*matrices, *room), hyperparameters, *spaces)
         self._terms = np.stack([self.pattern.values(matrix) for matrix in matrices])
 
     def coefficients(self, values: Values) -> Array:

@@ -57,11 +57,13 @@ class Subgrid:
     layers: tuple[Array, ...] = ()
     #: A factor on all the variances.
     factor: float = 1.0
-    #: The range with which f is drawn.
-    far_range: float = 1.0
+    #: The range with which f is drawn, or one for each axis.
+    far_range: float | Array = 1.0
     #: Each row's weight on a site in its cell, and the cell's own nodes and weights, if sites have split cells.
     unsplit: tuple[Array, Array, Array] | None = None
     memory: Memory | None = None
+    #: In a volume, the share of r's variance that the nodes of nearby sites leave.
+    left: Array | None = None
 
     @classmethod
     def at(cls, geometry: Geometry, places: Array, covariances: Callable[[Values], Sequence[Covariance]]) -> "Subgrid":
@@ -75,6 +77,7 @@ class Subgrid:
         names = ("positions", "nodes", "weights", "offsets", "taper", "open", "variable")
         taken: dict[str, Any] = {name: getattr(self, name)[rows] for name in names}
         taken["unsplit"] = self.unsplit and tuple(each[rows] for each in self.unsplit)
+        taken["left"] = None if self.left is None else self.left[rows]
         taken["memory"] = self.memory and self.memory._replace(weights=self.memory.weights[rows])
         return replace(self, layers=tuple(each[rows] for each in self.layers), **taken)
 
@@ -113,7 +116,7 @@ class Subgrid:
             rows = self._open_rows(number)[0]
             near[rows] = variance * self.taper[rows] ** 2 * self._shares(number, covariance._replace(sigma=1.0))
             far[own] = variance * (1 - self.taper[own] ** 2)
-        return near, far
+        return near if self.left is None else near * self.left, far
 
     @cached_property
     def noise_bases(self) -> tuple[tuple[Array, sparse.csr_array], ...]:
@@ -139,7 +142,7 @@ class Subgrid:
         known = self._known
         if (found := known.get((number, unit))) is None:
             _, factors, vectors, lengths = self._open_rows(number)
-            lengths = lengths if unit.stretch == (0.0, 0.0) else unit.lengths(vectors)
+            lengths = lengths if unit.isotropic else unit.lengths(vectors)
             found = np.clip(unit.roughness * np.einsum("nk,nk->n", factors, unit.semivariance(lengths)), 1e-13, 1)
             if len(known) > 12:
                 known.clear()

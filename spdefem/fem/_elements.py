@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
-from spdefem._arguments import real_array
-from spdefem._errors import InputError, name_rows
+from spdefem._errors import InputError
 from spdefem._types import Array
+from spdefem.fem._diffusion import checked_diffusion
+from spdefem.fem._simplices import Segments, Tetrahedra
 from spdefem.mesh import (
     IntervalGeometry,
     IntervalMesh,
@@ -85,7 +86,7 @@ class Triangles:
 
     def stiffness(self, diffusion: Any) -> csr_array:
         cells, width = len(self.mesh.triangles), self.mesh.vertices.shape[1]
-        H = _checked_diffusion(diffusion, cells, width, "triangle")
+        H = checked_diffusion(diffusion, cells, width, "triangles")
         if H.ndim < 2:
             scale, pairs = H, _in_blocks(self.mesh, _isotropic_pairs, (3,))
         else:
@@ -137,7 +138,7 @@ class Intervals:
 
     def stiffness(self, diffusion: Any) -> csr_array:
         count = len(self.mesh.knots) - 1
-        H = np.broadcast_to(_checked_diffusion(diffusion, count, 1, "interval").ravel(), count)
+        H = np.broadcast_to(checked_diffusion(diffusion, count, 1, "intervals").ravel(), count)
         return self._products(self.weights * H[self.cells], derivative=True)
 
     def transport(self, flow: Array) -> csr_array:
@@ -152,10 +153,10 @@ class Intervals:
         return csr_array(root.T @ root).sorted_indices()
 
 
-_ELEMENTS: dict[str, Any] = {"spline": Intervals, "triangle": Triangles}
+_ELEMENTS: dict[str, Any] = {"spline": Intervals, "triangle": Triangles, "tetrahedron": Tetrahedra, "segment": Segments}
 
 
-def elements_of(mesh: Mesh) -> Intervals | Triangles:
+def elements_of(mesh: Mesh) -> Any:
     """Those that the mesh's geometry names."""
     return _ELEMENTS[geometry_of(mesh).element](mesh)
 
@@ -164,22 +165,3 @@ def require_triangles(mesh: Mesh, message: str) -> None:
     """Refuse, with this message, a mesh of other elements."""
     if not isinstance(elements_of(mesh), Triangles):
         raise InputError(message)
-
-
-def _checked_diffusion(diffusion: Any, cells: int, width: int, cell: str) -> Array:
-    expected = (
-        f"diffusion must be a number, a {width} x {width} tensor, or one of either for each of the {cells} {cell}s"
-    )
-    H = real_array(1.0 if diffusion is None else diffusion, "diffusion")
-    if H.shape not in ((), (cells,), (width, width), (cells, width, width)):
-        raise InputError(f"{expected}, but its shape is {H.shape}.")
-    tensors = H.reshape((-1, 1, 1) if H.ndim < 2 else (-1, width, width))
-    bad: Any = ~np.isfinite(tensors).all(axis=(1, 2))
-    if not bad.any():
-        slack = 1e-10 * np.abs(tensors).max(axis=(1, 2))
-        least = tensors[:, 0, 0] if H.ndim < 2 else np.linalg.eigvalsh(tensors)[:, 0]
-        bad = (least < -slack) | (np.abs(tensors - tensors.swapaxes(1, 2)).max(axis=(1, 2)) > slack)
-    if bad.any():
-        kind = "finite and not negative" if H.ndim < 2 else "finite, symmetric and positive semi-definite"
-        raise InputError(f"diffusion must be {kind}, but is not{f' in {name_rows(bad)}' if len(bad) > 1 else ''}.")
-    return H

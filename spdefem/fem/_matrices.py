@@ -21,13 +21,13 @@ def mass_matrix(mesh: Mesh, lumped: bool = True) -> csr_array:
 
 
 def stiffness_matrix(mesh: Mesh, diffusion: Any = None) -> csr_array:
-    """The stiffness matrix G_ij = ∫ ∇ψ_i · H ∇ψ_j, over flat triangles. Exact zeros are not stored.
+    """The stiffness matrix G_ij = ∫ ∇ψ_i · H ∇ψ_j, over flat cells. Exact zeros are not stored.
 
     Parameters
     ----------
     diffusion
-        H: a number, a symmetric tensor (2 x 2 in the plane, 3 x 3 on a sphere or surface), or one number or
-        one tensor per cell. The default is 1.
+        H: a number, a symmetric tensor (2 x 2 in the plane, 3 x 3 on a sphere, on a surface or in a volume), or one
+        number or one tensor per cell. The default is 1.
     """
     return elements_of(mesh).stiffness(diffusion)
 

@@ -11,7 +11,7 @@ from spdefem._types import Array
 from spdefem.fem._matern import matern_covariance, matern_scales
 from spdefem.fem._matrices import spde_precision
 from spdefem.fem._projector import projector
-from spdefem.mesh import Mesh, SphereMesh, as_length, check_mesh
+from spdefem.mesh import IntervalMesh, Mesh, SphereMesh, as_length, check_mesh
 
 
 def mesh_error(mesh: Mesh, range: float, alpha: int = 2) -> Array:
@@ -19,7 +19,8 @@ def mesh_error(mesh: Mesh, range: float, alpha: int = 2) -> Array:
 
     It rises towards 2 along a boundary and 4 in a right-angled corner, so values well above 1 in ``mesh.inner`` call
     for a wider ring. Away from the boundary, values far from 1 mean that the edges are too long for this range.
-    On a sphere or a circle the reference is the exact variance there, which exceeds σ² at long ranges.
+    On a sphere or a circle the reference is the exact variance there, which exceeds σ² at long ranges. On a network
+    the continuous field itself has 2 σ² at a dead end, and 2 σ² / k where k lines meet.
     """
     from spdefem.gmrf import GMRF
 
@@ -37,7 +38,7 @@ def mesh_error(mesh: Mesh, range: float, alpha: int = 2) -> Array:
         variances = GMRF(block_array([[Q + A.T @ A, -A.T], [-A, eye_array(mesh.size)]])).variances()[mesh.size :] - 1
     if isinstance(mesh, SphereMesh):
         return variances / _on_sphere(kappa * mesh.radius, alpha)
-    if mesh.dimension == 1 and not mesh.has_boundary:  # the covariance wraps round the circle
+    if isinstance(mesh, IntervalMesh) and not mesh.has_boundary:  # the covariance wraps round the circle
         turns = np.arange(1, min(30 * range / mesh.extent, 1e6) + 1)
         return variances / (1 + 2 * matern_covariance(turns * mesh.extent, range, nu=nu).sum())
     return variances

@@ -18,13 +18,13 @@ def projector(mesh: Mesh, points: Any, outside: str = "raise") -> csr_array:
     ----------
     points
         An array or data frame of coordinates, shapely points or a GeoSeries (which is transformed to the mesh's CRS).
-        On a sphere: (longitude, latitude) in degrees, or (x, y, z).
+        On a sphere: (longitude, latitude) in degrees, or (x, y, z). On a network they snap to the nearest line.
     outside
         "raise" refuses points outside the mesh; "zero" gives them a row of zeros.
     """
     geometry = geometry_of(mesh)
     one_of(outside, "outside", ("raise", "zero"))
-    coordinates = geometry.points(points)
+    coordinates = geometry.points(points, snap=outside == "raise")
     matrix, missed = geometry.basis(coordinates)
     if outside == "raise" and missed.any():
         columns = list(getattr(points, "columns", []))

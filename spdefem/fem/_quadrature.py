@@ -18,13 +18,14 @@ from spdefem.mesh.inputs import row_labels
 def quadrature(mesh: Mesh, region: Any = None, *, spacing: float | None = None) -> tuple[Array, Array]:
     """Points and positive weights with ∫ f ≈ Σ weight · f(point), over the whole mesh or a region within it.
 
-    Cells are clipped to the region, so the weights sum to its length or area. On a line and in the plane the rule is
+    Cells are clipped to the region, so the weights sum to its length, area or volume. Except on a sphere the rule is
     exact for the product of two fields on the mesh.
 
     Parameters
     ----------
     region
-        Polygons or a ring of coordinates; on a line, (start, end) or rows of those.
+        Polygons or a ring of coordinates; on a line, (start, end) or rows of those. In a volume, a block:
+        ((xmin, xmax), (ymin, ymax), (zmin, zmax)). On a network, polygons or lines that follow it.
     spacing
         Split cells until neighbouring points are at most this far apart, for integrands finer than the mesh.
 
@@ -44,7 +45,8 @@ def averaging_projector(mesh: Mesh, geometries: Any) -> csr_array:
     ----------
     geometries
         Polygons or lines, which may be mixed and may overlap: a list, a GeoSeries or a GeoDataFrame.
-        On a line, rows (start, end).
+        On a line, rows (start, end). In a volume, blocks ((xmin, xmax), (ymin, ymax), (zmin, zmax)), or a data frame
+        with those six columns. On a network the mean is over the part of it in each polygon or along each line.
     """
     geometry = geometry_of(mesh)
     points, weights, rows, missed = geometry.averaging_rule(geometries)

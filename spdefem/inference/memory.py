@@ -15,10 +15,11 @@ def require_room_to_fit(problem: Problem) -> None:
     """Refuse at once what the symbolic analysis would take minutes to find too large."""
     size = problem.layout.size
     for name, effect in problem.layout.effects.items() if size > _FEW_NODES else ():
+        timed = bool(effect._domain.ordered_layers)
         require_memory(
             least_factor_bytes(effect),
-            f"The factor of {name!r}, with its {effect.size:,} nodes in space and time,",
-            "Use a coarser mesh (a larger `max_edge`), or fewer times, as by rounding dates to months.",
+            f"The factor of {name!r}, with its {effect.size:,} nodes in {'space and time' if timed else 'a volume'},",
+            f"Use a coarser mesh (a larger `max_edge`){', or fewer times, as by rounding dates to months' * timed}.",
         )
         count = 0 if (constraints := effect.constraints()) is None else as_matrix(constraints, "constraints").shape[0]
         require_memory(

@@ -20,7 +20,7 @@ class Mesh(ABC):
     Attributes
     ----------
     dimension
-        Of the manifold: 1 or 2.
+        Of the manifold: 1, 2 or 3.
     vertices
         The place of each basis function.
     inner

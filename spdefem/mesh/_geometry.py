@@ -62,7 +62,7 @@ class Geometry(ABC):
 
     @abstractmethod
     def measure(self, corners: Array) -> Array:
-        """The lengths or areas of simplices that lie on the mesh."""
+        """The lengths, areas or volumes of simplices that lie on the mesh."""
 
     def shares(self, corners: Array) -> Array:
         """Each simplex's share of their total measure."""
@@ -90,11 +90,15 @@ class Geometry(ABC):
         """Whether one column of shapely points can give the places."""
         return min(self.columns) > 1
 
-    def points(self, given: Any, name: str = "points") -> Array:
+    def points(self, given: Any, name: str = "points", snap: bool = True) -> Array:
         """Checked places, from anything that `as_points` reads."""
         places, names = read_points(given, name, self.crs, self.takes_points, heights=min(self.columns) > 2)
         check_width(places, self.columns, name)
         self._check_places(places, name, row_labels(given), names)
+        return self.snapped(places, name, row_labels(given)) if snap else places
+
+    def snapped(self, places: Array, name: str, labels: Any) -> Array:
+        """Places moved onto a domain that they could hardly hit exactly. Those that are far from it are refused."""
         return places
 
     def places(self, positions: Array) -> Array:
@@ -159,6 +163,9 @@ class Geometry(ABC):
 
     def require_regions(self) -> None:  # noqa: B027
         """Refuse a domain on which regions have no meaning."""
+
+    def require_patterns(self) -> None:  # noqa: B027
+        """Refuse a domain that has regions, but cannot hold a point pattern."""
 
     def region(self, given: Any, name: str = "region") -> Any:
         """A checked region. None stands for the whole of a circle or a sphere."""
@@ -247,8 +254,8 @@ class Geometry(ABC):
     def _product_nodes(self, corners: Array, spacing: float) -> tuple[Array, Array, Array]:
         """A `rule` that is exact for the product of two fields, with nodes at most `spacing` apart."""
         counts = np.maximum(np.ceil(self._node_gaps(corners) / spacing), 1)
-        if (total := 3 * (counts**self.dimension).sum()) > _MOST_POINTS and spacing < np.inf:
-            enough = spacing * np.sqrt(10 * total / _MOST_POINTS)
+        if (total := max(self.dimension + 1, 3) * (counts**self.dimension).sum()) > _MOST_POINTS and spacing < np.inf:
+            enough = spacing * (10 * total / _MOST_POINTS) ** (1 / self.dimension)
             raise InputError(f"spacing={spacing:g} needs {total:.2g} points. Raise it, to {enough:.2g} or more.")
         tiles, sources = self.tiles(corners, counts)
         real = self.measure(tiles) > 0

@@ -180,8 +180,12 @@ class IntervalGeometry(Geometry):
         return 0.58 * self.measure(corners)
 
     def _split(self, corners: Array, count: int) -> Array:
-        shares = (np.arange(count)[:, None] + [0, 1]) / count
-        return (corners[:, :1] + shares * (corners[:, 1:] - corners[:, :1])).reshape(-1, 2, 1)
+        return subdivided_segments(corners, count)
+
+
+def subdivided_segments(corners: Array, count: int) -> Array:
+    shares = (np.arange(count)[:, None] + [0, 1]).reshape(-1, 1) / count
+    return (corners[:, :1] + shares * (corners[:, 1:] - corners[:, :1])).reshape(-1, *corners.shape[1:])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spdefem._errors import InputError
-from spdefem._machine import require_memory
 from spdefem._types import Array
-from spdefem.mesh._interval import as_axis
 from spdefem.mesh._triangle_geometry import TriangleGeometry
 from spdefem.mesh._triangles import TriangleMesh
 from spdefem.mesh._vectors import signed_areas
@@ -56,25 +53,3 @@ class PlanarMesh(TriangleMesh):
 
     def _clockwise(self, corners: Array) -> Array:
         return signed_areas(corners) < 0
-
-
-def mesh_grid(x: Any, y: Any, crs: Any = None) -> PlanarMesh:
-    """The lattice of all `x` by all `y`, each cell cut in two.
-
-    Vertex ``j * len(x) + i`` is at ``(x[i], y[j])``, so values reshape to ``(len(y), len(x))``.
-    """
-    return PlanarMesh(*lattice(x, y), crs=crs)
-
-
-def lattice(x: Any, y: Any) -> tuple[Array, Array]:
-    x, y = as_axis(x, "x"), as_axis(y, "y")
-    for name, axis in ("x", x), ("y", y):
-        if len(axis) < 2 or not ((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all()):
-            raise InputError(
-                f"{name} must hold two or more values that rise or fall strictly: use numpy.unique({name})."
-            )
-    what = f"A grid of {len(x):,} by {len(y):,} vertices"
-    require_memory(350 * len(x) * len(y), what, "Give fewer values along each axis: the mesh has every pair of them.")
-    corner = (np.arange(len(y) - 1)[:, None] * len(x) + np.arange(len(x) - 1)).reshape(-1, 1)
-    triangles = (corner + [0, 1, len(x) + 1, 0, len(x) + 1, len(x)]).reshape(-1, 3)
-    return np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))]), triangles

@@ -1,7 +1,7 @@
-"""Compiled search for the triangle that holds a point, or is nearest to it.
+"""Compiled search for the cell that holds a point, or is nearest to it.
 
-The triangles sit in a balanced binary tree of bounding boxes, so the cost does not depend on how the mesh is graded.
-Node k has children 2k and 2k + 1, and the leaves share out the triangles evenly, in the tree's order.
+The cells sit in a balanced binary tree of bounding boxes, so the cost does not depend on how the mesh is graded.
+Node k has children 2k and 2k + 1, and the leaves share out the cells evenly, in the tree's order.
 """
 
 import numpy as np
@@ -12,31 +12,37 @@ from spdefem._types import Array
 _LEAF_SIZE = 4
 
 
-class TriangleTree:
-    """Bounding boxes over triangles, each box widened by `padding` (one number, or one per triangle)."""
+class BoxTree:
+    """Bounding boxes over cells, each box widened by `padding` (one number, or one per cell)."""
 
     def __init__(self, corners: Array, padding: Array | float) -> None:
         corners = _in_space(corners)
         leaves = 1 << max(0, int(np.ceil(np.log2(len(corners) / _LEAF_SIZE))))
-        self.order = _split_at_medians(corners[:, 0] + corners[:, 1] + corners[:, 2], leaves)
+        self.order = _split_at_medians(sum(corners[:, k] for k in range(corners.shape[1])), leaves)
         self.corners = corners.take(self.order, axis=0)
         self.boxes = _bounding_boxes(self.corners, np.broadcast_to(padding, len(corners))[self.order], leaves)
 
+    def visiting_order(self, points: Array) -> Array:
+        """Neighbours one after another, so that the branch of the tree they share stays in the cache."""
+        box = self.boxes[1]
+        cells = np.clip((points[:, :2] - box[:2]) * (255 / (box[3:5] - box[:2])), 0, 255).astype(np.uint16)
+        return np.argsort(cells[:, 0] * np.uint16(256) + cells[:, 1], kind="stable")
+
+    def nearest(self, points: Array) -> tuple[Array, Array, Array]:
+        """Each point's nearest segment or triangle, the weights of the nearest place on it, and the distance."""
+        found, weights, distances = _nearest(_in_space(points), self.corners, self.boxes)
+        return self.order[found], weights[:, : self.corners.shape[1]], distances
+
+
+class TriangleTree(BoxTree):
     def containing(self, points: Array, slack: float, radial: bool = False) -> tuple[Array, Array]:
         """Each point's triangle (-1 if none is within `slack`) and its barycentric weights.
 
         Points are seen from above or, if `radial`, from the origin.
         """
         points = _in_space(points)
-        found, weights = _containing(
-            points, _visiting_order(points, self.boxes[1]), self.corners, self.boxes, slack, radial
-        )
+        found, weights = _containing(points, self.visiting_order(points), self.corners, self.boxes, slack, radial)
         return np.where(found < 0, -1, self.order[found]), weights
-
-    def nearest(self, points: Array) -> tuple[Array, Array, Array]:
-        """Each point's nearest triangle, the weights of the nearest place on it, and the distance to there."""
-        found, weights, distances = _nearest(_in_space(points), self.corners, self.boxes)
-        return self.order[found], weights, distances
 
 
 def _in_space(coordinates: Array) -> Array:
@@ -44,12 +50,6 @@ def _in_space(coordinates: Array) -> Array:
     full = np.zeros((*coordinates.shape[:-1], 3))
     full[..., : coordinates.shape[-1]] = coordinates
     return full
-
-
-def _visiting_order(points: Array, box: Array) -> Array:
-    """Neighbours one after another, so that the branch of the tree they share stays in the cache."""
-    cells = np.clip((points[:, :2] - box[:2]) * (255 / (box[3:5] - box[:2])), 0, 255).astype(np.uint16)
-    return np.argsort(cells[:, 0] * np.uint16(256) + cells[:, 1], kind="stable")
 
 
 @kernel
@@ -99,7 +99,7 @@ def _bounding_boxes(corners: Array, padding: Array, leaves: int) -> Array:
             else:
                 least, most = np.inf, -np.inf
                 for t in range((node - leaves) * len(corners) // leaves, (node - leaves + 1) * len(corners) // leaves):
-                    for c in range(3):
+                    for c in range(corners.shape[1]):
                         least = min(least, corners[t, c, k] - padding[t])
                         most = max(most, corners[t, c, k] + padding[t])
             boxes[node, k], boxes[node, k + 3] = least, most
@@ -110,7 +110,7 @@ Vector = tuple[float, float, float]
 
 
 @kernel
-def _from(corners: Array, t: int, c: int, p: Vector) -> Vector:
+def seen_from(corners: Array, t: int, c: int, p: Vector) -> Vector:
     return corners[t, c, 0] - p[0], corners[t, c, 1] - p[1], corners[t, c, 2] - p[2]
 
 
@@ -120,19 +120,23 @@ def _minus(a: Vector, b: Vector) -> Vector:
 
 
 @kernel
-def _dot(a: Vector, b: Vector) -> float:
+def dot_product(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @kernel
-def _cross(a: Vector, b: Vector) -> Vector:
+def cross_product(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @kernel
 def _barycentric(a: Vector, b: Vector, c: Vector, view: Vector) -> Vector:
     """Weights of the origin in the triangle abc, both seen along `view`."""
-    u, v, w = _dot(view, _cross(b, c)), _dot(view, _cross(c, a)), _dot(view, _cross(a, b))
+    u, v, w = (
+        dot_product(view, cross_product(b, c)),
+        dot_product(view, cross_product(c, a)),
+        dot_product(view, cross_product(a, b)),
+    )
     scale = 1 / (u + v + w)
     return u * scale, v * scale, w * scale
 
@@ -154,15 +158,17 @@ def _containing(
                     node *= 2
                     continue
                 for t in range((node - leaves) * len(corners) // leaves, (node - leaves + 1) * len(corners) // leaves):
-                    a, b, c = _from(corners, t, 0, p), _from(corners, t, 1, p), _from(corners, t, 2, p)
+                    a, b, c = seen_from(corners, t, 0, p), seen_from(corners, t, 1, p), seen_from(corners, t, 2, p)
                     u, v, w = _barycentric(a, b, c, view)
                     least = min(u, v, w)
-                    if not least > best or (radial and _dot(a, p) + _dot(b, p) + _dot(c, p) < -3 * _dot(p, p)):
+                    if not least > best or (
+                        radial and dot_product(a, p) + dot_product(b, p) + dot_product(c, p) < -3 * dot_product(p, p)
+                    ):
                         continue
                     if least < 0:  # just outside: the distance is the weight times the triangle's height
                         edge = _minus(b, c) if least == u else _minus(c, a) if least == v else _minus(a, b)
-                        normal = _cross(_minus(b, a), _minus(c, a))
-                        if least**2 * _dot(normal, normal) > slack**2 * _dot(edge, edge):
+                        normal = cross_product(_minus(b, a), _minus(c, a))
+                        if least**2 * dot_product(normal, normal) > slack**2 * dot_product(edge, edge):
                             continue
                         u, v, w = max(u, 0.0), max(v, 0.0), max(w, 0.0)
                         u, v, w = u / (u + v + w), v / (u + v + w), w / (u + v + w)
@@ -180,17 +186,17 @@ def _containing(
 def _closest_on_edge(a: Vector, b: Vector) -> tuple[float, float]:
     """The squared distance from the origin to the segment ab, and how far along ab the nearest place is."""
     edge = _minus(b, a)
-    s = min(max(-_dot(a, edge) / _dot(edge, edge), 0.0), 1.0)
+    s = min(max(-dot_product(a, edge) / dot_product(edge, edge), 0.0), 1.0)
     place = a[0] + s * edge[0], a[1] + s * edge[1], a[2] + s * edge[2]
-    return _dot(place, place), s
+    return dot_product(place, place), s
 
 
 @kernel
 def _closest_on_triangle(a: Vector, b: Vector, c: Vector) -> tuple[float, Vector]:
-    normal = _cross(_minus(b, a), _minus(c, a))
+    normal = cross_product(_minus(b, a), _minus(c, a))
     u, v, w = _barycentric(a, b, c, normal)
     if min(u, v, w) >= 0:
-        return _dot(a, normal) ** 2 / _dot(normal, normal), (u, v, w)
+        return dot_product(a, normal) ** 2 / dot_product(normal, normal), (u, v, w)
     (ab, r), (bc, s), (ca, t) = _closest_on_edge(a, b), _closest_on_edge(b, c), _closest_on_edge(c, a)
     if ab <= min(bc, ca):
         return ab, (1 - r, r, 0.0)
@@ -223,8 +229,12 @@ def _nearest(points: Array, corners: Array, boxes: Array) -> tuple[Array, Array,
                 depth += 2
                 continue
             for t in range((node - leaves) * len(corners) // leaves, (node - leaves + 1) * len(corners) // leaves):
-                a, b, c = _from(corners, t, 0, p), _from(corners, t, 1, p), _from(corners, t, 2, p)
-                squared, (u, v, w) = _closest_on_triangle(a, b, c)
+                a, b = seen_from(corners, t, 0, p), seen_from(corners, t, 1, p)
+                if corners.shape[1] == 2:
+                    squared, v = _closest_on_edge(a, b)
+                    u, w = 1 - v, 0.0
+                else:
+                    squared, (u, v, w) = _closest_on_triangle(a, b, seen_from(corners, t, 2, p))
                 if squared < best:
                     found[i], best = t, squared
                     weights[i, 0], weights[i, 1], weights[i, 2] = u, v, w

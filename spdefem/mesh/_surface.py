@@ -8,9 +8,10 @@ import numpy as np
 from spdefem._arguments import real_array
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
-from spdefem.mesh._planar import lattice
+from spdefem.mesh._cells import without_unused
+from spdefem.mesh._grid import lattice
 from spdefem.mesh._triangle_geometry import TriangleGeometry
-from spdefem.mesh._triangles import TriangleMesh, without_unused
+from spdefem.mesh._triangles import TriangleMesh
 from spdefem.mesh._vectors import norm, opposite_edges
 from spdefem.mesh.inputs import is_geographic
 

@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.mesh._base import basis_rows
-from spdefem.mesh._geometry import Geometry
+from spdefem.mesh._simplex_geometry import SimplexGeometry
 from spdefem.mesh._vectors import flat_areas, norm, opposite_edges, subdivided
-from spdefem.mesh.inputs import LINE, POLYGON, as_region, as_shapes, geometry_column, owned_parts, row_labels
+from spdefem.mesh.inputs import LINE, POLYGON, as_region, as_shapes, geometry_table, owned_parts, row_labels
 
 
-class TriangleGeometry(Geometry):
+class TriangleGeometry(SimplexGeometry):
     """A region is a polygon or a multipolygon in the coordinates of places."""
 
     element = "triangle"
@@ -24,10 +22,6 @@ class TriangleGeometry(Geometry):
         False: [(1 / 6, 1.0)],
         True: [(0.091576213509771, 0.329855230965966), (0.445948490915965, 0.670144769034034)],
     }
-
-    @property
-    def cells(self) -> Array:
-        return self.mesh._corners()
 
     @property
     def cell_vertices(self) -> Array:
@@ -40,36 +34,12 @@ class TriangleGeometry(Geometry):
     def measure(self, corners: Array) -> Array:
         return flat_areas(corners)
 
-    def basis(self, places: Array) -> tuple[csr_array, Array]:
-        found, weights = self.locate(places)
-        weights[found < 0] = 0
-        return basis_rows(self.mesh.triangles.take(found, axis=0), weights, self.mesh.size), found < 0
-
-    def neighbourhoods(self, places: Array) -> tuple[Array, Array, Array]:
-        found, weights = self.locate(places)
-        weights[found < 0] = 0
-        nodes = self.mesh.triangles.take(found, axis=0)
-        corners = self.mesh.vertices.take(nodes, axis=0)
-        corners -= corners[:, :1].copy()  # keeps the digits of large coordinates
-        return nodes, weights, corners - np.einsum("nk,nkd->nd", weights, corners)[:, None]
-
-    def inner_bounds(self) -> Array:
-        """The least and the greatest coordinates of the places in the region of interest, as two rows."""
-        corners = self.cells[self.inner_cells]
-        return np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
-
-    def map_crs(self, of_data: Any) -> Any:
-        """The CRS of a map of the places, given that of the data."""
-        return self.mesh.crs or of_data
-
     def shapes(self, given: Any, name: str) -> Array:
         """Checked polygons and lines."""
         return as_shapes(given, name, self.crs, self.geographic)
 
     def separate(self, given: Any) -> pd.Series | None:
-        if isinstance(given, pd.Series):
-            return given
-        return geometry_column(given) if isinstance(given, pd.DataFrame) else None
+        return geometry_table(given)
 
     def union(self, regions: Sequence[Any]) -> Any:
         import shapely

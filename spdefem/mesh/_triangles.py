@@ -10,6 +10,7 @@ import pandas as pd
 from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 from spdefem.mesh._base import Mesh, as_length, geometry_of
+from spdefem.mesh._cells import checked_cells, checked_inner, inner_cells_of, rounding_slack
 from spdefem.mesh._picture import picture
 from spdefem.mesh._vectors import angles, diameter, dot, flat_areas, norm, opposite_edges
 from spdefem.mesh.inputs import as_points, check_width, crs_name, crs_of
@@ -33,7 +34,8 @@ class TriangleMesh(Mesh):
     def __post_init__(self) -> None:
         self._set(crs=crs_name(crs_of(self.vertices) if self.crs is None else self.crs))
         self._set(vertices=self._checked_vertices())
-        self._set(triangles=_checked_triangles(self.triangles, self.size), inner=_checked_inner(self.inner, self.size))
+        self._set(triangles=checked_cells(self.triangles, "triangles", 3, self.size))
+        self._set(inner=checked_inner(self.inner, self.size))
         if self.outer_width is not None:
             self._set(outer_width=as_length(self.outer_width, "outer_width", zero=True))
         corners = self._corners()
@@ -81,9 +83,7 @@ class TriangleMesh(Mesh):
 
     @cached_property
     def _slack(self) -> float:
-        """How far outside rounding can put a point of the boundary."""
-        spans = [np.ptp(column) for column in self.vertices.T]
-        return float(1e-9 * max(spans) + 8 * np.spacing(np.abs(self.vertices).max()))
+        return rounding_slack(self.vertices)
 
     @cached_property
     def _tree(self) -> "TriangleTree":
@@ -98,8 +98,7 @@ class TriangleMesh(Mesh):
 
     @cached_property
     def _inner_triangles(self) -> Array:
-        chosen = self.inner[self.triangles].all(axis=1)
-        return np.asarray(chosen if chosen.any() else self.inner[self.triangles].any(axis=1))
+        return inner_cells_of(self.triangles, self.inner)
 
     @cached_property
     def extent(self) -> float:  # type: ignore[override]
@@ -142,35 +141,3 @@ class TriangleMesh(Mesh):
 
     def _repr_svg_(self) -> str:
         return picture(self.vertices, self.triangles, self._inner_triangles, self._rim, repr(self))  # type: ignore[attr-defined]
-
-
-def _checked_triangles(triangles: Any, size: int) -> Array:
-    try:
-        given = np.asarray(triangles)
-    except ValueError as error:
-        raise InputError("triangles must have three vertex numbers in every row.") from error
-    if given.ndim != 2 or given.shape[1] != 3 or not len(given):
-        raise InputError(f"triangles must have one row of three vertex numbers each, but its shape is {given.shape}.")
-    if given.dtype.kind not in "iu" and not (given.dtype.kind == "f" and (given == np.round(given)).all()):
-        raise InputError("triangles must hold whole numbers, the rows of vertices counted from 0.")
-    if given.min() < 0 or given.max() >= size:
-        hint = " They seem to count from 1: subtract 1." if (given.min(), given.max()) == (1, size) else ""
-        bad = ((given < 0) | (given >= size)).any(axis=1)
-        raise InputError(f"triangles refers to vertices other than 0 to {size - 1} in {name_rows(bad)}.{hint}")
-    checked = np.array(given, dtype=np.int64, order="C")
-    if (unused := np.bincount(checked.ravel(), minlength=size) == 0).any():
-        raise InputError(f"No triangle uses {name_rows(unused)} of vertices. Remove them and renumber the triangles.")
-    return checked
-
-
-def _checked_inner(inner: Any, size: int) -> Array:
-    marks = np.ones(size, dtype=bool) if inner is None else np.array(inner)
-    if marks.shape != (size,) or marks.dtype != bool or not marks.any():
-        raise InputError(f"inner must hold {size} booleans, one per vertex, and at least one must be True.")
-    return marks
-
-
-def without_unused(vertices: Array, triangles: Array) -> tuple[Array, Array]:
-    """Which vertices the triangles use, and the triangles numbered by those alone."""
-    used = np.bincount(triangles.ravel(), minlength=len(vertices)) > 0
-    return used, (np.cumsum(used) - 1)[triangles]

@@ -9,8 +9,10 @@ import shapely
 from spdefem._arguments import flag, one_of
 from spdefem._errors import InputError
 from spdefem.api import Fit
+from spdefem.mesh import NetworkMesh
 from spdefem.plot._axes import BLUE, ORANGE, given_or_new
 from spdefem.plot._choropleth import choropleth
+from spdefem.plot._network import draw_lines, short_pieces
 from spdefem.plot._posterior import checked_fit
 from spdefem.plot._text import legend_entry, name_axes
 from spdefem.results.events import Scope, pattern_scope, whole_window
@@ -53,14 +55,15 @@ def intensity(
     data = data if where.level is None else data[data[survey.replicate] == where.level]
     places = survey.domain.wrapped(survey.places(data, "points"))[: None if points else 0]
     label = "intensity" if column == "mean" else f"intensity ({column})"
-    draw = _on_line if survey.domain.dimension == 1 else _on_map
+    draw = _on_network if isinstance(survey.domain.mesh, NetworkMesh) else _on_map if survey.domain.is_map else _on_line
     return draw(scope, window, places, column, label, given_or_new(ax), style)
 
 
 def residual_map(fit: Fit, ax: Any = None, cells: int = 200, *, part: str | None = None, **style: Any) -> Any:
     """Draw `Fit.pattern_residuals`, red where there are more points than expected, and return the axes."""
     table, ax = checked_fit(fit).pattern_residuals(cells, part=part), given_or_new(ax)
-    names = pattern_scope(fit._posterior, part).survey.coordinates
+    survey = pattern_scope(fit._posterior, part).survey
+    names = survey.coordinates
     if len(names) == 1:
         widths = table["end"] - table["start"]
         ax.bar(table["start"], table["residual"], widths, **{"align": "edge", "color": _COLOURS[0]} | style)
@@ -68,6 +71,8 @@ def residual_map(fit: Fit, ax: Any = None, cells: int = 200, *, part: str | None
         return ax
     limits: dict[str, Any] = {} if "norm" in style else {"vmin": -3.5, "vmax": 3.5}
     choropleth(table["geometry"], table["residual"], ax, centre=0, **limits | style)
+    if isinstance(survey.domain.mesh, NetworkMesh):
+        draw_lines(ax, survey.domain.cells, color="0.2", linewidth=0.4)
     name_axes(ax, *names)
     return ax
 
@@ -136,9 +141,20 @@ def _on_map(scope: Scope, window: Any, points: Any, column: str, label: str, ax:
     values = _summaries(scope, window, np.column_stack([x.ravel(), y.ravel()]))[column].to_numpy().reshape(x.shape)
     defaults = {"cmap": "viridis", "norm": "log", "interpolation": "nearest"}
     image = ax.imshow(values, origin="lower", extent=(west, east, south, north), **defaults | style)
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
     for ring in shapely.get_rings(shapely.get_parts(window)):
         ax.plot(*shapely.get_coordinates(ring).T, color="0.3", linewidth=0.5)
+    return _finished_map(scope, image, points, label, ax)
+
+
+def _on_network(scope: Scope, window: Any, points: Any, column: str, label: str, ax: Any, style: dict[str, Any]) -> Any:
+    pieces = short_pieces(scope.survey.domain, window)
+    values = _summaries(scope, window, pieces.mean(axis=1))[column].to_numpy()
+    lines = draw_lines(ax, pieces, values, **{"cmap": "viridis", "norm": "log", "zorder": 0.5} | style)
+    return _finished_map(scope, lines, points, label, ax)
+
+
+def _finished_map(scope: Scope, artist: Any, points: Any, label: str, ax: Any) -> Any:
+    ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
     ax.scatter(*points.T, s=np.clip(2000 / max(len(points), 1), 1, 8), color="black", linewidths=0)
     name_axes(ax, *scope.survey.coordinates)
     ax.set_aspect("equal")

@@ -7,8 +7,10 @@ import numpy as np
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.fem import projector
-from spdefem.mesh import IntervalMesh, Mesh, SphereMesh, TriangleMesh, geometry_of
+from spdefem.mesh import IntervalMesh, Mesh, NetworkMesh, SphereMesh, TriangleMesh, geometry_of
 from spdefem.plot._mesh import MapView, axes_for, draw_in_space, is_3d, style_plane
+from spdefem.plot._network import draw_lines, short_pieces
+from spdefem.plot._section import Curtain, Plane, as_section
 from spdefem.plot._text import name_colorbar, write_label
 
 _PIXELS = 640  # along each side of a map
@@ -21,11 +23,14 @@ def field(
     label: str | None = None,
     region: Any = None,
     colorbar: bool = True,
+    *,
+    section: Any = None,
     **style: Any,
 ) -> Any:
     """Draw a field and return the axes.
 
-    A sphere is drawn in longitude and latitude, or as a globe if `ax` is three-dimensional.
+    A sphere is drawn in longitude and latitude, or as a globe if `ax` is three-dimensional. A network is drawn as
+    coloured lines, and a volume by one section.
 
     Parameters
     ----------
@@ -35,6 +40,9 @@ def field(
         For the colour bar, or the y axis on a line. By default the name of `values`.
     region
         Draw only this part, and scale the colours to it: "inner" for the mesh's region of interest, or any region.
+    section
+        In a volume: a plane such as ``{"z": 10}`` or ``{"x": 500}``, or a line on the map for the vertical section
+        along it. By default the level slice through the middle.
     **style
         Passed to matplotlib: `cmap`, `vmin`, `vmax`, `norm` and so on, or line properties on a line.
     """
@@ -42,15 +50,21 @@ def field(
     weights = _checked_values(values, mesh)
     inner = isinstance(region, str) and region == "inner"
     shape = None if region is None or inner else geometry_of(mesh).region(region)
-    ax = axes_for(mesh, ax)
+    cut, ax = as_section(section, mesh, region), axes_for(mesh, ax)
     if isinstance(mesh, IntervalMesh):
         _curve(mesh, weights, ax, shape, style)
         write_label(ax.yaxis.label, label, name)
         return ax
-    assert isinstance(mesh, TriangleMesh)
-    chosen = geometry_of(mesh).inner_cells if inner else np.ones(len(mesh.triangles), dtype=bool)
-    draw = _in_space if is_3d(ax) else _on_map if isinstance(mesh, SphereMesh) else _in_plane
-    artist = draw(mesh, weights, ax, chosen, shape, {"cmap": "viridis"} | style)
+    style = {"cmap": "viridis"} | style
+    if cut is not None:
+        artist = _in_section(mesh, weights, ax, cut, style)
+    elif isinstance(mesh, NetworkMesh):
+        artist = _along_lines(mesh, weights, ax, shape, style)
+    else:
+        assert isinstance(mesh, TriangleMesh)
+        chosen = geometry_of(mesh).inner_cells if inner else np.ones(len(mesh.triangles), dtype=bool)
+        draw = _in_space if is_3d(ax) else _on_map if isinstance(mesh, SphereMesh) else _in_plane
+        artist = draw(mesh, weights, ax, chosen, shape, style)
     if colorbar:  # beside an inset, the bar is as tall as the map whatever its aspect
         place = {"ax": ax, "shrink": 0.6, "pad": 0.12} if is_3d(ax) else {"cax": ax.inset_axes((1.03, 0, 0.04, 1))}
         name_colorbar(ax.figure.colorbar(artist, **place), label, name)
@@ -108,6 +122,29 @@ def _sampled(mesh: TriangleMesh, weights: Array, chosen: Array, shape: Any, plac
     found, shares = geometry_of(mesh).locate(places)
     shown = (found >= 0) & chosen[found] & (True if shape is None else _within(shape, places))
     return np.where(shown, (weights[mesh.triangles[found]] * shares).sum(axis=1), np.nan)
+
+
+def _interpolated(mesh: Mesh, weights: Array, places: Array) -> Array:
+    basis, outside = geometry_of(mesh).basis(places)
+    return np.where(outside, np.nan, basis @ weights)
+
+
+def _in_section(mesh: Mesh, weights: Array, ax: Any, cut: Plane | Curtain, style: dict[str, Any]) -> Any:
+    across, up = cut.limits
+    image = _image(ax, across, up, lambda flat: _interpolated(mesh, weights, cut.places(flat)), style)
+    cut.style(ax)
+    return image
+
+
+def _along_lines(mesh: NetworkMesh, weights: Array, ax: Any, shape: Any, style: dict[str, Any]) -> Any:
+    pieces = short_pieces(geometry_of(mesh), shape)
+    values = _interpolated(mesh, weights, pieces.mean(axis=1))
+    _check_visible(np.isfinite(values))
+    lines = draw_lines(ax, pieces, values, **style)
+    rims = np.max(lines.get_linewidth()) + 0.7  # which show the lines whose colour is near white
+    draw_lines(ax, pieces, color="0.45", linewidth=rims, zorder=lines.get_zorder() - 0.1)
+    style_plane(ax)
+    return lines
 
 
 def _in_plane(mesh: TriangleMesh, weights: Array, ax: Any, chosen: Array, shape: Any, style: dict[str, Any]) -> Any:

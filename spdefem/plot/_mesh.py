@@ -10,7 +10,9 @@ from spdefem.mesh import (
     IntervalGeometry,
     IntervalMesh,
     Mesh,
+    NetworkMesh,
     SphereMesh,
+    SurfaceMesh,
     TriangleMesh,
     check_mesh,
     directions,
@@ -19,20 +21,29 @@ from spdefem.mesh import (
     to_lonlat,
 )
 from spdefem.plot._axes import BLUE, ORANGE, checked_axes
+from spdefem.plot._network import draw_lines
+from spdefem.plot._section import Curtain, Plane, as_section
 
 _INNER, _OUTER, _POINTS = BLUE, "#aaaaaa", ORANGE
 
 
-def mesh(mesh: Mesh, ax: Any = None, points: Any = None) -> Any:
+def mesh(mesh: Mesh, ax: Any = None, points: Any = None, *, section: Any = None) -> Any:
     """Draw a mesh, with the region of interest in blue and `points` on top, and return the axes.
 
-    A sphere is drawn in longitude and latitude, or as a globe if `ax` is three-dimensional.
+    A sphere is drawn in longitude and latitude, or as a globe if `ax` is three-dimensional. A volume is drawn by
+    one `section`, such as ``{"y": 500}``, onto which the points are projected; by default it is level.
     """
-    ax = axes_for(mesh, ax)
+    check_mesh(mesh)
+    cut, ax = as_section(section, mesh, None), axes_for(mesh, ax)
     places = None if points is None else geometry_of(mesh).points(points)
     if isinstance(mesh, IntervalMesh):
         _draw_basis(mesh, ax)
         places = None if places is None else np.column_stack([places, np.zeros(len(places))])
+    elif cut is not None:
+        places = _draw_section(mesh, cut, ax, places)
+    elif isinstance(mesh, NetworkMesh):
+        draw_lines(ax, geometry_of(mesh).cells, color=_INNER, linewidth=0.6)
+        style_plane(ax)
     elif is_3d(ax):
         assert isinstance(mesh, TriangleMesh)
         colours = np.where(geometry_of(mesh).inner_cells, _INNER, _OUTER)
@@ -62,7 +73,7 @@ def is_3d(ax: Any) -> bool:
 def axes_for(mesh: Mesh, ax: Any) -> Any:
     """The given axes if the mesh can be drawn on them, or new ones."""
     check_mesh(mesh)
-    in_space = geometry_of(mesh).columns == (3,)
+    in_space = isinstance(mesh, SurfaceMesh)
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -100,6 +111,18 @@ def draw_in_space(mesh: TriangleMesh, ax: Any, chosen: Any, **style: Any) -> Any
 
 def _eye(ax: Any) -> Array:
     return directions(np.array([[ax.azim, ax.elev]], dtype=float))[0]
+
+
+def _draw_section(mesh: Mesh, cut: Plane | Curtain, ax: Any, places: Array | None) -> Array | None:
+    """Return the places as the section shows them."""
+    if isinstance(cut, Curtain):
+        raise InputError("A mesh is drawn in a plane. Give `section` as one coordinate and its value, as in {'y': 0}.")
+    cells, inner = geometry_of(mesh).cells, geometry_of(mesh).inner_cells
+    for chosen, colour in (~inner, _OUTER), (inner, _INNER):
+        if chosen.any() and len(traces := cut.traces(cells[chosen])):
+            draw_lines(ax, traces, color=colour, linewidth=0.4)
+    cut.style(ax)
+    return None if places is None else cut.flat(places)
 
 
 def _draw_basis(mesh: IntervalMesh, ax: Any) -> None:

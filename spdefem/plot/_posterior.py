@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.api import Fit
-from spdefem.mesh import Mesh, TriangleMesh
+from spdefem.mesh import IntervalMesh, Mesh
 from spdefem.model import qualified
 from spdefem.plot._axes import BLUE, GREY, ORANGE, given_or_new
 from spdefem.plot._field import field
@@ -31,12 +31,12 @@ def field_mean(
     at
         The time, variable or replicate, if the field has several; a tuple for more than one of those.
     region, **style
-        As for `field`. None for the whole mesh, with its outer ring.
+        As for `field`. None for the whole mesh, with its outer ring. In a volume pass `section` too.
     """
     from matplotlib.colors import CenteredNorm
 
     mesh, values, name = _column(fit, effect, at, "mean")
-    if isinstance(mesh, TriangleMesh) and not style.keys() & {"norm", "vmin", "vmax"}:
+    if not isinstance(mesh, IntervalMesh) and not style.keys() & {"norm", "vmin", "vmax"}:
         style = {"cmap": "RdBu_r", "norm": CenteredNorm()} | style
     return field(mesh, values.rename(name), ax, style.pop("label", None), region, **style)
 
@@ -49,7 +49,7 @@ def field_sd(
     It is interpolated between the vertices, so `Fit.predict` differs a little inside cells.
     """
     mesh, values, name = _column(fit, effect, at, "sd")
-    if isinstance(mesh, TriangleMesh):
+    if not isinstance(mesh, IntervalMesh):
         style = {"cmap": "cividis"} | style
     return field(mesh, values.rename(name), ax, style.pop("label", None), region, **style)
 

@@ -40,7 +40,9 @@ def _fields_from_format_1(tag: str, fields: Node) -> Node:
     fields = dict(fields)
     if tag.removeprefix("effect/") in _STATIONARY_IN_FORMAT_1:
         fields |= {"subgrid": False, "radius": None, "chosen": None}
-    if tag in ("effect/AR", "effect/AR1", "effect/Seasonal", "effect/Diffusion"):
+    if tag == "effect/Matern":
+        fields["vertical_range"] = None
+    elif tag in ("effect/AR", "effect/AR1", "effect/Seasonal", "effect/Diffusion"):
         fields["added_times"] = fields.pop("_added", None)
     elif tag in ("effect/RW1", "effect/RW2"):
         fields["reach"] = fields.pop("_reach", {"type": "tuple", "items": [0.0, 0.0]})

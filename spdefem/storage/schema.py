@@ -40,7 +40,7 @@ RECORDS: dict[str, Record] = {
     ),
     "effect/Besag": _record(effects.Besag, "graph scale constrain sigma"),
     "effect/CAR": _record(effects.CAR, "graph kind sigma phi sizes"),
-    "effect/Chosen": _record(Chosen, "usual_range range edge taper"),
+    "effect/Chosen": _record(Chosen, "usual_range range edge taper usual_flatness flatness"),
     "effect/Copy": _record(effects.Copy, "name scale"),
     "effect/Diffusion": _record(
         effects.Diffusion,
@@ -55,7 +55,7 @@ RECORDS: dict[str, Record] = {
     "effect/IID": _record(effects.IID, "sigma levels"),
     "effect/IntrinsicMatern": _record(effects.IntrinsicMatern, "mesh alpha sigma scale constrain"),
     "effect/Lattice": _record(effects.Lattice, "shape order scale constrain sigma"),
-    "effect/Matern": _record(effects.Matern, "mesh alpha range sigma subgrid radius", chosen="_chosen"),
+    "effect/Matern": _record(effects.Matern, "mesh alpha range sigma vertical_range subgrid radius", chosen="_chosen"),
     "effect/MultivariateMatern": _record(
         effects.MultivariateMatern, "mesh variables range sigma rho subgrid radius", chosen="_chosen"
     ),
@@ -88,9 +88,11 @@ RECORDS: dict[str, Record] = {
     "family/ZeroInflatedPoisson": _record(families.ZeroInflatedPoisson, "inflation"),
     "graph/Graph": _record(graph.Graph, "adjacency labels"),
     "mesh/IntervalMesh": _record(mesh.IntervalMesh, "knots boundary degree"),
+    "mesh/NetworkMesh": _record(mesh.NetworkMesh, "vertices edges crs max_distance"),
     "mesh/PlanarMesh": _record(mesh.PlanarMesh, "vertices triangles crs inner outer_width"),
     "mesh/SphereMesh": _record(mesh.SphereMesh, "vertices triangles crs inner outer_width radius"),
     "mesh/SurfaceMesh": _record(mesh.SurfaceMesh, "vertices triangles crs inner outer_width"),
+    "mesh/VolumeMesh": _record(mesh.VolumeMesh, "vertices tetrahedra crs inner outer_width"),
     "prior/AnyDirection": _record(AnyDirection, ""),
     "prior/Flat": _record(priors.Flat, "support"),
     "prior/GammaPrecision": _record(priors.GammaPrecision, "shape rate"),

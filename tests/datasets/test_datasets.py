@@ -12,6 +12,8 @@ from spdefem import datasets
 SIZES = {
     "bei_covariates": 201 * 101,
     "bei_trees": 3604,
+    "chicago_crimes": 116,
+    "chicago_streets": 503,
     "co2": 468,
     "kidney": 76,
     "meuse": 155,

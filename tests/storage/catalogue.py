@@ -80,6 +80,18 @@ def globe():
     return spde.SphereMesh(corners, [[a, b, c] for a in (0, 3) for b in (1, 4) for c in (2, 5)])
 
 
+def cube():
+    return spde.mesh_grid([0, 0.5, 1], [0, 0.5, 1], z=[0, 0.5, 1])
+
+
+def streets():
+    return spde.mesh_network([[(0, 0.5), (1, 0.5)], [(0.5, 0), (0.5, 1)]], 0.25, max_distance=0.5)
+
+
+def street_events():
+    return spde.Model.point_process("~ x", table()[["x", "y"]], streets())
+
+
 EFFECTS = {
     "matern": ("u(x, y)", lambda: spde.Matern(square(), 2, priors.PCRange(0.5, 0.5), priors.PCSigma(1, 0.1))),
     "chosen": ("u(x)", lambda: spde.Matern(range=2.0)),
@@ -87,6 +99,8 @@ EFFECTS = {
     "line": ("u(x, by=y)", lambda: spde.Matern(spde.mesh_1d(np.linspace(0, 1, 6), degree=2), range=0.5)),
     "sphere": ("u(300 * x, 80 * y)", lambda: spde.Matern(globe(), range=2.0)),
     "surface": ("u(x, y, 0 * z)", lambda: spde.Matern(surface(), range=priors.LogNormal(0, 0.5), sigma=1.0)),
+    "volume": ("u(x, y, z)", lambda: spde.Matern(cube(), range=0.8, sigma=1.0, subgrid=True)),
+    "network": ("u(x, y)", lambda: spde.Matern(streets(), 1, range=0.8)),
     "iid": ("u(soil, replicate=t)", lambda: spde.IID(stats.gamma(2, scale=0.3))),
     "ar1": ("u(t)", lambda: spde.AR1(sigma=0.5, rho=priors.PCRhoOne(0.5, 0.7))),
     "ar": ("u(node)", lambda: spde.AR(2, sigma=0.5, pacf=priors.PCRho(0.5, 0.5))),
@@ -131,7 +145,7 @@ FAMILIES = {
 MODELS = {
     **{name: with_effect(*case) for name, case in EFFECTS.items()},
     **{name: with_family(*case) for name, case in FAMILIES.items()},
-    **{make.__name__: make for make in (joint, pattern, transforms, projected)},
+    **{make.__name__: make for make in (joint, pattern, transforms, projected, street_events)},
 }
 OPTIONS = {"bernoulli": {"strategy": "ep"}, "gamma": {"strategy": "laplace"}, "matern": {}, "beta": {}}
 

@@ -11,10 +11,10 @@ import numpy as np
 from spdefem._arguments import whole_number
 from spdefem._errors import InputError
 from spdefem.effects._covariance import Covariance
+from spdefem.effects._elliptic import EllipticStructure
 from spdefem.effects._stationary import StationaryField
 from spdefem.effects._structure import Structure
 from spdefem.effects.fields._coordinates import Reparametrised
-from spdefem.effects.fields._elliptic import EllipticStructure
 from spdefem.fem import mass_matrix, stiffness_matrix
 from spdefem.mesh import PlanarMesh
 from spdefem.priors import Direction, Hyperparameter, LogNormal, Normal, Setting, Values

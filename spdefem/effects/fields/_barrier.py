@@ -10,9 +10,9 @@ from spdefem._arguments import real_number
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.effects._covariance import Covariance
+from spdefem.effects._elliptic import EllipticStructure
 from spdefem.effects._stationary import StationaryField
 from spdefem.effects._structure import Structure
-from spdefem.effects.fields._elliptic import EllipticStructure
 from spdefem.fem import lumped, mass_matrix, require_triangles, stiffness_matrix
 from spdefem.mesh import Geometry, Mesh, TriangleMesh, geometry_of
 from spdefem.priors import Hyperparameter, Setting, Values

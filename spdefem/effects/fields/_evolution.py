@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from spdefem._types import Array
+from spdefem.effects._factored import Factored, Power, Span
 from spdefem.effects._operator import Operator
 from spdefem.effects.fields._blocks import Block, BlockStructure
-from spdefem.effects.fields._factored import Factored, Power, Span
 from spdefem.fem import transport_matrix
 from spdefem.mesh import Mesh
 from spdefem.priors import Hyperparameter, Values

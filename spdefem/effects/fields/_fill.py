@@ -1,19 +1,24 @@
-"""How large the factor of a space-time field must be, known before its precision is formed."""
+"""How large the factor of a field in a volume, or in space and time, must be, known before its precision is formed."""
+
+import numpy as np
 
 from spdefem.effects._base import Effect
+from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._operator import Operator
 from spdefem.effects._replicated import Replicated
 from spdefem.effects._site_nodes import WithSiteNodes
 from spdefem.effects.fields._diffusion import Diffusion
 from spdefem.effects.fields._separable import Separable
 from spdefem.linalg import Pattern, analyse
+from spdefem.mesh import VolumeMesh
 
 _FEW_TIMES = 8  # with fewer, analysing the whole costs little more than this estimate
 _BYTES_AN_ENTRY = 6  # of the estimate. Planes, lines and graphs with 2 to 300 times took 15 to 45.
+_BYTES_A_PAIR = 16  # of nodes in the cut through a volume
 
 
 def least_factor_bytes(effect: Effect) -> float:
-    """A low estimate for fields in space and time, whose factors fill in as those of volumes do. Others get 0."""
+    """A low estimate for fields in volumes and in space and time, whose factors fill in most. Others get 0."""
     if isinstance(effect, WithSiteNodes):
         return least_factor_bytes(effect.effect)
     if isinstance(effect, Replicated):
@@ -22,7 +27,21 @@ def least_factor_bytes(effect: Effect) -> float:
         return _of_layers(effect.space._structure.pattern, effect.time.size, _linked(effect.time._structure.pattern))
     if isinstance(effect, Diffusion) and effect._steps >= _FEW_TIMES:
         return _of_layers(Pattern.of(Operator(effect.mesh).powers(2)[-1]), effect._steps, effect._steps)
+    if isinstance(effect, Separable):
+        return effect.time.size * least_factor_bytes(effect.space)
+    if isinstance(effect, MeshEffect) and isinstance(effect.mesh, VolumeMesh):
+        return _BYTES_A_PAIR * (effect._alpha * _narrowest_cut(effect.mesh)) ** 2
     return 0.0
+
+
+def _narrowest_cut(mesh: VolumeMesh) -> float:
+    """The fewest vertices that halve a volume across an axis. α such layers become a dense block of the factor."""
+    counts = []
+    for coordinate in mesh.vertices.T:
+        below = (coordinate < np.median(coordinate))[mesh.tetrahedra]
+        cut = below.any(axis=1) & ~below.all(axis=1)
+        counts += [len(np.unique(mesh.tetrahedra[cut][side])) for side in (below[cut], ~below[cut])]
+    return float(min((each for each in counts if each), default=0))
 
 
 def _of_layers(space: Pattern, times: int, linked_times: float) -> float:

@@ -14,11 +14,11 @@ from spdefem._arguments import real_number, whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.effects._covariance import Covariance
+from spdefem.effects._factored import Factored, Power, Span
 from spdefem.effects._operator import Operator
 from spdefem.effects._stationary import StationaryField
 from spdefem.effects._structure import LinearStructure, Structure
 from spdefem.effects.fields._blocks import Block, BlockStructure
-from spdefem.effects.fields._factored import Factored, Power, Span
 from spdefem.effects.fields._rational import parsimonious, partial_fractions
 from spdefem.fem import matern_scales
 from spdefem.mesh import Mesh

@@ -16,6 +16,7 @@ from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.effects._covariance import Covariance
 from spdefem.effects._domain import Domain
+from spdefem.effects._factored import Factored, Power, Span
 from spdefem.effects._levels import indicator, row_kronecker, row_levels
 from spdefem.effects._operator import Operator
 from spdefem.effects._replicated import product_labels
@@ -24,7 +25,6 @@ from spdefem.effects._structure import Structure
 from spdefem.effects._subgrid import Subgrid
 from spdefem.effects.fields._arguments import split_last
 from spdefem.effects.fields._blocks import Block, BlockStructure
-from spdefem.effects.fields._factored import Factored, Power, Span
 from spdefem.fem import matern_scales
 from spdefem.mesh import Mesh
 from spdefem.priors import Hyperparameter, LogitNormal, Values

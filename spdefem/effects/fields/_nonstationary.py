@@ -11,11 +11,11 @@ from scipy import sparse
 
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
+from spdefem.effects._gram import Gram
 from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._resolution import range_doubts
 from spdefem.effects._structure import Structure
 from spdefem.effects.fields._arguments import signed_parameter
-from spdefem.effects.fields._gram import Gram
 from spdefem.effects.fields._varying import at_vertices, covariates_at_vertices
 from spdefem.fem import (
     lumped,
@@ -105,7 +105,9 @@ class NonstationaryMatern(MeshEffect):
             raise InputError(f"There is no slope {unknown[0]!r}. {suggest(unknown[0], self._covariates)}")
         for name, axes in (("diffusion", 2), ("drift", 1)):
             if getattr(self, name) is not None:
-                require_triangles(self.mesh, f"`{name}` needs a mesh of triangles. On a line use `range_covariates`.")
+                require_triangles(
+                    self.mesh, f"`{name}` needs a mesh of triangles. On any other use `range_covariates`."
+                )
                 shape = self.mesh.vertices.shape[1:] * axes
                 object.__setattr__(self, name, at_vertices(getattr(self, name), self.mesh, name, shape))
         if self.drift is not None and not self._shape[1].any():

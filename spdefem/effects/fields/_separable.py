@@ -52,7 +52,7 @@ class Separable(Reparametrised):
             if not isinstance(part, Effect):
                 raise InputError(f"`{name}` must be an effect, such as Matern(mesh) or AR1(); got {part!r}.")
         if (mesh := self.time._domain.mesh) is not None and geometry_of(mesh).takes_points:
-            raise InputError("`time` is a field in two dimensions. The order is Separable(space, time).")
+            raise InputError("`time` is a field in space. The order is Separable(space, time).")
         if self.time._domain.awaits_mesh or getattr(self.time, "subgrid", None):
             raise InputError(
                 "A field in `time` needs a mesh, as in Matern(spde.mesh_1d(times)), and takes no `subgrid`. "
@@ -159,6 +159,9 @@ class Separable(Reparametrised):
 
     def _coordinates(self, values: Values) -> dict[str, Any]:
         return self.space._coordinates(values) if isinstance(self.space, Reparametrised) else dict(values)
+
+    def _with_implied(self, values: Values) -> dict[str, Any]:
+        return self.space._with_implied(values)
 
     def _complete(self, values: Values) -> dict[str, float]:
         complete = super()._complete(values)

@@ -4,6 +4,8 @@ from typing import Any
 
 from spdefem.mesh._planar import PlanarMesh
 from spdefem.mesh._sphere import SphereMesh
+from spdefem.mesh.network import NetworkMesh
+from spdefem.mesh.volume import VolumeMesh
 
 
 def mesh_2d(
@@ -53,6 +55,81 @@ def mesh_2d(
     from spdefem.mesh.generate._plane import build_plane
 
     return build_plane(points, boundary, max_edge, offset, cutoff, min_angle, lines, crs, max_vertices, hull)
+
+
+def mesh_3d(
+    points: Any,
+    max_edge: Any = None,
+    offset: float | None = None,
+    *,
+    stretch: float | None = None,
+    crs: Any = None,
+    max_vertices: int = 2_000_000,
+) -> VolumeMesh:
+    """Even tetrahedra in the box around some points, and a layer of ever larger ones around that.
+
+    The layer keeps the inflated variance at the mesh's faces away from the data.
+
+    Parameters
+    ----------
+    points
+        Rows (x, y, z), or shapely points with heights. Two opposite corners do not span a volume: give all eight.
+    max_edge
+        A bound on edge length in the box, or ``(inner, outer)`` for the box and the layer. The cells are cubes with
+        that diagonal. By default about 4,000 cubes fill the box.
+    offset
+        The least width of the layer: by default half the box's diagonal. With 0 the mesh ends at the box.
+    stretch
+        How many times wider than tall the cells are, which should be about the range over the vertical range. Heights
+        count so many times in `max_edge` and `offset`. By default it is 1 if `max_edge` is given or the box is tall,
+        and otherwise the box's width over its height.
+    crs
+        The coordinate reference system of x and y, by default that of the input.
+    max_vertices
+        A larger mesh is refused.
+    """
+    from spdefem.mesh.generate._volume import build_volume
+
+    return build_volume(points, max_edge, offset, stretch, crs, max_vertices)
+
+
+def mesh_network(
+    lines: Any,
+    max_edge: float | None = None,
+    *,
+    tolerance: float | None = None,
+    crossings: str = "join",
+    max_distance: float | None = None,
+    crs: Any = None,
+    max_vertices: int = 5_000_000,
+) -> NetworkMesh:
+    """A mesh along lines, which are joined where they meet. Distances on it are measured along them.
+
+    Parameters
+    ----------
+    lines
+        Shapely lines, a GeoSeries or a GeoDataFrame, or arrays of coordinates. A polygon gives its outline. All their
+        vertices become the mesh's, and a stretch that several lines share counts once.
+    max_edge
+        A bound on edge length. By default a hundredth of the diagonal of the lines' box, or more if that would add over
+        100,000 vertices.
+    tolerance
+        The end of a line joins any other line that is this near. By default only rounding errors are closed, and many
+        near misses get a warning. With 0 there is none.
+    crossings
+        "join" makes a junction wherever lines cross. "apart" is for bridges: lines then join only where they share a
+        vertex, as in OpenStreetMap, or where one ends on another.
+    max_distance
+        A place snaps to the nearest line, and is refused if that is farther than this. By default it is 2% of the
+        network's diameter.
+    crs
+        The mesh's coordinate reference system, by default that of the input. Geo-input is transformed to it.
+    max_vertices
+        A larger mesh is refused.
+    """
+    from spdefem.mesh.generate.network import build_network
+
+    return build_network(lines, max_edge, tolerance, crossings, max_distance, crs, max_vertices)
 
 
 def mesh_sphere(

@@ -13,7 +13,7 @@ from spdefem.mesh.inputs._points import (
     warn_if_degrees,
     warn_of_heights,
 )
-from spdefem.mesh.inputs._region import as_intervals, as_region, as_shapes, joined_intervals
+from spdefem.mesh.inputs._region import as_intervals, as_region, as_shapes, geometry_table, joined_intervals
 from spdefem.mesh.inputs._shapes import LINE, POLYGON, lengths_of, owned_edges, owned_parts, parts, pieces_of
 
 __all__ = [
@@ -31,6 +31,7 @@ __all__ = [
     "crs_of",
     "east_then_north",
     "geometry_column",
+    "geometry_table",
     "is_geographic",
     "is_swapped",
     "joined_intervals",

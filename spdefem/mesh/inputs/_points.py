@@ -13,13 +13,13 @@ from spdefem.mesh.inputs._axes import warn_if_swapped
 from spdefem.mesh.inputs._crs import crs_of, transformation
 
 
-def as_points(points: Any, name: str = "points", crs: str | None = None) -> Array:
+def as_points(points: Any, name: str = "points", crs: str | None = None, *, heights: bool = False) -> Array:
     """Finite coordinates, one row per point, in `crs`.
 
     `points` is an array, a data frame of coordinates, shapely points, a GeoSeries or a GeoDataFrame.
-    Errors call it `name`, and give columns by name and rows by index label.
+    Errors call it `name`, and give columns by name and rows by index label. Shapely points keep z if `heights`.
     """
-    return read_points(points, name, crs, single=False, heights=False)[0]
+    return read_points(points, name, crs, single=False, heights=heights)[0]
 
 
 def read_points(points: Any, name: str, crs: str | None, single: bool, heights: bool) -> tuple[Array, list[str]]:
@@ -85,19 +85,21 @@ def warn_of_heights(shapes: Array, column: str, labels: Any) -> bool:
     if real.any():
         warn(
             f"The points in column {column!r} have heights, z from {np.nanmin(heights):g} to {np.nanmax(heights):g}, "
-            f"in {name_rows(raised, labels)}, but only x and y are used. To model the height, make it a column of its "
-            "own, as with geometry.z. To drop it without this warning, call force_2d() on the points."
+            f"in {name_rows(raised, labels)}, but only x and y are used. For a field in a volume, make three "
+            "columns with geometry.get_coordinates(include_z=True), and call field(x, y, z) or krige on those. To drop "
+            "the height without this warning, call force_2d() on the points."
         )
     return True
 
 
 def warn_if_degrees(what: str, columns: list[str], places: Array) -> None:
     """The names are only a hint, heeded where a degree east is a quarter short of one north."""
-    stems = [column[:3].lower().replace("lng", "lon") for column in columns]
+    stems = [column[:3].lower().replace("lng", "lon") for column in columns[:2]]
+    remedy = "Give `radius=6371` for the Earth in kilometres, or project" if len(columns) == 2 else "Project"
     if sorted(stems) == ["lat", "lon"] and 41 < np.median(np.abs(places[:, stems.index("lat")])) <= 90:
         warn(
-            f"{what} has longitude and latitude ({', '.join(columns)}), so distances in the plane are "
-            "distorted. Give `radius=6371` for the Earth in kilometres, or project them first."
+            f"{what} has longitude and latitude ({', '.join(columns[:2])}), so distances in the plane are "
+            f"distorted. {remedy} them first."
         )
 
 

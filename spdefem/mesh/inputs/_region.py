@@ -56,6 +56,13 @@ def as_shapes(shapes: Any, name: str, crs: str | None = None, lonlat: bool = Fal
     return found
 
 
+def geometry_table(given: Any) -> pd.Series | None:
+    """The geometries, if they come as a series or in a data frame."""
+    if isinstance(given, pd.Series):
+        return given
+    return geometry_column(given) if isinstance(given, pd.DataFrame) else None
+
+
 def as_intervals(intervals: Any, name: str) -> Array:
     ends = as_points(intervals, name=name)
     ends = ends.T if ends.shape == (2, 1) else ends

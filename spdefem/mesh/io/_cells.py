@@ -1,4 +1,4 @@
-"""From the nodes and elements that other programs write to the knots or triangles of a mesh."""
+"""From the nodes and elements that other programs write to the knots or cells of a mesh."""
 
 from typing import Any
 
@@ -10,6 +10,31 @@ from spdefem._types import Array
 from spdefem.mesh._vectors import dot, norm, opposite_edges
 
 _GMSH_HINT = "Once there is a physical group, Gmsh saves only such groups: add a Physical Surface, or set Mesh.SaveAll."
+#: The faces of each solid, as rings of its corners in meshio's order.
+_SOLIDS = {
+    "tetra": [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]],
+    "pyramid": [[0, 1, 2, 3], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]],
+    "wedge": [[0, 1, 2], [3, 4, 5], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]],
+    "hexahedron": [[0, 1, 2, 3], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]],
+}
+
+
+def tetrahedra_of(blocks: list[Any], places: Array) -> Array:
+    """Each solid once. Only its corners count."""
+    if any(block.type.startswith("polyhedron") for block in blocks):
+        raise InputError("it has general polyhedra. Export it as tetrahedra.")
+    pieces = [np.empty((0, 4), dtype=np.int64)]
+    for name, faces in _SOLIDS.items():
+        if found := [block.data[:, : max(map(max, faces)) + 1] for block in blocks if block.type.startswith(name)]:
+            cells = _distinct(np.vstack(found), len(places))
+            pieces.append(cells if name == "tetra" else _cones(cells, faces))
+    return np.vstack(pieces)
+
+
+def edges_of(blocks: list[Any], places: Array) -> Array:
+    """Each line once. Only its ends count."""
+    lines = [block.data[:, :2] for block in blocks if block.type.startswith("line")]
+    return _distinct(np.vstack([np.empty((0, 2)), *lines]), len(places))
 
 
 def triangles_of(blocks: list[Any], places: Array) -> Array:
@@ -24,13 +49,14 @@ def triangles_of(blocks: list[Any], places: Array) -> Array:
 
 def knots_of(blocks: list[Any], places: Array, precision: float) -> Array:
     """The ends of the lines, which must make one interval of the x axis."""
-    lines = [block.data[:, :2] for block in blocks if block.type.startswith("line")]
-    if not lines:
+    if not len(ends := places[edges_of(blocks, places)]):
         kinds = ", ".join(dict.fromkeys(block.type for block in blocks)) or "no"
         raise InputError(f"it has {kinds} elements, and neither triangles nor lines along the x axis.")
-    ends = places[_distinct(np.vstack(lines), len(places))]
     if not (_is_level(ends, 1, precision) and _is_level(ends, 2, precision)):
-        raise InputError(f"it has neither triangles nor lines along the x axis. {_GMSH_HINT}")
+        raise InputError(
+            f"it has neither triangles nor lines along the x axis. If its lines are a network, pass kind='network'. "
+            f"{_GMSH_HINT}"
+        )
     knots = np.unique(ends[..., 0])
     first, last = np.searchsorted(knots, np.sort(ends[..., 0], axis=1)).T
     covering = np.cumsum(np.bincount(first, minlength=len(knots)) - np.bincount(last, minlength=len(knots)))[:-1]
@@ -40,8 +66,10 @@ def knots_of(blocks: list[Any], places: Array, precision: float) -> Array:
     return knots[np.r_[True, covering > 0]]
 
 
-def likely_kind(places: Array, triangles: Array, precision: float) -> str:
-    if not len(triangles):
+def likely_kind(blocks: list[Any], places: Array, precision: float) -> str:
+    if any(block.type.startswith((*_SOLIDS, "polyhedron")) for block in blocks):
+        return "volume"
+    if not len(triangles := triangles_of(blocks, places)):
         return "interval"
     corners = places[triangles]
     if _is_level(corners, 2, precision):
@@ -87,3 +115,17 @@ def _halves(quads: Array, places: Array) -> Array:
     inside = dot(one, other) > 1e-9 * (dot(one, one) + dot(other, other))
     halves = np.where(inside[:, None], quads, np.roll(quads, -1, axis=1))[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
     return halves[(halves != np.roll(halves, 1, axis=1)).all(axis=1)]  # a quadrilateral may name a corner twice
+
+
+def _cones(solids: Array, faces: list[list[int]]) -> Array:
+    """Tetrahedra from each solid's lowest-numbered corner to the faces that lack it.
+
+    A face is cut from its own lowest-numbered corner, so the two solids that share it cut it alike.
+    """
+    apex, pieces = solids.min(axis=1, keepdims=True), []
+    for face in faces:
+        ring = solids[:, face]
+        ring = np.take_along_axis(ring, (ring.argmin(axis=1)[:, None] + np.arange(len(face))) % len(face), axis=1)
+        pieces += [np.hstack([apex, ring[:, [0, k, k + 1]]]) for k in range(1, len(face) - 1)]
+    cones = np.stack(pieces, axis=1).reshape(-1, 4)
+    return cones[(np.diff(np.sort(cones, axis=1), axis=1) > 0).all(axis=1)]

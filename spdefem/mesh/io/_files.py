@@ -8,16 +8,22 @@ import numpy as np
 
 from spdefem._arguments import one_of
 from spdefem._errors import InputError, warn
-from spdefem.mesh._base import Mesh, check_mesh
+from spdefem.mesh._base import Mesh, check_mesh, geometry_of
+from spdefem.mesh._cells import without_unused
 from spdefem.mesh._interval import IntervalMesh
-from spdefem.mesh._triangles import without_unused
-from spdefem.mesh.io._cells import knots_of, likely_kind, triangles_of
+from spdefem.mesh.io._cells import edges_of, knots_of, likely_kind, tetrahedra_of, triangles_of
 from spdefem.mesh.io._loading import load, reported
 from spdefem.mesh.io._settings import KINDS, as_point_data, from_point_data, settings_of
 
 _FORMATS = {".msh": "gmsh22", ".vtk": "vtk42"}  # the versions that most other programs read
 _TETRAHEDRA_ONLY = (".node", ".ele")
 _NO_ROOM_FOR_NAMES = (".e", ".exo", ".ex2", ".dat", ".tec")
+#: For each dimension: meshio's name for a cell, ours for several, and what finds them in a file.
+_CELLS = {
+    1: ("line", "lines", edges_of),
+    2: ("triangle", "triangles", triangles_of),
+    3: ("tetra", "solids", tetrahedra_of),
+}
 
 
 def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
@@ -31,12 +37,12 @@ def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
     path = _checked_path(path)
     if isinstance(mesh, IntervalMesh):
         places, inner = mesh.knots[:, None], np.ones(len(mesh.knots))
-        cells = ("line", np.arange(len(places) - 1)[:, None] + np.arange(2))
+        cells = np.arange(len(places) - 1)[:, None] + np.arange(2)
     else:
-        places, inner, cells = mesh.vertices, mesh.inner, ("triangle", mesh.triangles)  # type: ignore[attr-defined]
+        places, inner, cells = mesh.vertices, mesh.inner, geometry_of(mesh).cell_vertices
     content = meshio.Mesh(
         np.pad(places, [(0, 0), (0, 3 - places.shape[1])]),
-        [(cells[0], cells[1].astype(np.int32))],
+        [(_CELLS[mesh.dimension][0], cells.astype(np.int32))],
         point_data={} if path.suffix.lower() in _NO_ROOM_FOR_NAMES else as_point_data(mesh, inner),
     )
     with reported(f"{path} could not be written (a .vtu file holds any mesh)"):
@@ -48,13 +54,15 @@ def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
 def read_mesh(path: str | os.PathLike[str], kind: str | None = None) -> Mesh:
     """Read a mesh from any format that meshio reads.
 
-    Quadrilaterals are cut in two. Repeated elements, and vertices that are the corner of none, are dropped.
+    Quadrilaterals are cut into triangles, and hexahedra, wedges and pyramids into tetrahedra. Repeated elements, and
+    vertices that are the corner of none, are dropped.
 
     Parameters
     ----------
     kind
-        "interval", "planar", "sphere" or "surface". By default what `write_mesh` recorded; failing that, planar if
-        z is constant but for rounding, a sphere if the vertices lie on one around the origin, and else a surface.
+        "interval", "network", "planar", "sphere", "surface" or "volume". By default what `write_mesh` recorded.
+        Failing that, it is a volume if the file has solids, planar if z is constant but for rounding, a sphere if the
+        vertices lie on one around the origin, and else a surface.
     """
     if kind is not None:
         one_of(kind, "kind", KINDS)
@@ -65,16 +73,17 @@ def read_mesh(path: str | os.PathLike[str], kind: str | None = None) -> Mesh:
         precision = float(np.finfo(np.float32 if content.points.dtype.itemsize == 4 else float).eps)
         places = np.asarray(content.points, dtype=float)
         places = np.pad(places, [(0, 0), (0, 3 - places.shape[1])])
-        triangles = triangles_of(content.cells, places)
-        make = KINDS[kind or recorded.get("kind") or likely_kind(places, triangles, precision)]
+        make = KINDS[kind or recorded.get("kind") or likely_kind(content.cells, places, precision)]
         settings = {key: value for key, value in recorded.items() if key in make.__dataclass_fields__}
         if make is IntervalMesh:
             return IntervalMesh(knots_of(content.cells, places, precision), **settings)
-        if not len(triangles):
-            raise InputError("it has no triangles.")
-        used, triangles = without_unused(places, triangles)
-        inner = None if inner is None else inner[used]
-        return make(places[used, : max(make._geometry.columns)], triangles, inner=inner, **settings)
+        _, noun, cells_of = _CELLS[make.dimension]
+        if not len(cells := cells_of(content.cells, places)):
+            raise InputError(f"it has no {noun}.")
+        used, cells = without_unused(places, cells)
+        if inner is not None and "inner" in make.__dataclass_fields__:
+            settings["inner"] = inner[used]
+        return make(places[used, : max(make._geometry.columns)], cells, **settings)
 
 
 def _losses(mesh: Mesh, path: Path) -> list[str]:
@@ -100,6 +109,6 @@ def _checked_path(path: Any) -> Path:
         )
     if path.suffix.lower() in _TETRAHEDRA_ONLY:
         raise InputError(
-            f"A {path.suffix} file is taken for TetGen's, which holds only tetrahedra. Use .vtu, .vtk, .msh or .ply."
+            f"A {path.suffix} file is taken for one of TetGen's pair, with bare tetrahedra. Use .vtu, .vtk or .msh."
         )
     return path

@@ -1,4 +1,4 @@
-"""What the geometry does not say: kind, radius, CRS, ring, ends and degree.
+"""What the geometry does not say: kind, radius, CRS, ring, ends, degree and snapping distance.
 
 Few formats have a place for metadata, but many have named values at the points. So these are spelt in the name of one
 such array, whose values mark the inner vertices. A long text goes on in the names of further arrays.
@@ -16,9 +16,18 @@ from spdefem.mesh._interval import IntervalMesh
 from spdefem.mesh._planar import PlanarMesh
 from spdefem.mesh._sphere import SphereMesh
 from spdefem.mesh._surface import SurfaceMesh
+from spdefem.mesh.network import NetworkMesh
+from spdefem.mesh.volume import VolumeMesh
 
-KINDS: dict[str, Any] = {"interval": IntervalMesh, "planar": PlanarMesh, "sphere": SphereMesh, "surface": SurfaceMesh}
-_TYPES = {"radius": float, "outer_width": float, "boundary": str, "degree": int, "crs": str}
+KINDS: dict[str, Any] = {
+    "interval": IntervalMesh,
+    "network": NetworkMesh,
+    "planar": PlanarMesh,
+    "sphere": SphereMesh,
+    "surface": SurfaceMesh,
+    "volume": VolumeMesh,
+}
+_TYPES = {"radius": float, "outer_width": float, "boundary": str, "degree": int, "max_distance": float, "crs": str}
 # VTK and Gmsh read a name into 256 bytes, and VTK decodes an escape such as %20, which must therefore stay whole.
 _PIECE = re.compile(r".{1,230}(?<!%)(?<!%.)")
 

@@ -43,7 +43,8 @@ def residual_variogram(
     if not term.place:
         raise InputError(f"A variogram needs places, but the formula calls {term.call.name!r} on no coordinates.")
     observed = observed.take(np.sort(rng.permutation(len(observed.y))[:_MOST_ROWS]))
-    distance, pairs = _binned_pairs(term, term.call.columns(part.table.iloc[observed.rows]), bins, max_distance, rng)
+    columns = term.call.columns(part.table.iloc[observed.rows])
+    distance, pairs = _binned_pairs(term, columns, _axis_factors(posterior, term), bins, max_distance, rng)
     own = posterior.problem.layout.predictor(key, part.table.iloc[observed.rows], {}, [term.call.name])
     whole = posterior.problem.table_predictors[key].take(observed.rows)
     others = posterior.weights @ (posterior.means(whole) - posterior.means(own))
@@ -81,8 +82,21 @@ def _simulate(
     return np.array(fields), np.array(rough)
 
 
+def _axis_factors(posterior: Posterior, term: SpatialTerm) -> Array:
+    """In a volume, heights count as many times more as the vertical range is shorter."""
+    source = posterior.problem.layout.source(term.call.name)
+    own = posterior.problem.own(source, posterior.values[0])
+    layered = term.mesh.dimension == 3 and "vertical_range" in own
+    return np.array([1, 1, own["range"] / own["vertical_range"]] if layered else 1.0)
+
+
 def _binned_pairs(
-    term: SpatialTerm, columns: pd.DataFrame, bins: int, max_distance: float | None, rng: np.random.Generator
+    term: SpatialTerm,
+    columns: pd.DataFrame,
+    factors: Array,
+    bins: int,
+    max_distance: float | None,
+    rng: np.random.Generator,
 ) -> tuple[Array, list[tuple[Array, Array]]]:
     """Each bin's mean distance and its pairs of rows. The two of a pair share their time and replicate."""
     first, second = np.triu_indices(len(columns), 1)
@@ -90,9 +104,10 @@ def _binned_pairs(
         codes = pd.factorize(columns.iloc[:, k])[0]
         first, second = first[alike := codes[first] == codes[second]], second[alike]
     geometry = geometry_of(term.mesh)
-    positions = geometry.positions(geometry.points(columns.iloc[:, : len(term.place)]))
+    positions = factors * geometry.positions(geometry.points(columns.iloc[:, : len(term.place)]))
     distances = geometry.distance(positions[first], positions[second])
-    reach = distances.max(initial=0) / 2 if max_distance is None else real_number(max_distance, "max_distance", 0)
+    longest = distances.max(initial=0, where=distances < np.inf)  # a network's components are infinitely far apart
+    reach = longest / 2 if max_distance is None else real_number(max_distance, "max_distance", 0)
     numbers = np.searchsorted(np.linspace(0, reach, bins + 1)[1:], distances)
     members = [rng.permutation(np.flatnonzero(numbers == k))[:_MOST_PAIRS] for k in range(bins)]
     if not (members := [each for each in members if len(each) >= _FEWEST_PAIRS]):

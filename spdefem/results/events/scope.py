@@ -99,7 +99,7 @@ class Scope:
         names, geometry = names_from_field(*fields[0])
         mesh = fields[0][1]
         domain = model_domain(mesh, None if geometry is None else self.part.table[geometry])
-        return Survey(domain, names or ("x", "y")[: mesh.dimension], geometry=geometry)
+        return Survey(domain, names or ("x", "y", "z")[: len(domain.axes)], geometry=geometry)
 
     def _with_covariates(self, survey: Survey, given: Mapping[str, Any]) -> Survey:
         used = set().union(*map(columns_of, expressions_of(self.part.formula))) - {*survey.coordinates, survey.geometry}

@@ -34,13 +34,12 @@ def predict_grid(
     xarray, key = require("xarray", "geo"), choose_part(posterior.problem.parts, part)
     own, geography = posterior.problem.parts[key], Geography(posterior.problem, key)
     inputs = _Covariates(own, geography, covariates)
-    outline = geography.region(region)
-    cells = Cells.over(resolution, outline, geography.maps if outline is None else geography.bounded)
+    cells = Cells.over(resolution, geography.extent(region))
     shape = (*map(len, inputs.steps.values()), *cells.inside.shape)
     remedy = "Choose a coarser `resolution`"
     remedy += f", or fewer values of {' and '.join(inputs.steps)} in `covariates`." if inputs.steps else "."
     require_memory(BYTES_A_CELL * math.prod(shape), f"A grid of shape {shape} is too large: it", remedy)
-    result = np.full((len(COLUMNS), math.prod(shape[:-2]), cells.inside.size), np.nan)
+    result = np.full((len(COLUMNS), math.prod(shape) // cells.inside.size, cells.inside.size), np.nan)
     far: dict[str, str] = {}
     for where, places in cells.batches():
         table = pd.DataFrame(geography.columns(places) | inputs.at(places), pd.RangeIndex(len(where)))
@@ -57,12 +56,13 @@ def predict_grid(
         raise InputError("A covariate is missing in every cell of the grid. Check its extent, its units and its CRS.")
     for message in far.values():
         warn(message)
-    coords = inputs.steps | {geography.axes[1]: cells.y, geography.axes[0]: cells.x}
+    coords = inputs.steps | dict(zip(geography.axes[::-1], cells.centres[::-1]))
     coords = {_free_name(name): (_free_name(name), values) for name, values in coords.items()}
     arrays = {name: (list(coords), values.reshape(shape)) for name, values in zip(COLUMNS, result)}
     from spdefem.results.grids.netcdf import writable  # it imports xarray
 
-    return writable(geography.referenced(xarray.Dataset(arrays, coords, {"scale": scale}), [*coords][:-3:-1]))
+    axes = [_free_name(name) for name in geography.axes]
+    return writable(geography.referenced(xarray.Dataset(arrays, coords, {"scale": scale}), axes))
 
 
 def _free_name(name: str) -> str:
@@ -82,7 +82,7 @@ class _Covariates:
             raise InputError(f"`covariates` names {unknown[0]!r}, which is not needed. {suggest(unknown[0], wanted)}")
         default = {name: distinct_levels(part.table[[name]]) for name in geography.layers if name in wanted}
         self.steps: dict[str, pd.Index] = {}
-        self._surfaces: dict[str, Callable[[Array, Array], Any]] = {}
+        self._surfaces: dict[str, Callable[..., Any]] = {}
         self._rasters: dict[str, Gridded] = {}
         for name, value in (default | dict(given)).items():
             if is_raster(value) and not (isinstance(value, str) and part.table[name].isin([value]).any()):
@@ -106,8 +106,8 @@ class _Covariates:
             ) from error
 
     def at(self, places: Array) -> dict[str, Any]:
-        found = {name: surface(places[:, 0].copy(), places[:, 1].copy()) for name, surface in self._surfaces.items()}
-        found |= {name: np.asarray(each.at(places)) for name, each in self._rasters.items()}
+        found = {name: surface(*places.T.copy()) for name, surface in self._surfaces.items()}
+        found |= {name: np.asarray(each.at(places[:, :2])) for name, each in self._rasters.items()}
         for name, values in found.items():
             if np.shape(values) not in ((), (len(places),)):
                 raise InputError(
@@ -120,7 +120,7 @@ class _Covariates:
         if callable(value):
             self._surfaces[name] = value
         elif np.ndim(value) == 0:
-            self._surfaces[name] = lambda x, y: value[()] if isinstance(value, np.ndarray) else value
+            self._surfaces[name] = lambda *_: value[()] if isinstance(value, np.ndarray) else value
         elif np.ndim(value) == 1 and len(value) and pd.Index(value).is_unique:
             self.steps[name] = pd.Index(value).rename(name)
         else:
@@ -131,8 +131,8 @@ class _Covariates:
 
 
 def _far_cells(found: Extrapolation, places: Array) -> str:
-    x, y = places[found.rows][0, :2]
-    return found.message(f"cells of the grid, such as that at ({x:.7g}, {y:.7g})")
+    place = ", ".join(f"{each:.7g}" for each in places[found.rows][0])
+    return found.message(f"cells of the grid, such as that at ({place})")
 
 
 def _columns_read(part: Part) -> list[str]:

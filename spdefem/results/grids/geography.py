@@ -1,38 +1,48 @@
-"""How one part of a model reads a place on the map."""
+"""How one part of a model reads a place on the map, or in a volume."""
 
 import warnings
 from typing import Any
 
+import numpy as np
+
 from spdefem._errors import InputError, require
 from spdefem._types import Array
 from spdefem.fem import projector
-from spdefem.mesh import geometry_of
+from spdefem.mesh import NetworkMesh, VolumeMesh, geometry_of
 from spdefem.mesh.inputs import as_region, crs_of
+from spdefem.mesh.volume import looks_like_blocks
 from spdefem.model import Problem
 from spdefem.model.events import domain_crs, model_domain
 from spdefem.model.events.patterns import PointPattern
+from spdefem.results.grids.cells import Extent
 
 
 class Geography:
-    """The meshes of a part's fields on the plane or the sphere, and the columns through which they get a place."""
+    """The meshes of a part's fields on a map or in a volume, and the columns through which they get a place."""
 
     def __init__(self, problem: Problem, key: str) -> None:
         self._part = part = problem.parts[key]
-        self._terms = [each for each in problem.layout.spatial_terms(key) if geometry_of(each.mesh).is_map]
-        self.maps: list[Any] = [geometry_of(mesh) for mesh in dict.fromkeys(each.mesh for each in self._terms)]
+        terms = sorted(problem.layout.spatial_terms(key), key=lambda each: not isinstance(each.mesh, VolumeMesh))
+        self._terms = [each for each in terms if geometry_of(each.mesh).is_map or isinstance(each.mesh, VolumeMesh)]
+        self._meshes: list[Any] = [geometry_of(mesh) for mesh in dict.fromkeys(each.mesh for each in self._terms)]
         fields = problem.layout.effects_of(key)
         #: Those that end where their mesh does, as a chosen one does not.
-        self.bounded: list[Any] = [
+        self._bounded: list[Any] = [
             geometry_of(each.mesh) for each in self._terms if not fields[each.call.name]._domain.chosen
         ]
         self._pattern = part.observed if isinstance(part.observed, PointPattern) else None
         survey = self._pattern.survey if self._pattern and self._pattern.survey.domain.is_map else None
         self._names = self._place_columns() if survey is None else survey.coordinates
         self._map: Any = self._domain() if survey is None else survey.domain
+        if any(isinstance(each.mesh, NetworkMesh) for each in (self._map, *self._terms)):
+            raise InputError(
+                "A model on a network has values only along its lines, and none on a grid. Use fit.predict at places "
+                "on them, such as mesh.vertices, and draw the result with plot.field."
+            )
         #: The CRS to which a raster's is related.
         self.crs = domain_crs(self._map)
-        #: The names of the grid's two axes.
-        self.axes = self._names if len(self._names) == 2 else self._map.axes
+        #: The names of the grid's axes, x first.
+        self.axes = self._names if len(self._names) > 1 else self._map.axes
         #: The columns that a place determines, and the covariates that the model knows everywhere.
         self.supplied, self.known = (
             {*self._names, survey and survey.geometry},
@@ -45,11 +55,17 @@ class Geography:
         if survey is not None:
             self.layers = [name for name in (*self.layers, survey.replicate) if name not in (None, survey.time)]
 
-    def region(self, given: Any) -> Any:
-        """A polygon in the grid's coordinates, or None for the meshes' own region of interest."""
-        if given is None and self._pattern is not None:
-            given = list(self._pattern.windows.values())
-        return None if given is None else as_region(given, crs=self._crs(), lonlat=self._map.geographic)
+    def extent(self, region: Any) -> Extent:
+        """By default a pattern's windows, or else the meshes' own region of interest."""
+        if region is None and self._pattern is not None:
+            region = list(self._pattern.windows.values())
+        if region is None:
+            return Extent(self._own_bounds(), None, self._meshes, given=False)
+        if len(self.axes) == 3 and looks_like_blocks(region):
+            return Extent(self._map.region(region).T, None, self._bounded, given=True)
+        outline = as_region(region, crs=self._crs(), lonlat=self._map.geographic)
+        heights = self._own_bounds()[:, 2:] if len(self.axes) == 3 else np.empty((2, 0))
+        return Extent(np.hstack([np.reshape(outline.bounds, (2, 2)), heights]), outline, self._bounded, given=True)
 
     def columns(self, places: Array) -> dict[str, Any]:
         import shapely
@@ -58,11 +74,12 @@ class Geography:
 
     def projectors(self, places: Array) -> dict[str, Any]:
         """For the fields that the formula names without arguments."""
-        return {each.call.name: projector(each.mesh, places) for each in self._terms if not each.place}
+        bare = [each for each in self._terms if not each.place]
+        return {each.call.name: projector(each.mesh, places[:, : each.mesh.dimension]) for each in bare}
 
     def referenced(self, dataset: Any, axes: list[str]) -> Any:
         """A dataset with these `axes`, x first, and its CRS, by the CF conventions, which rioxarray and GDAL read."""
-        for name, axis in zip(axes, "XY"):
+        for name, axis in zip(axes, "XYZ"):
             dataset[name].attrs["axis"] = axis
         if (name := self._crs()) is None:
             return dataset
@@ -77,19 +94,31 @@ class Geography:
             mapping = crs.to_cf()
         return dataset.assign_coords(spatial_ref=((), 0, mapping)).assign_attrs(crs=crs.to_string())
 
+    def _own_bounds(self) -> Array:
+        """A chosen volume's cells reach above the ground and below the deepest sample, so there the data count."""
+        if len(self.axes) < 3 or self._meshes[0].mesh in [each.mesh for each in self._bounded]:
+            return self._map.inner_bounds()
+        places = self._map.points(self._part.table[list(self._names)])
+        return np.array([places.min(axis=0), places.max(axis=0)])
+
     def _place_columns(self) -> tuple[Any, ...]:
         if not self._terms:
-            raise InputError("A grid needs a field on the plane or the sphere. For this model use fit.predict(data).")
-        places = {tuple(each.column for each in term.place) for term in self._terms if term.place}
-        if len(places) > 1 or any(None in each or len(each) > 2 for each in places):
+            raise InputError(
+                "A grid needs a field on the plane or the sphere, or in a volume. For this model use fit.predict(data)."
+            )
+        places = [tuple(each.column for each in term.place) for term in self._terms if term.place]
+        names, most = next(iter(places), ()), self._terms[0].mesh.dimension
+        fitting = (names, names[:2]) if len(names) == 3 else (names,)
+        if None in names or len(names) not in (0, 1, most) or any(each not in fitting for each in places):
             raise InputError(
                 "A grid needs every field to be called on the same two plain columns, as in field(x, y) or "
-                "field(lon, lat), or on a geometry. For this model use fit.predict(data)."
+                "field(lon, lat), or on a geometry. A field in a volume adds a third. For this model use "
+                "fit.predict(data)."
             )
-        return next(iter(places), ())
+        return names
 
     def _domain(self) -> Any:
-        return model_domain(self.maps[0].mesh, self._shapes())
+        return model_domain(self._meshes[0].mesh, self._shapes())
 
     def _shapes(self) -> Any:
         """The column of points, if the fields read one."""

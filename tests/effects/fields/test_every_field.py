@@ -28,6 +28,8 @@ MESHES = {
     "tied line": spde.mesh_1d(np.linspace(0, 1, 9), "dirichlet"),
     "sphere": spde.mesh_sphere(max_edge=0.9),
     "surface": spde.SurfaceMesh(np.c_[PLANE.vertices, PLANE.vertices[:, 0] ** 2], PLANE.triangles),
+    "volume": spde.mesh_grid([0, 0.4, 1], [0, 0.5, 1], z=[0, 0.2, 0.5]),
+    "network": spde.mesh_network([shapely.box(0, 0, 1, 1).exterior, [(0.5, -0.5), (0.5, 1)], [(2, 0), (2, 1)]], 0.4),
     "two pieces": spde.PlanarMesh(
         np.r_[PLANE.vertices, 2 + 2 * PLANE.vertices], np.r_[PLANE.triangles, PLANE.triangles + PLANE.size]
     ),
@@ -62,6 +64,10 @@ SPECIAL = {
     "anisotropic, smooth": (spde.AnisotropicMatern(PLANE, 3), USUAL | {"ratio": 2, "angle": 100}),
     "known angle": (spde.AnisotropicMatern(PLANE, angle=20), USUAL | {"ratio": 0.5}),
     "prior ratio": (spde.AnisotropicMatern(PLANE, ratio=priors.LogNormal(1, 1)), USUAL | {"ratio": 2, "angle": 50}),
+    "layers": (spde.Matern(MESHES["volume"]), USUAL | {"vertical_range": 0.2}),
+    "smooth layers": (spde.Matern(MESHES["volume"], 3), USUAL | {"vertical_range": 2.0}),
+    "no layers": (spde.Matern(MESHES["volume"], vertical_range="same"), USUAL),
+    "rough network": (spde.Matern(MESHES["network"], 1), USUAL),
     "barrier": (spde.BarrierMatern(PLANE, LAND), USUAL),
     "drift": (
         spde.NonstationaryMatern(

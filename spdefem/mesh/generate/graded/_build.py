@@ -1,5 +1,6 @@
-"""A graded mesh on the line, the plane or the sphere, which reaches far beyond its anchors."""
+"""A graded mesh on the line, the plane or the sphere or in a volume, which reaches far beyond its anchors."""
 
+from dataclasses import replace
 from functools import singledispatch
 
 import numpy as np
@@ -7,7 +8,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from spdefem._types import Array
-from spdefem.mesh._base import Mesh
+from spdefem.mesh._base import Mesh, geometry_of
 from spdefem.mesh._geometry import Geometry
 from spdefem.mesh._interval import IntervalMesh
 from spdefem.mesh._planar import PlanarMesh
@@ -15,14 +16,18 @@ from spdefem.mesh._sphere import SphereMesh
 from spdefem.mesh._vectors import flat_areas, norm, opposite_edges, unit
 from spdefem.mesh.generate._delaunay import delaunay
 from spdefem.mesh.generate._globe import closed_triangles, geodesic
+from spdefem.mesh.generate._octree import REACH, octree_tetrahedra
 from spdefem.mesh.generate._outline import MARGIN, hull_of
 from spdefem.mesh.generate._stereographic import Stereographic
 from spdefem.mesh.generate.graded._grading import Grading
-from spdefem.mesh.generate.graded._lattices import lattice_points, with_pins
+from spdefem.mesh.generate.graded._lattices import SPLIT, lattice_points, with_pins
+from spdefem.mesh.volume import VolumeMesh
 
 # Ties between the Delaunay triangulations of a lattice would be broken by rounding, and so by the unit of length.
 _SHEAR = np.array([[1, 0], [1.234e-3, 1 + 2.345e-3]])
-_OFF_CENTRE = np.array([0.1234, 0.2345])  # in edges, so that gridded data are not in step with the lattice
+_OFF_CENTRE = np.array([0.1234, 0.2345, 0.3456])  # in edges, so that gridded data are not in step with the lattice
+_CUBE = 0.8  # the side of a cube, over the mean edge of its tetrahedra
+_ROOT = REACH // 2
 _WIDE = 0.3  # anchors with a smaller cosine than this to their centre have no useful hull on the sphere
 _OUT_OF_SIGHT = 1e3  # on the chart, for vertices near the antipode
 
@@ -71,6 +76,30 @@ def _(like: SphereMesh, grading: Grading, most: float) -> Mesh:
         flat = np.where(facing, view.flat(np.where(facing, vertices / radius, centre)), _OUT_OF_SIGHT)
         inner = within_hull(flat, triangles[facing[triangles, 0].all(axis=1)], view.flat(grading.anchors / radius))
     return SphereMesh(vertices, triangles, like.crs, inner, radius=radius)
+
+
+@_built.register
+def _(like: VolumeMesh, grading: Grading, most: float) -> Mesh:
+    low, high = grading.anchors.min(axis=0), grading.anchors.max(axis=0)
+    usual = _CUBE * float(np.median(grading.edges))
+    origin = (low + high) / 2 + usual * _OFF_CENTRE
+    root = usual * 2.0 ** np.ceil(np.log2((np.max(high - low) / 2 + usual + 2.2 * grading.reach) / usual))
+    step = root / _ROOT
+
+    def too_large(cubes: Array, side: int) -> Array:
+        return step * side > SPLIT * _CUBE * grading.at(origin + step * (cubes + side / 2), 0.6 * step * side)
+
+    lattice, tetrahedra = octree_tetrahedra(-_ROOT * np.indices((2, 2, 2)).reshape(3, -1).T, _ROOT, too_large, most)
+    vertices = origin + step * lattice
+    return _with_inner_box(VolumeMesh(vertices, tetrahedra, like.crs), grading.anchors)
+
+
+def _with_inner_box(mesh: VolumeMesh, anchors: Array) -> VolumeMesh:
+    """The region of interest is the box around the cells that hold the anchors."""
+    corners = mesh.vertices[mesh.tetrahedra[geometry_of(mesh).locate(anchors)[0]]].reshape(-1, 3)
+    return replace(
+        mesh, inner=((mesh.vertices >= corners.min(axis=0)) & (mesh.vertices <= corners.max(axis=0))).all(axis=1)
+    )
 
 
 def _frame(grading: Grading) -> tuple[Array, float]:

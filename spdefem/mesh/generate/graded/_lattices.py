@@ -10,16 +10,13 @@ from scipy.spatial import KDTree
 from spdefem._arrays import distinct
 from spdefem._types import Array
 from spdefem.mesh._vectors import norm, unit
+from spdefem.mesh.generate._octree import TooManyVertices
 from spdefem.mesh.generate._scatter import independent, shuffled_ranks
 from spdefem.mesh.generate.graded._grading import Grading
 
-_SPLIT = 1.4137  # edges end up within this factor of the grading's length; √2 itself would meet ties
+SPLIT = 1.4137  # edges end up within this factor of the grading's length; √2 itself would meet ties
 _CLEARANCE, _CROWDING = 0.5503, 0.3301  # in edges: of a pin from the lattice, and from another pin
 _CHILDREN = {2: [[0, 2], [2, 1]], 3: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]}  # corners, then middles of edges
-
-
-class TooManyVertices(Exception):
-    """The grading asks for more than the limit."""
 
 
 def lattice_points(cells: Array, grading: Grading, most: float, radius: float | None = None) -> Array:
@@ -28,7 +25,7 @@ def lattice_points(cells: Array, grading: Grading, most: float, radius: float | 
     found = [distinct(cells.reshape(-1, cells.shape[2]))[0]]
     while len(cells):
         edges = norm(cells - np.roll(cells, 1, axis=1)).mean(axis=1)
-        cells = cells[edges > _SPLIT * grading.at(cells.mean(axis=1), edges / 2)]
+        cells = cells[edges > SPLIT * grading.at(cells.mean(axis=1), edges / 2)]
         middles = (cells + np.roll(cells, -1, axis=1))[:, : size * (size - 1) // 2] / 2
         middles = middles if radius is None else radius * unit(middles)
         found.append(distinct(middles.reshape(-1, cells.shape[2]))[0])

@@ -144,6 +144,8 @@ def as_covariate(given: Any, name: str, domain: Geometry, replicated: bool) -> C
         each = tuple(as_covariate(entry, name, domain, False) for _, entry in given.items())
         return ByPattern(name, pd.Index(list(given.keys())), each)
     if (gridded or isinstance(given, pd.DataFrame)) and not domain.is_map:
+        if len(domain.axes) == 3:
+            raise InputError(f"With three coordinates the covariate {name!r} must be a function of (x, y, z).")
         raise InputError(f"On a line the covariate {name!r} must be a function of x, such as one around numpy.interp.")
     if gridded:
         return Gridded.of(given, domain_crs(domain))

@@ -11,7 +11,7 @@ from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows
 from spdefem._tables import is_table
 from spdefem.effects import Domain
-from spdefem.mesh import Mesh, mesh_1d, mesh_grid, mesh_sphere
+from spdefem.mesh import Mesh, NetworkMesh, PlanarMesh, geometry_of, mesh_1d, mesh_grid, mesh_sphere
 from spdefem.mesh.inputs import (
     EARTH_RADIUS,
     as_intervals,
@@ -36,15 +36,16 @@ _USUAL_NAMES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 def spatial_fields(terms: Collection[SpatialTerm], others: Collection[Any]) -> list[tuple[Call, Mesh]]:
     """The fields over the domain, the finest first. Those over `others`, such as covariates and time, are not."""
     found = [each for each in terms if not each.call.arguments or each.call.arguments[0].column not in others]
-    dimension = max((each.mesh.dimension for each in found), default=0)
-    widest = [(each.call, each.mesh) for each in found if each.mesh.dimension == dimension]
+    # A network has as many coordinates as the plane that it lies in, and confines the places to itself.
+    ranks = [(len(geometry_of(each.mesh).axes), -each.mesh.dimension) for each in found]
+    widest = [(each.call, each.mesh) for each, rank in zip(found, ranks) if rank == max(ranks)]
     return sorted(widest, key=lambda each: each[1].typical_edge)
 
 
 def names_from_field(call: Call, mesh: Mesh) -> tuple[tuple[str, ...] | None, str | None]:
     """The names of the coordinates, or else that of the column of points."""
     geometry = reads_geometry(call, mesh)
-    names = place_names(call, 1 if geometry else mesh.dimension)
+    names = place_names(call, 1 if geometry else len(geometry_of(mesh).axes))
     return (None, names[0]) if geometry else (names or None, None)
 
 
@@ -65,6 +66,8 @@ def waiting_field(
     shapes = geometry_column(points) if isinstance(points, pd.DataFrame) else None
     geometry = len(place) == 1 and place[0].column in ("geometry", getattr(shapes, "name", "geometry"))
     names = place_names(call, len(place))
+    if len(place) == 3:
+        geometry_of(mesh_grid([0, 1], [0, 1], z=[0, 1])).require_patterns()
     if radius is None and (crs := crs_name(crs_of(points))) is not None and is_geographic(crs):
         radius = EARTH_RADIUS
     counts = {name: len(each) for name, (_, each, _) in places.items() if len(each) == len(place)}
@@ -103,8 +106,23 @@ def _pair(names: tuple[Any, ...]) -> tuple[Any, ...]:
     return names if positions is None else tuple(names[k] for k in positions)
 
 
+def field_domain(mesh: Mesh, windows: list[Any]) -> Mesh:
+    """A field's own mesh, unless it fills the plane and is seen only along a network."""
+    return windows[0] if isinstance(mesh, PlanarMesh) and isinstance(windows[0], NetworkMesh) else mesh
+
+
+def refuse_meshless_on_network(mesh: Mesh, waiting: Collection[str]) -> None:
+    if isinstance(mesh, NetworkMesh) and waiting:
+        raise InputError(
+            f"The points lie on a network, so {next(iter(waiting))!r} needs a mesh: the network itself for distances "
+            "along its lines, as in Matern(network), or one from mesh_2d for straight distances."
+        )
+
+
 def plain_mesh(windows: list[Any], table: pd.DataFrame, dimension: int, radius: float | None, crs: Any) -> Mesh:
     """A coarse mesh over the windows, for a model that has none."""
+    if isinstance(windows[0], NetworkMesh):
+        return windows[0]
     if radius is not None:
         radius = real_number(radius, "radius", 0)
         if any(each is None for each in windows):
@@ -147,6 +165,13 @@ def checked_points(survey: Survey, table: pd.DataFrame) -> pd.DataFrame:
 def is_by_pattern(window: Any) -> bool:
     """Whether a window is a dict of windows, and not GeoJSON."""
     return isinstance(window, Mapping) and "type" not in window
+
+
+def saved_window(given: Any, windows: Mapping[Any, Any]) -> Any:
+    """The checked windows as the argument `window`. A network stays one, since it may be the model's only mesh."""
+    if is_by_pattern(given):
+        return {level: given[level] if isinstance(given[level], Mesh) else each for level, each in windows.items()}
+    return given if isinstance(given, Mesh) else next(iter(windows.values()))
 
 
 def checked_windows(survey: Survey, window: Any, points: pd.DataFrame) -> dict[Any, Any]:

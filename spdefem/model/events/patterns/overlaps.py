@@ -9,6 +9,7 @@ from spdefem._errors import SpdefemWarning, name_rows, warn
 from spdefem._types import Array
 from spdefem.mesh import Geometry
 from spdefem.mesh.inputs import POLYGON, as_intervals, as_shapes, owned_parts, row_labels
+from spdefem.mesh.network import NetworkGeometry
 
 _SLIVER = 0.01  # the share of a typical piece that rounded borders may cover twice
 _MOST_PAIRS = 2000
@@ -16,7 +17,7 @@ _MOST_PAIRS = 2000
 
 def warn_of_overlaps(domain: Geometry, given: Any, union: Any, name: str) -> bool:
     """Warn if the pieces of a window as `given` add up to more than their `union`, and say whether they do."""
-    if given is None:
+    if given is None or isinstance(domain, NetworkGeometry):
         return False
     share, rows = _in_polygons(domain, given, union, name) if domain.is_map else _in_intervals(given, union, name)
     if not rows.any() and share <= _SLIVER:

@@ -20,10 +20,13 @@ from spdefem.model.events.domain import model_domain
 from spdefem.model.events.patterns.inputs import (
     checked_points,
     checked_windows,
+    field_domain,
     is_by_pattern,
     names_from_field,
     plain_mesh,
     points_table,
+    refuse_meshless_on_network,
+    saved_window,
     spatial_fields,
     waiting_field,
 )
@@ -129,12 +132,14 @@ def pattern_part(
         waiting_terms(parsed, sources), [*covariates, replicate, time], points
     )
     if fields:
+        geometry_of(fields[0][1]).require_patterns()
         named, geometry = names_from_field(*fields[0])
     elif radius is None:
         radius = implied
     table, names = points_table(points, named or coordinates, [replicate, time, *covariates])
     given = list(window.values()) if is_by_pattern(window) else [window]
-    mesh = fields[0][1] if fields else plain_mesh(given, table, len(names), radius, crs)
+    mesh = field_domain(fields[0][1], given) if fields else plain_mesh(given, table, len(names), radius, crs)
+    refuse_meshless_on_network(mesh, resolved)
     if fields and radius is not None and radius != geometry_of(mesh).radius:
         raise InputError(f"`radius` is for a model without a mesh; here that of {fields[0][0].name!r} decides.")
     domain = model_domain(mesh, crs, table if set(names) - set(table.columns) else None, *given)
@@ -154,7 +159,7 @@ def pattern_part(
         **{"priors": as_dict(priors, "priors"), "coordinates": names, "replicate": replicate, "time": time},
         **{"period": period, "radius": radius, "refine": refine, "originals": dict(originals or {})},
         **{"nodes": nodes, "weights": weights, "crs": domain.mesh.crs},
-        "window": windows if is_by_pattern(window) else next(iter(windows.values())),
+        "window": saved_window(window, windows),
     }
     return _assembled(pattern, parsed, arguments, defaults)
 

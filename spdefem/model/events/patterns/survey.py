@@ -12,6 +12,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh import Geometry, Mesh, geometry_of
 from spdefem.mesh.inputs import geometry_column
+from spdefem.mesh.network import NetworkGeometry
 from spdefem.model.events.covariates import Covariate, require_one_crs
 from spdefem.model.formula import Call
 from spdefem.model.table import column, finite_numbers, require_present
@@ -74,7 +75,7 @@ class Survey:
             if name == self.geometry:
                 added[name] = shapely.points(places)
             elif name in self.covariates:
-                for needed in self.covariates[name].needs(self.domain.dimension, self.replicate, self.time):
+                for needed in self.covariates[name].needs(len(self.coordinates), self.replicate, self.time):
                     require_present(column(table, needed), f"Column {needed!r}")
                 added[name] = self.covariates[name].at(places, level, time)
         return table.assign(**{name: added[name] for name in lacking})
@@ -86,6 +87,8 @@ class Survey:
         """Simplices that tile the regions and cross no polygon's border, and the region of each."""
         if not self.domain.is_map:
             return self.domain.pieces(regions, name)
+        if isinstance(self.domain, NetworkGeometry):
+            return self._pieces_of_lines(self.domain, *self.domain.pieces(regions, name), level)
         shapes, owners = np.array(regions, object), np.arange(len(regions))
         whole = shapely.union_all(shapes) if self.covariates else None
         for key, covariate in self.covariates.items():
@@ -104,6 +107,16 @@ class Survey:
             pass
         names = [name for name in (*self.coordinates, self.replicate, self.time) if name is not None]
         return compute(table.set_axis(pd.MultiIndex.from_frame(table[names].round(4)), axis="index"))
+
+    def _pieces_of_lines(
+        self, network: NetworkGeometry, corners: Array, owners: Array, level: Any
+    ) -> tuple[Array, Array]:
+        """Covariates are needed only along the lines, so a gap in one shows at the nodes."""
+        for covariate in self.covariates.values() if len(corners) else ():
+            if (own := covariate.of_pattern(level)).stepwise and not own.flat:
+                corners, source = network.cut_at_borders(corners, own.cut(np.array([network.region(None)]))[0])
+                owners = owners[source]
+        return corners, owners
 
     def _refuse_gap(self, name: str, place: Array, where: Slice) -> None:
         named = [*zip(self.coordinates, place), (self.replicate, where.level), (self.time, where.time)]

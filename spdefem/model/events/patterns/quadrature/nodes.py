@@ -95,7 +95,7 @@ def _layer(domain: Geometry, slices: list[Slice], corners: Array, points: Array,
 def _shaping_columns(survey: Survey, terms: Terms) -> set[str]:
     """The columns beside the coordinates on which the spatial terms depend."""
     used = set().union(*terms.uses)
-    dimension, covariates = survey.domain.dimension, [each for name, each in survey.covariates.items() if name in used]
+    dimension, covariates = len(survey.coordinates), [each for name, each in survey.covariates.items() if name in used]
     return used.union(*(each.needs(dimension, survey.replicate, survey.time) for each in covariates))
 
 

@@ -49,7 +49,7 @@ def time_rule(breaks: Array, cuts: float) -> tuple[Array, Array]:
 
 def time_cuts(survey: Survey, formula: Formula, breaks: Array, points: pd.DataFrame) -> int:
     """How often to cut each interval, for the fixed effects and offsets at some points to be integrated well."""
-    dimension = survey.domain.dimension
+    dimension = len(survey.coordinates)
     moving = [
         name for name, each in survey.covariates.items() if survey.time in each.needs(dimension, None, survey.time)
     ]

@@ -7,27 +7,32 @@ import numpy as np
 from scipy import sparse
 
 from spdefem._types import Array
+from spdefem.effects._factored import Factored, Power, Span
 from spdefem.effects._structure import LinearStructure
-from spdefem.effects.fields._factored import Factored, Power, Span
 from spdefem.fem import matern_scales
 from spdefem.priors import Hyperparameter, Values
 
 
 class EllipticStructure(Factored, LinearStructure):
-    """Q = τ² K (N⁻¹K)^{α−1} in two dimensions, with K = κ²C + Σₖ hₖ(θ) Gₖ and a diagonal N.
+    """Q = τ² K (N⁻¹K)^{α−1} with K = κ²C + Σₖ hₖ(θ) Gₖ and a diagonal N.
 
     The product is multiplied out once, so that Q is linear in the monomials of (κ², h). Its determinant is
-    τ^{2n} |K|^α / |N|^{α−1}.
+    τ^{2n} |K|^α / |N|^{α−1}. By default κ and τ are those of two dimensions.
     """
 
     def __init__(
-        self, operator: Sequence[Any], noise: Array, alpha: int, hyperparameters: Mapping[str, Hyperparameter]
+        self,
+        operator: Sequence[Any],
+        noise: Array,
+        alpha: int,
+        hyperparameters: Mapping[str, Hyperparameter],
+        room: Sequence[Any] = (),
     ) -> None:
         """`operator` holds C and then the Gₖ, and `noise` is N's diagonal."""
         self._alpha, self._span, self._log_noise = alpha, Span(operator), float(np.log(noise).sum())
         products = _multiplied_out(operator, noise, alpha)
         self._monomials = np.array(list(products))
-        super().__init__(list(products.values()), hyperparameters)
+        super().__init__(list(products.values()), hyperparameters, room=room)
 
     def weights(self, values: Values) -> Sequence[float]:
         """The hₖ."""
