@@ -103,8 +103,8 @@ class Diffusion(StationaryField):
             Covariance(values["range"], values["sigma"], self.alpha / 2 + self.noise_alpha - self.mesh.dimension / 2)
         ]
 
-    def _first_guess(self, like: Mesh, usual_range: float) -> Sequence[Covariance]:
-        return StationaryField._first_guess(replace(self, advection=False), like, usual_range)
+    def _first_guess(self, like: Mesh, usual_range: float, usual_flatness: float) -> Sequence[Covariance]:
+        return StationaryField._first_guess(replace(self, advection=False), like, usual_range, usual_flatness)
 
     def _shortfall(self, columns: pd.DataFrame) -> Subgrid:
         """Fine detail fades fast, so each time has its own."""
