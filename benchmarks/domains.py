@@ -51,14 +51,19 @@ def cube(sites, waves=3000):
     return where[TARGETS:], rng.normal(field[TARGETS:], NOISE), where[:TARGETS], field[:TARGETS]
 
 
-def ours(points, values, targets, edge):
-    """From the points to predictions, with the full posterior of both ranges, σ and the noise."""
-    mesh = spde.mesh_3d(points, edge, offset=RANGE / 2)
+def ours(points, values, targets, count, graded=False):
+    """From the points to predictions, with the full posterior. Either mesh has about count³ vertices."""
+    axis = np.linspace(-0.15, 1.15, count)
+    mesh = spde.mesh_3d(points, 1.9 / count, offset=RANGE / 2) if graded else spde.mesh_grid(axis, axis, z=axis)
     data = pd.DataFrame(points, columns=["x", "y", "z"]).assign(value=values)
     field = spde.Matern(mesh, subgrid=True)
     fit = spde.Model("value ~ field(x, y, z)", data, effects={"field": field}).fit(progress=False)
     found = fit.predict(pd.DataFrame(targets, columns=["x", "y", "z"]))
-    return found["mean"].to_numpy(), found["sd"].to_numpy(), f"spdefem, {mesh.size:,} vertices"
+    return (
+        found["mean"].to_numpy(),
+        found["sd"].to_numpy(),
+        f"`mesh_{'3d' if graded else 'grid'}`, {mesh.size:,} vertices",
+    )
 
 
 def pykrige(points, values, targets):
@@ -79,23 +84,24 @@ def gstools(points, values, targets):
 
 def kriged(method, sites, *settings):
     points, values, targets, truth = cube(sites)
-    start = time.perf_counter()
+    start, busy = time.perf_counter(), time.process_time()
     mean, sd, name = method(points, values, targets, *settings)
     seconds, errors = time.perf_counter() - start, mean - truth
-    return {"name": name, "s": seconds, "error": errors.std(), "coverage": np.mean(np.abs(errors) < 1.96 * sd)}
+    figures = {"name": name, "s": seconds, "CPU": time.process_time() - busy}
+    return figures | {"error": errors.std(), "coverage": np.mean(np.abs(errors) < 1.96 * sd)}
 
 
 def volume(quick):
-    """The peers are given the true parameters. Each doubles its sites until the next run would pass two minutes."""
-    sites, edge = (2500, 0.15) if quick else (20_000, 0.0578)
-    apart(kriged, ours, 100, 0.6)  # compiles
-    own = apart(kriged, ours, sites, edge)
-    print("| Method | Sites | Time | Time over ours | Peak memory | Error | Coverage |\n" + "|---" * 7 + "|")
+    """The peers are given the true parameters. Each doubles its sites while the next run should take under 2 minutes."""
+    sites, side = (2500, 16) if quick else (20_000, 37)
+    apart(kriged, ours, 100, 6)  # compiles
+    own = apart(kriged, ours, sites, side)
+    print("| Method | Sites | Time | Over the first | CPU time | Peak memory | Error | Coverage |\n" + "|---" * 8 + "|")
 
     def show(row, count):
         print(
-            f"| {row['name']} | {count:,} | {row['s']:.0f} s | {row['s'] / own['s']:.2f} | {row['GB']:.1f} GB "
-            f"| {row['error']:.3f} | {row['coverage']:.1%} |",
+            f"| {row['name']} | {count:,} | {row['s']:.0f} s | {row['s'] / own['s']:.2f} | {row['CPU']:.0f} s "
+            f"| {row['GB']:.1f} GB | {row['error']:.3f} | {row['coverage']:.1%} |",
             flush=True,
         )
 
@@ -111,6 +117,7 @@ def volume(quick):
             show(row, count)
             if row["s"] > 120 / 4:
                 break
+    show(apart(kriged, ours, sites, side, True), sites)
 
 
 def streets(segments, rng):

@@ -210,8 +210,7 @@ def test_a_poor_pilot_is_mended_by_refinement(survey, monkeypatch):
 
 
 def test_the_size_limit_is_reported_with_the_error_that_it_leaves(simulate, rng, monkeypatch):
-    monkeypatch.setattr(choice, "_MOST_VERTICES", 900)
-    monkeypatch.setattr(choice, "_AMPLE_VERTICES", 900)
+    monkeypatch.setattr(choice, "_VERTICES", choice._VERTICES._replace(ample=900, most=900))
     case = simulate(rng.random((400, 2)), rng.random((300, 2)), 0.3, 0.05)
     with pytest.warns(spde.SpdefemWarning, match="size limit") as caught:
         fit = fitted(case, spde.Matern(range=0.3, sigma=1.0))
@@ -296,7 +295,7 @@ def model_of(call, field, **columns):
     "make, message",
     [
         (lambda: model_of("f", spde.Matern()), "Call it on columns"),
-        (lambda: model_of("f(x, y, t)", spde.Matern()), "one coordinate or two.*Separable"),
+        (lambda: model_of("f(x, y, t)", spde.FractionalMatern()), "one coordinate or two.*Separable"),
         (lambda: model_of("f(x, y)", spde.Matern(), x=1.0, y=2.0), "only one place"),
         (lambda: model_of("f(x, y)", spde.Matern(), x=[0, np.nan, 1]), "'x' is missing.*row 1"),
         (lambda: model_of("f(x, y)", spde.Matern(alpha=1)), "no finite variance"),

@@ -14,7 +14,7 @@ from spdefem.mesh import VolumeMesh
 
 _FEW_TIMES = 8  # with fewer, analysing the whole costs little more than this estimate
 _BYTES_AN_ENTRY = 6  # of the estimate. Planes, lines and graphs with 2 to 300 times took 15 to 45.
-_BYTES_A_PAIR = 16  # of nodes in the cut through a volume
+_BYTES_A_PAIR = 64  # of nodes in the cut through a volume. A grid took 76, and a graded mesh 114.
 
 
 def least_factor_bytes(effect: Effect) -> float:

@@ -1,4 +1,4 @@
-"""Blocks with sides along the axes, and the exact pieces into which a mesh cuts them."""
+"""Blocks with sides along the axes, in even tiles or in the exact pieces into which a mesh cuts them."""
 
 from typing import Any
 
@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from spdefem._arguments import real_array
+from spdefem._arrays import runs
 from spdefem._errors import InputError, name_rows
 from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.mesh.inputs import row_labels
-from spdefem.mesh.volume._tetrahedra import volumes
+from spdefem.mesh.volume._tetrahedra import CUBE_TETRAHEDRA, volumes
 
+_MOST_TILES = 10  # along each side of a block
 _COLUMNS = ["xmin", "xmax", "ymin", "ymax", "zmin", "zmax"]
 _FORM = f"((xmin, xmax), (ymin, ymax), (zmin, zmax)), or a table with the columns {', '.join(_COLUMNS)}"
 # For each number of corners that a plane keeps, which come first: tetrahedra that fill what is kept. (i, j) is the
@@ -62,6 +64,18 @@ def clip_to_blocks(cells: Array, blocks: Array) -> tuple[Array, Array, Array]:
     real = shares > 1e-15
     missed = np.maximum(1 - np.bincount(owners, shares, len(blocks)), 0)
     return origins[owners[real], None] + corners[real] * sides[owners[real], None], owners[real], missed
+
+
+def tiled(blocks: Array, cell: Array) -> tuple[Array, Array]:
+    """Tetrahedra that fill the blocks, in boxes with about the sides `cell`; and each one's block."""
+    sides = blocks[..., 1] - blocks[..., 0]
+    counts = np.clip(np.rint(sides / cell), 1, _MOST_TILES).astype(np.int64)
+    require_memory(3000 * counts.prod(axis=1).sum(), f"Tiling {len(blocks):,} blocks", "Take fewer blocks at a time.")
+    owners, numbers = runs(counts.prod(axis=1))
+    strides = np.cumprod(counts, axis=1) // counts
+    steps = (numbers[:, None] // strides[owners] % counts[owners])[:, None, None] + CUBE_TETRAHEDRA
+    corners = blocks[owners, None, None, :, 0] + steps * (sides / counts)[owners, None, None]
+    return corners.reshape(-1, 4, 3), np.repeat(owners, len(CUBE_TETRAHEDRA))
 
 
 def _touching(cells: Array, blocks: Array) -> tuple[Array, Array]:

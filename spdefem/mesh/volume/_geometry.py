@@ -8,9 +8,10 @@ import pandas as pd
 
 from spdefem._errors import InputError
 from spdefem._types import Array
+from spdefem.mesh._geometry import check_covered
 from spdefem.mesh._simplex_geometry import SimplexGeometry
 from spdefem.mesh._vectors import norm
-from spdefem.mesh.volume._blocks import as_blocks, clip_to_blocks
+from spdefem.mesh.volume._blocks import as_blocks, clip_to_blocks, tiled
 from spdefem.mesh.volume._tetrahedra import edge_vectors, subdivided, volumes
 
 
@@ -60,6 +61,22 @@ class VolumeGeometry(SimplexGeometry):
 
     def clip(self, regions: Any) -> tuple[Array, Array, Array]:
         return clip_to_blocks(self.cells, np.asarray(regions))
+
+    def pieces(self, regions: Any, name: str) -> tuple[Array, Array]:
+        """Even tiles of about a cell's size. Cutting along the cells would make a hundred slivers of a small block."""
+        blocks, (width, height) = np.asarray(regions), self.mesh._steps
+        corners, owners = tiled(blocks, np.array([width, width, height]))
+        outside = (self.locate(corners.reshape(-1, 3))[0] < 0).reshape(-1, 4).any(axis=1)
+        if len(doubtful := np.unique(owners[outside])):
+            cut, source, missed = self.clip(blocks[doubtful])
+            check_covered(missed.max(keepdims=True), name)
+            whole = ~np.isin(owners, doubtful)
+            return np.r_[corners[whole], cut], np.r_[owners[whole], doubtful[source]]
+        return corners, owners
+
+    def counts(self, corners: Array, nodes: Any) -> Array:
+        """The nearest number, since one cut more multiplies the nodes by up to eight."""
+        return np.maximum(np.rint(np.cbrt(nodes / 4)), 1)
 
     def averaging_rule(self, geometries: Any) -> tuple[Array, Array, Array, Array]:
         """The field is linear in each piece, so its middle serves."""
