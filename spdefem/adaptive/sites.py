@@ -98,6 +98,9 @@ class Sites:
         """Positions about so far apart, wherever the likelihood integrates the field."""
         found = [self.positions[:0]] if self._patterns else [self.positions[:0], *self._nodes]
         for pattern in self._patterns:
+            if pattern.samplers:
+                found += [each.positions(max(spacing, each.size / _MOST_COVER)) for each in pattern.samplers]
+                continue
             domain = pattern.survey.domain
             corners = domain.pieces([domain.union(list(pattern.windows.values()))], "window")[0]
             counts = np.minimum(

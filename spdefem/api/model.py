@@ -131,6 +131,8 @@ class Model:
         period: Any = None,
         radius: float | None = None,
         refine: float = 1.0,
+        marks: Mapping[str, Any] | None = None,
+        predictors: Mapping[str, str] | None = None,
     ) -> Self:
         """A Poisson process with intensity exp η, which a latent field makes a log-Gaussian Cox process.
 
@@ -146,6 +148,7 @@ class Model:
             Where points could have been seen: polygons, which may have holes and several parts; on a line,
             (start, end) or rows of those; None for a whole sphere, circle or network. With `replicate`, it may be a
             dict. On a network it is polygons or lines, or the `NetworkMesh` if no field brings that.
+            Lines or points are samplers, each of which counts by itself; a table of them may have covariates too.
         covariates
             By name: a `Raster` or xarray ``DataArray``, a data frame of polygons with a column of that name, a
             constant, or a function of the coordinates, which also gets the time or else the pattern if it needs one
@@ -162,9 +165,16 @@ class Model:
             For longitude and latitude in a model without a mesh: the sphere's radius, in the unit of length.
         refine
             A factor on the number of quadrature nodes.
+        marks
+            Columns of `points` that the formula may use, each with its range, as in ``{"distance": (0, 8)}``. The
+            intensity is then per unit of each too, and is integrated over the ranges.
+        predictors
+            As for `Model`, for non-linear terms such as a detection function.
         """
         options = (coordinates, replicate, time, period, radius, refine)
-        part = pattern_part(formula, points, window, covariates, effects, priors, *options)
+        part = pattern_part(
+            formula, points, window, covariates, effects, priors, *options, marks=marks, predictors=predictors
+        )
         return cls._of_parts({"": reviewed(part, _on_grids(covariates or {}))})
 
     @classmethod

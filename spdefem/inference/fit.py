@@ -80,7 +80,7 @@ class _Run:
     ) -> None:
         self._workspace, self._settings, self._rough = workspace, settings, rough
         self._bar, self._workers = bar, workers
-        self._work = workspace.analysis.flops + 300 * len(workspace.problem.predictor)
+        self._work = workspace.work
         self._quadrature_work = 0.0
         self._threads = threads if self._work > _WORTH_THREADS else 1
         size = len(workspace.problem.free)
@@ -91,6 +91,7 @@ class _Run:
     def posterior(self, theta: Array) -> Posterior:
         problem, engine, strategy = self._workspace.problem, self._laplace.engine, self._settings.strategy
         may_propagate = strategy in ("auto", "ep") and not problem.quadratic and not problem.pooled
+        may_propagate &= strategy == "ep" or not problem.has_coupled_integrals
         if (first := _tried(self._laplace, theta)) is None:
             if may_propagate and problem.has_latent_parameters:  # their joint mode with an effect may not exist
                 return self._propagated(None, None, None)
@@ -104,7 +105,8 @@ class _Run:
         if bends_up and may_propagate and not problem.curved and (sweep := Sweep(engine, first)).latent_is_off:
             return self._propagated(sweep, first, None)
         mode = find_mode(self._laplace, first, 0.7 if self._rough else 0.3, self._rough)
-        if strategy == "auto" and curvature(engine, mode.point) > SLIGHT_CURVATURE:
+        detects = problem.curved and problem.has_coupled_integrals  # few points determine a detection function
+        if strategy == "auto" and (detects or curvature(engine, mode.point) > SLIGHT_CURVATURE):
             return self._integrated(self._laplace, mode.point, mode, self._far_from_gaussian())
         if not may_propagate:
             return self._integrated(self._laplace, mode.point, mode, "simplified")

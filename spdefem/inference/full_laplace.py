@@ -64,7 +64,7 @@ def laplace_curves(posterior: Posterior, row: Array) -> dict[int, tuple[Array, A
     p(t | y, θ) ∝ p(x, y | θ) |H|^(−½) at the mode of x given t, where H is the curvature in the other directions.
     In a large model only the heaviest points get a curve.
     """
-    count = max(1, int(_BUDGET / (posterior.engine.workspace.analysis.flops + 300 * len(posterior.problem.predictor))))
+    count = max(1, int(_BUDGET / (40 if posterior.problem.coupled else 1) / posterior.engine.workspace.work))
     chosen = np.argsort(-posterior.weights, kind="stable")[:count]
     with single_blas_thread():
         curves = in_threads(lambda k: _curve(posterior, posterior.points[k], row), chosen, posterior.threads)

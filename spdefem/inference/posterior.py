@@ -148,7 +148,12 @@ class Posterior:
 
     def propagated(self) -> "Posterior":
         """At the same θ by expectation propagation, if the Laplace approximation of the latent field is poor."""
-        if self.exact or self.strategy == "ep" or self.problem.pooled or self.curvature > SLIGHT_CURVATURE:
+        if (
+            self.exact
+            or self.strategy == "ep"
+            or self.problem.has_coupled_integrals
+            or self.curvature > SLIGHT_CURVATURE
+        ):
             return self
         with single_blas_thread():
             if not (sweep := Sweep(self.engine, self.points[0])).latent_is_off:

@@ -98,7 +98,7 @@ def _strata(posterior: Posterior, thetas: Array) -> Iterator[tuple[Array, Condit
     z, anchors = standardised(thetas), np.array([point.theta for point in points])
     known, work = (
         standardised(anchors),
-        posterior.engine.workspace.analysis.flops + 300 * len(posterior.problem.predictor),
+        posterior.engine.workspace.work,
     )
     if _variances_are_steady(posterior) or work * _ANCHORS > _ANCHOR_WORK:
         cells, numbers = _cells(z, known, posterior), np.arange(len(points))

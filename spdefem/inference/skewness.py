@@ -133,7 +133,7 @@ class CoupledSkewness(Skewness):
 
         def bending(changes: Array) -> Array:
             pairs = zip(expansions, near.sites.weight.split(changes))
-            return joined([each.bending(each.bend.spread_of(own)) for each, own in pairs])
+            return joined([each.bending_of(own) for each, own in pairs])
 
         def straying(changes: Array, drawn: Array) -> Array:
             forces = near.sites.weight.split(np.zeros(changes.shape))
@@ -144,7 +144,9 @@ class CoupledSkewness(Skewness):
 
         def change(noise: Array, values: Values) -> Array:
             moved = state.workspace.problem.predictor.offset_at(values) - near.state.offset
-            forces = bending((state.matrix @ noise).T + moved) - bending(moved) - mean
+            forces = bending(np.add((state.matrix @ noise).T, moved, order="C")) - mean
+            if moved.any():
+                forces -= bending(moved)
             found = factor.solve(state.transposed @ forces.T)
             for _ in range(_RIDGE_STEPS * self.stepwise):
                 strays = straying((state.matrix @ noise).T, near.sites.eta + (state.matrix @ (noise + found)).T)

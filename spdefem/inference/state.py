@@ -125,13 +125,15 @@ class CoupledState(State):
 
     def rough_sites(self, eta: Array | None = None) -> Sites:
         """By default the modelled parameters are held at their starts, where each row then measures them."""
-        return self.held_sites(self.predictor(self.workspace.prior_mean)) if eta is None else super().rough_sites(eta)
+        if eta is not None:
+            return super().rough_sites(eta)
+        return self.held_sites(self.likelihood.start(self.predictor(self.workspace.prior_mean)))
 
     def positive(self, sites: Sites) -> Sites:
         return replace(sites, weight=self.stand_in(sites))
 
     def held_sites(self, eta: Array) -> Sites:
-        eta, slopes, bends = self.likelihood.start(eta), [], []
+        slopes, bends = [], []
         for terms in self.likelihood.parts:
             expansion, places = terms.held().expansion(terms.of(eta)), terms.form.parameter_places
             slopes.append(expansion.slope)

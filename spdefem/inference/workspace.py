@@ -61,6 +61,11 @@ class Workspace:
         #: What p(x | θ) / p(x | y, θ) has besides its quadratic forms and determinants.
         self.log_constant = 0.5 * (self.subspace.dimension - ranks) * math.log(2 * math.pi) + layout.log_constant()
 
+    @property
+    def work(self) -> float:
+        """Roughly that of one evaluation, in operations. Terms with several predictors have many more derivatives."""
+        return self.analysis.flops + (1500 if self.problem.coupled else 300) * len(self.problem.predictor)
+
     def prior_entries(self, values: Values) -> Array:
         """Q(θ) on the pattern."""
         entries = np.zeros(self.pattern.nnz)

@@ -54,6 +54,11 @@ class Problem:
         return any(each.form.pooling is not None for each in self.table_designs.values())
 
     @property
+    def has_coupled_integrals(self) -> bool:
+        """Whether sums over cells or nodes meet several predictors. Sites for single rows would miss their shape."""
+        return self.coupled and any(part.observed.averaged for part in self.parts.values())
+
+    @property
     def curved(self) -> bool:
         """Whether any non-linear term depends on the latent field."""
         return any(each.latent(each.form.curved_names) for each in self.table_designs.values())

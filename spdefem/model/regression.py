@@ -130,11 +130,11 @@ def coefficient_prior(
     """For a pattern: the size of typical variation in the predictor, and the prior that is scaled to it."""
     level, scale, spread = likelihood.prior_scales(formula.offset(table)[likelihood.rows])
     scales = defaults.coefficient_scales or (level, spread)
-    shares = _pattern_shares(likelihood)
+    shares = pattern_shares(likelihood)
     return scale, Coefficients(fixed.names, fixed.matrix[likelihood.rows], priors, scales, defaults.edition, shares)
 
 
-def _pattern_shares(likelihood: Likelihood) -> Array:
+def pattern_shares(likelihood: Likelihood) -> Array:
     """A pattern's points count for half and its window for half, however the nodes of the integral fell."""
     shares = sum(each / each.sum() for each in (likelihood.y, likelihood.columns["weight"]) if each.any())
     return shares / np.sum(shares)

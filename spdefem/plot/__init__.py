@@ -2,7 +2,7 @@
 
 from spdefem.plot._choropleth import choropleth
 from spdefem.plot._diagnostics import pit, variogram
-from spdefem.plot._events import intensity, k_envelope, residual_map, survival
+from spdefem.plot._events import detection, intensity, k_envelope, residual_map, survival
 from spdefem.plot._field import field
 from spdefem.plot._mesh import mesh
 from spdefem.plot._posterior import coefficients, field_mean, field_sd, prior_posterior
@@ -12,6 +12,7 @@ from spdefem.plot._sparsity import sparsity
 __all__ = [
     "choropleth",
     "coefficients",
+    "detection",
     "field",
     "field_mean",
     "field_sd",

@@ -15,7 +15,7 @@ from spdefem.plot._choropleth import choropleth
 from spdefem.plot._network import draw_lines, short_pieces
 from spdefem.plot._posterior import checked_fit
 from spdefem.plot._text import legend_entry, name_axes
-from spdefem.results.events import Scope, pattern_scope, whole_window
+from spdefem.results.events import Scope, detection_curve, pattern_scope, whole_window
 from spdefem.results.marginals import COLUMNS
 from spdefem.results.prediction import Targets, predict
 
@@ -50,8 +50,10 @@ def intensity(
     survey, where = scope.survey, scope.slices[0]
     if len(scope.slices) > 1:
         example = {name: value for name, value in zip((survey.replicate, survey.time), where) if name}
-        raise InputError(f"Say which pattern or time to draw, as in covariates={example}.")
-    window, data = scope.windows.get(where.level, whole_window(scope)), scope.part.data
+        example |= {name: float(ends[0]) for name, ends in survey.marks.items()}
+        raise InputError(f"Say which pattern, time or mark to draw, as in covariates={example}.")
+    window = whole_window(scope) if scope.samplers else scope.windows.get(where.level, whole_window(scope))
+    data = scope.part.data
     data = data if where.level is None else data[data[survey.replicate] == where.level]
     places = survey.domain.wrapped(survey.places(data, "points"))[: None if points else 0]
     label = "intensity" if column == "mean" else f"intensity ({column})"
@@ -86,6 +88,22 @@ def k_envelope(fit: Fit, ax: Any = None, **options: Any) -> Any:
     ax.axhline(1, color="0.5", linestyle=":")
     ax.set(xlabel="distance", ylabel="K relative to complete randomness")
     ax.legend(frameon=False)
+    return ax
+
+
+def detection(
+    fit: Fit, ax: Any = None, *, mark: str | None = None, bins: int | None = None, part: str | None = None
+) -> Any:
+    """Draw the detection function with its 95% band over the histogram of distances, and return the axes.
+
+    The curve is the intensity at each value of the `mark`, over all that was searched, as a share of that at the
+    start of its range. The bars are on the same scale. Offsets that read the mark are divided out of both.
+    """
+    found, ax = detection_curve(pattern_scope(checked_fit(fit)._posterior, part), mark, bins), given_or_new(ax)
+    ax.bar(found.edges[:-1], found.heights, np.diff(found.edges), align="edge", color="0.85", edgecolor="white")
+    _band(ax, found.curve, "q0.5", color=_COLOURS[0])
+    ax.set(xlim=found.edges[[0, -1]], ylim=(0, None))
+    name_axes(ax, found.curve.index.name, "detection")
     return ax
 
 

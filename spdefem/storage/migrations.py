@@ -30,7 +30,7 @@ def _from_format_1(content: Node) -> Node:
     parts = [node | {"defaults": defaults} for node in content["parts"]]
     for node in parts:
         if node["kind"] == "pattern":
-            node["arguments"] = _with_weights_apart(node["arguments"])
+            node["arguments"] = _with_weights_apart(node["arguments"]) | {"marks": None, "predictors": None}
         else:
             node["arguments"] = node["arguments"] | {"weights": None, "predictors": None}
     posterior = content["posterior"] | {"strategy": content["settings"]["strategy"]}

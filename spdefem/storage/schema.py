@@ -124,7 +124,7 @@ PARTS: dict[str, Record] = {
     "pattern": _record(
         pattern_part,
         "formula points window covariates effects priors coordinates replicate time period radius refine originals "
-        "nodes weights crs",
+        "nodes weights crs marks predictors",
     ),
 }
 

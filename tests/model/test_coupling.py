@@ -46,6 +46,7 @@ def test_a_likelihood_has_its_first_three_derivatives(make):
     assert np.vdot(own.slope, direction) == pytest.approx(first, rel=1e-6)
     second = slope_along(lambda change: terms.expansion(u + change).slope, direction)
     assert_allclose(-own.bend.times(direction), second, rtol=1e-5, atol=1e-5)
+    assert_allclose(own.bending_of(direction), own.bending(own.bend.spread_of(direction)), atol=1e-10)
     third = slope_along(lambda change: -terms.expansion(u + change).bend.times(direction), direction, 1e-4)
     assert_allclose(own.pull(own.bend.spread_of(direction)), third, rtol=2e-3, atol=2e-4 * np.abs(third).max() + 1e-9)
 

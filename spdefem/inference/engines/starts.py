@@ -5,6 +5,7 @@ Each predictor gets one constant, and many guesses of those climb at once on a s
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,8 +32,12 @@ def modes_of_curve(state: Any) -> list[Peak]:
     usual, peaks = state.predictor(state.workspace.prior_mean), []
     parts = zip(state.likelihood.parts, state.workspace.parts)
     guesses = [_best_guesses(terms.held(), terms.of(usual), rows.latent) for terms, rows in parts]
+    guesses = [
+        [*map(terms.with_starts, own)] or [terms.start(terms.of(usual))]
+        for terms, own in zip(state.likelihood.parts, guesses)
+    ]
     tried = [joined([each[min(k, len(each) - 1)] for each in guesses]) for k in range(max(map(len, guesses)))]
-    for eta in (usual, *tried):
+    for eta in (state.likelihood.start(usual), *tried):
         with suppress(ApproximationError, NotPositiveDefiniteError):
             x, step, _, factor = find_mode(state, [start_from(state, state.held_sites(eta))])
             peaks.append(Peak(x + step, state.log_density(x + step), factor))
@@ -41,11 +46,11 @@ def modes_of_curve(state: Any) -> list[Peak]:
 
 def _best_guesses(terms: Terms, u: Array, latent: list[int]) -> list[Array]:
     if terms.form.curve is None or terms.form.pooling is not None:
-        return [u]
-    rows = np.unique(np.linspace(0, u.shape[1] - 1, _ROWS).astype(int))
-    climb, rng = _Climb(terms.take(rows), u[:, rows], latent), np.random.default_rng(0)
+        return []
+    rows, sample = _sample(terms, rng := np.random.default_rng(0))
+    climb = _Climb(sample, u[:, rows], latent)
     levels = np.zeros((len(u), _GUESSES))
-    for k, sizes in _plausible_levels(terms.take(rows), latent):
+    for k, sizes in _plausible_levels(sample, latent):
         levels[k, 1:] = rng.choice(sizes, _GUESSES - 1)
     levels, heights = climb.steps(levels, 3)
     levels, heights = climb.steps(levels[:, np.argsort(-heights, kind="stable")[:_CLIMBERS]], 30)
@@ -53,7 +58,17 @@ def _best_guesses(terms: Terms, u: Array, latent: list[int]) -> list[Array]:
     for k in np.argsort(-heights, kind="stable"):
         if heights[k] > heights.max() - _HOPELESS and all(climb.apart(levels[:, k], levels[:, j]) for j in kept):
             kept.append(k)
-    return [u + levels[:, k, None] for k in kept[:_KEPT]] or [u]
+    return [u + levels[:, k, None] for k in kept[:_KEPT]]
+
+
+def _sample(terms: Terms, rng: np.random.Generator) -> tuple[Array, Terms]:
+    """Rows with a response of 0 and others apart, since a pattern has few points among many nodes."""
+    y = terms.likelihood.y
+    kinds = [each for each in (np.flatnonzero(y == 0), np.flatnonzero(y != 0)) if len(each)]
+    chosen = [rng.permutation(each)[:_ROWS] for each in kinds]
+    shares = np.concatenate([np.full(len(own), len(each) / len(own)) for each, own in zip(kinds, chosen)])
+    sample = terms.take(rows := np.concatenate(chosen))
+    return rows, replace(sample, likelihood=sample.likelihood.weighted(sample.likelihood.counts * shares))
 
 
 def _plausible_levels(terms: Terms, latent: list[int]) -> Iterator[tuple[int, Array]]:

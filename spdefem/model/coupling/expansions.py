@@ -115,6 +115,21 @@ class RowExpansion:
         own = np.einsum("abcn,...bcn->...an", self._family.tensor(3), blocks) / 6
         return np.einsum("ain,...an->...in", self.jacobian, own + self._second[0] * self.lift(spread)[..., None, :])
 
+    def bending_of(self, change: Array) -> Array:
+        """The `bending` of one change, which is far cheaper where the family has no modelled parameters."""
+        if self._form.parameters:
+            return self.bending(self.bend.spread_of(change))
+        slope, second = self.jacobian[0], self._eta.second
+        along = np.einsum("in,...in->...n", slope, change)
+        own = self._own_third / 6 * along * along
+        for i, j in zip(*np.nonzero(np.triu(second.any(axis=2)))):
+            own += self._second[0, 0] * second[i, j] / (1 + (i == j)) * change[..., i, :] * change[..., j, :]
+        return slope * own[..., None, :]
+
+    @cached_property
+    def _own_third(self) -> Array:
+        return self._family.tensor(3)[0, 0, 0]
+
     @cached_property
     def jacobian(self) -> Array:
         """∂v / ∂u."""
@@ -204,6 +219,9 @@ class AreaExpansion:
 
     def variance(self, spread: Spread) -> Array:
         return spread.totals
+
+    def bending_of(self, change: Array) -> Array:
+        return self.bending(self.bend.spread_of(change))
 
     def straying(self, eta: Array, spread: Spread) -> Array:
         """The force with which the data undo what a draw's ζ has beyond second order. `eta` holds its cells."""

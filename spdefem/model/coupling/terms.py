@@ -46,11 +46,15 @@ class Terms:
         return replace(self, form=replace(self.form, parameters={}))
 
     def start(self, u: Array) -> Array:
-        """u with its first predictor moved so as to suit the data roughly, and the parameters' at their starts."""
+        """u with its first predictor moved so as to suit the data roughly, and `with_starts`."""
         gap = self.likelihood.initial_predictor() - self.form.eta(u)
         if (pooling := self.form.pooling) is not None:
             gap = (gap / pooling.sums(pooling.weights) if pooling.link == "identity" else gap)[pooling.owners]
-        u = np.concatenate([u[:1] + gap, u[1:]])
+        return self.with_starts(np.concatenate([u[:1] + gap, u[1:]]))
+
+    def with_starts(self, u: Array) -> Array:
+        """With the predictors of the parameters at their starts."""
+        u = u.copy()
         for (name, interval), place in zip(self.form.parameters.items(), self.form.parameter_places):
             u[place] = interval.free(self.likelihood.values[name])
         return u

@@ -70,7 +70,7 @@ def _approximation_findings(posterior: Posterior, thorough: bool) -> Iterator[Fi
         yield from _propagation_findings(posterior)
         yield from _wedge_findings(posterior)
         return
-    if posterior.exact or posterior.problem.pooled or posterior.curvature > SLIGHT_CURVATURE:
+    if posterior.exact or posterior.problem.has_coupled_integrals or posterior.curvature > SLIGHT_CURVATURE:
         return
     if not thorough and correction_size(engine, mode.point) < 0.3:
         return

@@ -89,7 +89,7 @@ class Refits:
 
 def affordable_refits(posterior: Posterior) -> int:
     """How many fits take about ten seconds, and at least two. It is judged by their work, so that it never varies."""
-    each = posterior.engine.workspace.analysis.flops + 300 * len(posterior.problem.predictor) + _OVERHEAD
+    each = posterior.engine.workspace.work + _OVERHEAD
     sweeps = (5 if posterior.strategy == "ep" else 1) * (4 if posterior.problem.coupled else 1)
     return max(2, int(_REFIT_WORK / (each * sweeps * (10 + 6 * len(posterior.problem.free)))))
 

@@ -13,11 +13,12 @@ from spdefem.results.assessment.finding import Finding
 def pile_findings(posterior: Posterior, key: str, pattern: PointPattern) -> Iterator[Finding]:
     problem, part = posterior.problem, posterior.problem.parts[key]
     piles = Piles.of(pattern.survey, pattern.data, [term.call for term in problem.layout.spatial_terms(key)])
-    if piles.sizes.max() == 1:
+    if piles.sizes.max() == 1 or not all(each.are_lines for each in pattern.samplers):
         return
     harmful = piles.sizes == 2  # events that were entered twice raise even a constant intensity
     harmful &= harmful.sum() > max(5, len(harmful) / 6) and pattern.survey.time is None and not piles.rounded
-    if set(part.predictor_columns) - {pattern.survey.replicate, pattern.survey.time}:
+    harmful &= not pattern.samplers
+    if set(part.predictor_columns) - {pattern.survey.replicate, pattern.survey.time, *pattern.survey.marks}:
         harmful |= _harmful(piles, posterior.known_variances(problem.table_predictors[key].take(piles.first)))
     if harmful.any():
         yield Finding("data", piles.message(harmful, "which distorts the whole fit"), serious=True)

@@ -1,5 +1,6 @@
 """Totals over regions, checks of point patterns, and survival curves."""
 
+from spdefem.results.events.detection import detection_curve
 from spdefem.results.events.k_function import k_envelope
 from spdefem.results.events.residuals import cell_residuals, pattern_scope, point_scores, whole_window
 from spdefem.results.events.scope import Scope
@@ -10,6 +11,7 @@ __all__ = [
     "Scope",
     "Totals",
     "cell_residuals",
+    "detection_curve",
     "k_envelope",
     "pattern_scope",
     "point_scores",

@@ -12,6 +12,7 @@ from spdefem._types import Array
 from spdefem.inference import joint_draws
 from spdefem.mesh import Geometry, unit
 from spdefem.model.events.patterns import check_expected_count
+from spdefem.results.events.residuals import require_areas
 from spdefem.results.events.scope import Scope
 from spdefem.results.events.totals import summarised
 from spdefem.results.marginals import COLUMNS
@@ -27,6 +28,7 @@ def k_envelope(scope: Scope, radii: Any, count: int, rng: np.random.Generator) -
 
     p(d) is the chance that a step of length d from a uniform place stays in the window. Times are ignored.
     """
+    require_areas(scope, "Ripley's K")
     part, survey, domain = scope.part, scope.survey, scope.survey.domain
     pieces = {level: survey.pieces([window], level, "window")[0] for level, window in scope.windows.items()}
     sizes = {level: domain.measure(corners).sum() for level, corners in pieces.items()}

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy.special import gammaincc, logsumexp, ndtri
 
 from spdefem._errors import InputError
 from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.inference import Posterior
-from spdefem.model import Predictor
+from spdefem.model import Composite
 from spdefem.model.events.patterns import PointPattern
 from spdefem.results.events.scope import Scope
 from spdefem.results.events.totals import Totals
 from spdefem.results.marginals import mixtures
-from spdefem.results.prediction import choose_part
+from spdefem.results.prediction import Arguments, choose_part
 
 _DRAWS = 400
 
@@ -28,13 +29,26 @@ def pattern_scope(posterior: Posterior, part: str | None, covariates: Any = None
 
 
 def whole_window(scope: Scope) -> Any:
-    """All the places that any pattern's window covers."""
+    """All the places that any pattern's window covers; for samplers, the hull around them."""
+    if scope.samplers:
+        shapes = np.concatenate([each.table["geometry"].to_numpy() for each in scope.samplers])
+        hull = shapely.convex_hull(shapely.geometrycollections(shapes))
+        return hull if hull.area else hull.buffer(0.02 * hull.length or 1.0)
     windows = list({id(each): each for each in scope.windows.values()}.values())
     return scope.survey.domain.union(windows)
 
 
+def require_areas(scope: Scope, what: str) -> None:
+    if scope.samplers:
+        raise InputError(
+            f"{what} needs a window with an area. For samplers, compare the count of each with "
+            "`integrate(samplers, scale='observation')`."
+        )
+
+
 def cell_residuals(scope: Scope, cells: int, rng: np.random.Generator) -> pd.DataFrame:
     """The count in each cell of a grid against its expectation, as the normal score of the Poisson mid-probability."""
+    require_areas(scope, "A grid of residuals")
     require_memory(16 * _DRAWS * cells, f"The expected counts in {cells:,} cells", "Lower `cells`.")
     domain = scope.survey.domain
     places = domain.wrapped(scope.survey.places(scope.part.data, "points"))
@@ -55,7 +69,8 @@ def point_scores(scope: Scope) -> pd.Series:
     pseudo-likelihood of the Cox process, a proper score.
     """
     part, posterior = scope.part, scope.posterior
-    design, count = replace(posterior.problem.table_predictors[scope.key], remainders=()), len(part.data)
+    whole, count = posterior.problem.table_designs[scope.key], len(part.data)
+    design = replace(whole, predictors=tuple(replace(each, remainders=()) for each in whole.predictors))
     left_out = -_log_mean_exp(scope, design.take(slice(0, count)), -1.0)
     prior = part.coefficients
     if "Intercept" in prior.names:
@@ -68,10 +83,13 @@ def point_scores(scope: Scope) -> pd.Series:
     return pd.Series(left_out - total / count, part.data.index, name="score")
 
 
-def _log_mean_exp(scope: Scope, design: Predictor, sign: float) -> Array:
+def _log_mean_exp(scope: Scope, design: Composite, sign: float) -> Array:
     """log E exp(± η) for each row, to the third cumulant."""
+    if design.form.curve is not None:
+        _, mean, covariance, skewness = Arguments.of(scope.posterior, scope.key, design)
+        return sign * (mean[0] + skewness[0] * covariance[0, 0] ** 1.5 / 6) + covariance[0, 0] / 2
     found = np.empty(len(design))
-    for rows, each in mixtures(scope.posterior, design):
+    for rows, each in mixtures(scope.posterior, design.predictors[0]):
         logs = sign * (each.means + each.skewness * each.variances**1.5 / 6) + each.variances / 2
         found[rows] = logsumexp(logs + np.log(each.weights)[:, None], axis=0)
     return found

@@ -6,16 +6,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
+from spdefem._arguments import real_number
 from spdefem._errors import InputError, warn
 from spdefem._types import Array
 from spdefem.fem import projector
 from spdefem.inference import Posterior
-from spdefem.mesh import Geometry
+from spdefem.mesh import Geometry, PlanarMesh, geometry_of, mesh_grid
 from spdefem.model import Design, as_dict
 from spdefem.model.events import model_domain
 from spdefem.model.events.covariates import as_covariate
-from spdefem.model.events.patterns import PointPattern, Survey, names_from_field, spatial_fields
+from spdefem.model.events.patterns import (
+    PointPattern,
+    Samplers,
+    Survey,
+    mark_rule,
+    names_from_field,
+    sampler_shapes,
+    spatial_fields,
+)
 from spdefem.model.events.patterns.quadrature import (
     as_period,
     columns_of,
@@ -27,6 +37,8 @@ from spdefem.model.events.patterns.quadrature import (
     time_rule,
 )
 from spdefem.results.prediction import Targets, choose_part, name_list
+
+_GRID = 60
 
 
 class Scope:
@@ -50,11 +62,17 @@ class Scope:
         if period is not None and (survey.time is None or survey.time in given):
             raise InputError("`period` is for a point process in continuous time, unless `covariates` fixes the time.")
         level, time = given.pop(survey.replicate, None), given.pop(survey.time, None)  # type: ignore[arg-type]
+        marks = {name: _mark(name, given.pop(name)) for name in survey.marks if name in given}
         self.survey = self._with_covariates(survey, given)
         #: Each pattern's window; none if the part is no point pattern.
         self.windows: Mapping[Any, Any] = self._pattern.windows if self._pattern else {}
         levels = [level] if level is not None else list(self.windows) or [None]
-        self.slices = slices_of(levels, self._times(time, period))
+        moments, (values, weights) = slices_of(levels, self._times(time, period)), self._marks(marks)
+        self.slices = [
+            each._replace(duration=each.duration * weight, marks=marks | values.iloc[k].to_dict())
+            for each in moments
+            for k, weight in enumerate(weights)
+        ]
         self._warned: set[str] = set()
 
     def regions(self, region: Any) -> tuple[pd.Index, dict[Any, list[Any]]]:
@@ -66,8 +84,35 @@ class Scope:
                 raise InputError(f"The pattern {new[0]!r} has no window in the model, so `region` is needed.")
             return pd.RangeIndex(1), {level: [self.windows.get(level, distinct[0])] for level in levels}
         labels, shapes = _separate(region, domain)
+        if self.samplers and all(sampler_shapes(each) is not None for each in shapes):
+            columns = [name for name in self.samplers[0].columns if name in getattr(region, "columns", ())]
+            tables = [region.iloc[[k]] for k in range(len(shapes))] if columns else shapes
+            return labels, dict.fromkeys(levels, [Samplers.of(each, domain, columns, "region") for each in tables])
         names = ["region"] if len(shapes) == 1 else [f"region {label!r}" for label in labels]
-        return labels, dict.fromkeys(levels, [domain.region(*each) for each in zip(shapes, names)])
+        regions = [domain.region(*each) for each in zip(shapes, names)]
+        self._reach(regions)
+        return labels, dict.fromkeys(levels, regions)
+
+    @property
+    def samplers(self) -> list[Samplers]:
+        return self._pattern.samplers if self._pattern else []
+
+    def _reach(self, regions: list[Any]) -> None:
+        """A model with no mesh, or with one that the fit chose, has a predictor beyond the mesh of its sums."""
+        mesh, given = (
+            self.survey.domain.mesh,
+            (not self._effects[each.call.name]._domain.chosen for each in self._fields),
+        )
+        if isinstance(mesh, PlanarMesh) and not any(given) and self.survey.domain.clip(regions)[2].max() > 0:
+            west, south, east, north = shapely.total_bounds(regions)
+            grid = mesh_grid(np.linspace(west, east, _GRID), np.linspace(south, north, _GRID), mesh.crs)
+            self.survey = replace(self.survey, domain=geometry_of(grid))
+
+    def _marks(self, fixed: Mapping[str, float]) -> tuple[pd.DataFrame, Array]:
+        """The rule over those that the chosen terms use."""
+        used = self.part.columns_for(self._terms)
+        marks = {name: ends for name, ends in self.survey.marks.items() if name in used and name not in fixed}
+        return mark_rule(marks, self.part.data, self.part.formula, self._effects)
 
     def searched(self, table: pd.DataFrame) -> Array:
         """The rows in which there was any effort. In the others the offset is −∞."""
@@ -111,7 +156,8 @@ class Scope:
             raise InputError(f"`covariates` names {unknown[0]!r}, but the formula's covariates are {sorted(used)}.")
         domain, replicated = survey.domain, survey.replicate is not None
         covariates = {**survey.covariates, **{k: as_covariate(v, k, domain, replicated) for k, v in given.items()}}
-        if self._terms is None and (lacking := sorted(used - {*covariates, survey.replicate, survey.time})):
+        known = [survey.replicate, survey.time, *survey.marks, *(self.samplers[0].columns if self.samplers else ())]
+        if self._terms is None and (lacking := sorted(used - {*covariates, *known})):
             raise InputError(
                 f"The predictor needs {', '.join(map(repr, lacking))} throughout the region. Give each in "
                 "`covariates`, as a Raster, a function of the coordinates, polygons or a constant."
@@ -127,6 +173,10 @@ class Scope:
         wanted = np.unique(np.clip(np.r_[wanted, self._pattern.period], wanted[0], wanted[-1]))
         breaks = time_breaks(self.part.formula, self._effects, self.survey.time, wanted)
         return time_rule(breaks, time_cuts(self.survey, self.part.formula, breaks, self.part.data))
+
+
+def _mark(name: str, value: Any) -> float:
+    return real_number(value, f"covariates[{name!r}]")
 
 
 def _separate(region: Any, domain: Geometry) -> tuple[pd.Index, list[Any]]:

@@ -8,16 +8,18 @@ import pandas as pd
 from scipy import sparse
 
 from spdefem._arguments import one_of
-from spdefem._arrays import group_sums
+from spdefem._arrays import group_sums, runs
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior, joint_draws
 from spdefem.model import Composite, Design
+from spdefem.model.events.patterns import Samplers
 from spdefem.results.events.scope import Scope
 from spdefem.results.marginals import LEVELS
 from spdefem.results.prediction import require_room_for_draws
 
 _SCALES = ("response", "link", "observation")
+_ALONG_SAMPLERS = 100_000
 _COARSE, _FINE = 10_000, 400_000  # nodes in all, unless the mesh or the number of regions needs more
 
 
@@ -34,7 +36,9 @@ class Totals:
             raise InputError("Only a point process has a count in a region. Use scale='response'.")
         self._scope, self._scale, self.labels = scope, scale, labels
         self._heights_scale = "link" if scale == "link" else "response"
-        self._pieces = {level: scope.survey.pieces(shapes, level, "region") for level, shapes in regions.items()}
+        self._regions, self._rules = regions, dict[Any, Any]()
+        polygons = {level: shapes for level, shapes in regions.items() if not isinstance(shapes[0], Samplers)}
+        self._pieces = {level: scope.survey.pieces(shapes, level, "region") for level, shapes in polygons.items()}
         tables, weights, owners = zip(*self._nodes(_COARSE, 30, None))
         weights, owners = np.concatenate(weights), np.concatenate(owners)
         #: The length or area of each region, times the duration and summed over the patterns.
@@ -80,6 +84,11 @@ class Totals:
         """The rows, weights and regions of a rule's nodes, in blocks. With `rng` it is random and twice as fine."""
         survey, domain, slices = self._scope.survey, self._scope.survey.domain, self._scope.slices
         for where in slices:
+            if where.level not in self._pieces:
+                count = max(min(budget, _ALONG_SAMPLERS) / (len(self.labels) * len(slices)), fewest)
+                places, weights, columns, owners = self._along_samplers(where.level, count)
+                yield survey.table(places, where, columns), weights * where.duration, owners
+                continue
             corners, owners = self._pieces[where.level]
             sizes = domain.measure(corners)
             wanted = max(budget / (len(self.labels) * len(slices)), fewest) * sizes / np.bincount(owners, sizes)[owners]
@@ -88,6 +97,15 @@ class Totals:
             for own in np.split(np.arange(len(corners)), np.flatnonzero(np.diff(blocks)) + 1):
                 places, weights, source = domain.rule(corners[own], counts[own], rng)
                 yield survey.table(places, where), weights * where.duration, owners[own][source]
+
+    def _along_samplers(self, level: Any, count: float) -> tuple[Array, Array, pd.DataFrame, Array]:
+        """The places, the weights, the samplers' columns and the regions of a rule's nodes."""
+        if (level, count) not in self._rules:
+            rules = [(each, *each.nodes(count)) for each in self._regions[level]]
+            columns = pd.concat([each.rows(owners) for each, _, owners, _ in rules], ignore_index=True)
+            places, weights = (np.concatenate([rule[k] for rule in rules]) for k in (1, 3))
+            self._rules[level, count] = places, weights, columns, runs(np.array([len(rule[3]) for rule in rules]))[0]
+        return self._rules[level, count]
 
 
 def summarised(draws: Array) -> Array:

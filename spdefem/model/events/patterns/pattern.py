@@ -10,6 +10,7 @@ from scipy import sparse
 
 from spdefem._arguments import real_number
 from spdefem._errors import InputError, name_rows, suggest
+from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.effects import Copy, Effect
 from spdefem.families import Intensity
@@ -30,6 +31,7 @@ from spdefem.model.events.patterns.inputs import (
     spatial_fields,
     waiting_field,
 )
+from spdefem.model.events.patterns.marks import checked_marks, mark_rule, mark_values
 from spdefem.model.events.patterns.piles import refuse_spikes
 from spdefem.model.events.patterns.quadrature import (
     Terms,
@@ -44,13 +46,16 @@ from spdefem.model.events.patterns.quadrature import (
     time_cuts,
     time_rule,
 )
+from spdefem.model.events.patterns.samplers import Samplers
 from spdefem.model.events.patterns.survey import Slice, Survey
+from spdefem.model.events.patterns.transects import attached, sampler_nodes, sampler_windows, saved_samplers, stand_ins
 from spdefem.model.fixed import FixedEffects
 from spdefem.model.formula import Formula, parse_formula
 from spdefem.model.likelihood import Likelihood
+from spdefem.model.named import checked_predictors, modelled_parameters, named_predictors, priors_of
 from spdefem.model.observed import Observed
 from spdefem.model.part import Part, as_dict, checked_effects
-from spdefem.model.regression import check_table, coefficient_prior, refuse_unused
+from spdefem.model.regression import check_table, coefficient_prior, pattern_shares, refuse_unused
 from spdefem.model.spatial import spatial_terms, waiting_terms
 from spdefem.model.table import as_table, is_text
 
@@ -71,12 +76,17 @@ class PointPattern(Observed):
     independent = False
     averaged = True
 
+    @property
+    def samplers(self) -> list[Samplers]:
+        """Those of each pattern, if the windows are lines or points."""
+        return [each for each in self.windows.values() if isinstance(each, Samplers)]
+
     def describe(self, likelihood: Likelihood) -> str:
         patterns = f" in {len(self.windows):,} patterns" if self.survey.replicate else ""
         return f"Point process, {len(self.data):,} points{patterns}, {len(likelihood.y) - len(self.data):,} nodes"
 
     def outcomes(self, likelihood: Likelihood) -> Array:
-        return self.data[list(self.survey.coordinates)].to_numpy(float).T
+        return self.data[[*self.survey.coordinates, *self.survey.marks]].to_numpy(float).T
 
     def prediction_table(self, data: Any) -> pd.DataFrame:
         if data is None:
@@ -116,6 +126,8 @@ def pattern_part(
     weights: Array | None = None,
     crs: str | None = None,
     defaults: Defaults = CURRENT,
+    marks: Mapping[str, Any] | None = None,
+    predictors: Mapping[str, str] | None = None,
 ) -> Part:
     """The log-likelihood Σ η(sᵢ) − Σ wⱼ exp η(uⱼ). `Model.point_process` describes the arguments.
 
@@ -123,34 +135,46 @@ def pattern_part(
     rebuilt part the search for its quadrature, so that it has the same rows on any machine.
     """
     effects, refine = checked_effects(effects), real_number(refine, "refine", 0)
-    parsed, known = _parsed(formula, effects, defaults.edition), {**(originals or {}), **effects}
+    covariates, marks = as_dict(covariates, "covariates"), checked_marks(marks)
+    predictors = checked_predictors(predictors, effects, pd.DataFrame(columns=[*covariates, *marks]))
+    parsed, known = _parsed(formula, effects, defaults.edition, predictors), {**(originals or {}), **effects}
     sources = {name: known.get(e.name, e) if isinstance(e, Copy) else e for name, e in effects.items()}
     if (time is None) != (period is None):
         raise InputError("`time` names the column of times and `period` is (start, end). Give both or neither.")
-    covariates = as_dict(covariates, "covariates")
-    fields = spatial_fields(spatial_terms(parsed, sources), [*covariates, replicate, time])
-    resolved, named, geometry, implied = waiting_field(
-        waiting_terms(parsed, sources), [*covariates, replicate, time], points
-    )
+    labels = [*covariates, *marks, replicate, time]
+    fields = spatial_fields(spatial_terms(parsed, sources), labels)
+    resolved, named, geometry, implied = waiting_field(waiting_terms(parsed, sources), labels, points)
     if fields:
         geometry_of(fields[0][1]).require_patterns()
         named, geometry = names_from_field(*fields[0])
     elif radius is None:
         radius = implied
-    table, names = points_table(points, named or coordinates, [replicate, time, *covariates])
+    table, names = points_table(points, named or coordinates, labels)
     given = list(window.values()) if is_by_pattern(window) else [window]
+    boxes = stand_ins(given, fields[0][1] if fields else None, len(names))
+    given = boxes or given
     mesh = field_domain(fields[0][1], given) if fields else plain_mesh(given, table, len(names), radius, crs)
     refuse_meshless_on_network(mesh, resolved)
     if fields and radius is not None and radius != geometry_of(mesh).radius:
         raise InputError(f"`radius` is for a model without a mesh; here that of {fields[0][0].name!r} decides.")
     domain = model_domain(mesh, crs, table if set(names) - set(table.columns) else None, *given)
-    survey = _with_covariates(Survey(domain, names, {}, replicate, time, geometry), parsed, covariates, table)
-    points = checked_points(survey, table)
-    windows = checked_windows(survey, window, points)
+    survey = Survey(domain, names, {}, replicate, time, geometry, marks)
+    survey, columns = _with_covariates(survey, parsed, covariates, table, _columns_of_samplers(window) if boxes else [])
+    points = checked_points(survey, table).assign(
+        **{name: mark_values(table, name, each) for name, each in marks.items()}
+    )
+    if boxes:
+        windows = sampler_windows(survey, window, points, columns)
+        points = attached(
+            survey, windows, points.assign(**{name: table[name].array for name in columns if name in table})
+        )
+    else:
+        windows = checked_windows(survey, window, points)
     period = None if period is None else _checked_period(period, points[time])
     pattern = PointPattern(points, {}, survey, windows, period, sources)
     if nodes is None or weights is None:
         over_domain = {*resolved, *(call.name for call, _ in fields)}
+        over_domain = over_domain if not boxes else {*resolved} if pattern.samplers[0].are_lines else set()
         if free := [call for call in parsed.calls if call.name in over_domain and _has_free_scale(sources[call.name])]:
             refuse_spikes(survey, points, free, meshless=any(call.name in resolved for call in free))
         resolved |= {call.name: 1 if geometry else len(names) for call, _ in fields}
@@ -160,9 +184,15 @@ def pattern_part(
         **{"priors": as_dict(priors, "priors"), "coordinates": names, "replicate": replicate, "time": time},
         **{"period": period, "radius": radius, "refine": refine, "originals": dict(originals or {})},
         **{"nodes": nodes, "weights": weights, "crs": domain.mesh.crs},
-        "window": saved_window(window, windows),
+        **{"marks": marks, "predictors": predictors},
+        "window": saved_samplers(survey, windows) if boxes else saved_window(window, windows),
     }
     return _assembled(pattern, parsed, arguments, defaults)
+
+
+def _columns_of_samplers(window: Any) -> list[str]:
+    first = next(iter(window.values())) if is_by_pattern(window) else window
+    return list(getattr(first, "columns", ()))
 
 
 def _has_free_scale(effect: Effect | Copy) -> bool:
@@ -181,6 +211,9 @@ def _nodes(
     slices = slices_of(pattern.windows, rule)
     varying = [*survey.coordinates, *(name for name, each in survey.covariates.items() if not each.flat)]
     terms = Terms(formula, varying, resolved)
+    marks = mark_rule(survey.marks, points, formula, pattern.sources, refine)
+    if pattern.samplers:
+        return sampler_nodes(survey, pattern.windows, slices, marks, terms, len(points), refine)
     local = bool(resolved or terms.arguments)
     layers = layers_of(survey, terms, pattern.windows, slices, points, local, refine)
     places, weights, slices, counts = quadrature_nodes(survey, terms, layers, local, refine)
@@ -188,7 +221,10 @@ def _nodes(
     for name, values in zip((survey.replicate, survey.time), zip(*slices)):
         if name is not None:
             nodes[name] = pd.Series(values).repeat(counts).array
-    return nodes, weights
+    if not survey.marks:
+        return nodes, weights
+    require_memory(200 * len(nodes) * len(marks[1]), "The integral over the window and the marks", "Lower `refine`.")
+    return nodes.merge(marks[0], how="cross"), np.outer(weights, marks[1]).ravel()
 
 
 def _assembled(pattern: PointPattern, formula: Formula, arguments: dict[str, Any], defaults: Defaults) -> Part:
@@ -211,7 +247,13 @@ def _assembled(pattern: PointPattern, formula: Formula, arguments: dict[str, Any
         fixed = fixed.with_matrix(fixed.design(table))
     if read := sorted({name for each in formula.unfixed if each.remembers for name in each.columns(table)}):
         formula.learn(_typical_rows(pattern, table, read))
-    scale, coefficients = coefficient_prior(formula, table, fixed, likelihood, arguments["priors"], defaults)
+    modelled_parameters(formula, likelihood, table)
+    priors = arguments["priors"]
+    scale, coefficients = coefficient_prior(formula, table, fixed, likelihood, priors_of("", formula, priors), defaults)
+    shares, scales = pattern_shares(likelihood), (coefficients.scales[0], scale)
+    named = survey.naming_places(
+        lambda own: named_predictors(formula, own, rows, shares, {}, priors, scales, defaults.edition), table
+    )
     _refuse_unintegrated_effects(pattern, formula, table)
     return Part(
         text=arguments["formula"],
@@ -227,6 +269,7 @@ def _assembled(pattern: PointPattern, formula: Formula, arguments: dict[str, Any
         defaults=defaults,
         builder=pattern_part,
         arguments=arguments,
+        named=named,
     )
 
 
@@ -250,13 +293,16 @@ def _rows(pattern: PointPattern, formula: Formula, nodes: pd.DataFrame, weights:
 def _typical_rows(pattern: PointPattern, table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """Rows spread evenly over the windows and the period, then the table's rows with each extreme and class."""
     survey, rng, tables = pattern.survey, np.random.default_rng(0), []
+    if pattern.samplers:
+        return table
     pieces = {level: survey.pieces([window], level, "window")[0] for level, window in pattern.windows.items()}
     total = sum(survey.domain.measure(corners).sum() for corners in pieces.values())
     for level, corners in pieces.items():
         ends = np.cumsum(survey.domain.measure(corners)) * _TYPICAL_ROWS / total
         places = survey.domain.scatter(corners[np.searchsorted(ends, np.arange(0.5, ends[-1]))], rng)
         times = None if pattern.period is None else rng.uniform(pattern.period[0], pattern.period[-1], len(places))
-        tables.append(survey.table(places, Slice(level, times)))
+        marks = {name: rng.uniform(ends[0], ends[-1], len(places)) for name, ends in survey.marks.items()}
+        tables.append(survey.table(places, Slice(level, times, marks=marks)))
     for name in columns:
         values = table[name]
         few = is_text(values) or name == survey.replicate or values.nunique() <= 100
@@ -281,10 +327,8 @@ def _refuse_unintegrated_effects(pattern: PointPattern, formula: Formula, table:
                 )
 
 
-def _parsed(text: str, effects: Mapping[str, Any], edition: int) -> Formula:
-    formula = parse_formula(text, effects, edition)
-    if formula.nonlinear:
-        raise InputError(f"A point process takes no non-linear term, such as {formula.nonlinear[0]}.")
+def _parsed(text: str, effects: Mapping[str, Any], edition: int, predictors: Mapping[str, str]) -> Formula:
+    formula = parse_formula(text, effects, edition, predictors)
     if formula.response is not None:
         raise InputError(
             f"A point process has no response, so {text!r} must start with ~. Model marks as a part of Model.joint."
@@ -294,26 +338,31 @@ def _parsed(text: str, effects: Mapping[str, Any], edition: int) -> Formula:
     return formula
 
 
-def _with_covariates(survey: Survey, formula: Formula, given: Mapping[str, Any], points: pd.DataFrame) -> Survey:
-    """With those of the covariates that the formula uses."""
+def _with_covariates(
+    survey: Survey, formula: Formula, given: Mapping[str, Any], points: pd.DataFrame, of_samplers: list[str]
+) -> tuple[Survey, list[str]]:
+    """With those of the covariates that the formula uses; and the columns `of_samplers` that it uses."""
     own = [name for name in (*survey.coordinates, survey.replicate, survey.time, survey.geometry) if name is not None]
+    own += survey.marks
     if twice := [name for k, name in enumerate(own) if name in given or name in own[:k]]:
-        raise InputError(f"{twice[0]!r} can name only one of a coordinate, the pattern, the time and a covariate.")
+        raise InputError(
+            f"{twice[0]!r} can name only one of a coordinate, the pattern, the time, a mark and a covariate."
+        )
     for expression in expressions_of(formula):
-        expression.settle_names(pd.DataFrame(columns=[*own, *given]))
+        expression.settle_names(pd.DataFrame(columns=[*dict.fromkeys([*own, *given, *of_samplers])]))
     used = set().union(*map(columns_of, expressions_of(formula)))
-    if unknown := sorted(used - {*own, *given}):
+    if unknown := sorted(used - {*own, *given, *of_samplers}):
         known = suggest(unknown[0], [*given, *own])
         hint = "A column of `points` tells it only at the points." if unknown[0] in points.columns else known
         raise InputError(
             f"The formula uses {unknown[0]!r}, which must be known everywhere in the window: give it in `covariates`, "
-            f"or as `replicate=` or `time=` if it tells the pattern or the time. {hint}"
+            f"as `replicate=` or `time=` if it tells the pattern or the time, or with its range in `marks`. {hint}"
         )
     replicated = survey.replicate is not None
     covariates = {
         name: as_covariate(each, name, survey.domain, replicated) for name, each in given.items() if name in used
     }
-    return replace(survey, covariates=covariates)
+    return replace(survey, covariates=covariates), [name for name in of_samplers if name in used - {*own, *given}]
 
 
 def _checked_period(period: Any, times: pd.Series) -> Array:

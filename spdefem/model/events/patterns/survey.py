@@ -21,11 +21,12 @@ Result = TypeVar("Result")
 
 
 class Slice(NamedTuple):
-    """One pattern at one time, which stands for `duration`."""
+    """One pattern at one time and with one value of each mark, which stands for `duration`."""
 
     level: Any = None
     time: Any = None
     duration: float = 1.0
+    marks: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +39,22 @@ class Survey:
     replicate: str | None = None
     time: str | None = None
     geometry: str | None = None
+    #: The breaks of each mark's range.
+    marks: Mapping[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.domain.require_regions()
         require_one_crs(self.covariates)
 
-    def table(self, places: Array, where: Slice) -> pd.DataFrame:
-        """The rows at some places in one slice, with every covariate."""
+    def table(self, places: Array, where: Slice, columns: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The rows at some places in one slice, with every covariate. A mark that it leaves open is at its middle."""
         table = pd.DataFrame(places, columns=list(self.coordinates))
+        if self.marks or columns is not None:
+            middles = {name: (ends[0] + ends[-1]) / 2 for name, ends in self.marks.items()}
+            given = (
+                {} if columns is None else {name: each for name, each in columns.items() if name not in self.covariates}
+            )
+            table = table.assign(**middles | dict(where.marks or {}) | given)
         for name, value in (self.replicate, where.level), (self.time, where.time):
             if name is not None:
                 table[name] = value

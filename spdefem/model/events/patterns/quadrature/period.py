@@ -57,7 +57,7 @@ def time_cuts(survey: Survey, formula: Formula, breaks: Array, points: pd.DataFr
     if not terms.uses:
         return 1
     probes = points.iloc[:: 1 + len(points) // 30]
-    probes = probes[[name for name in (*survey.coordinates, survey.replicate) if name is not None]]
+    probes = probes[[name for name in probes if name != survey.time]]
     cuts, allowed = int(np.ceil(4 / (len(breaks) - 1))), 0.02 / np.sqrt(len(points))
     while (error := _error(survey, terms, probes, time_rule(breaks, cuts), time_rule(breaks, 7 * cuts))) > allowed:
         if 2 * cuts * (len(breaks) - 1) > _MOST_INTERVALS:

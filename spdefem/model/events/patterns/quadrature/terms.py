@@ -35,7 +35,10 @@ class Terms:
         def reads(expression: Expression | None) -> bool:
             return bool(columns_of(expression) & set(columns))
 
-        factors = [[each for each in term.factors if reads(factor_expression(each))] for term in formula.fixed]
+        formulas = [formula, *formula.named.values()]
+        factors = [
+            [each for each in term.factors if reads(factor_expression(each))] for own in formulas for term in own.fixed
+        ]
         self.fixed = list(dict.fromkeys(Term(each) for each in factors if each))
         self.offsets = list(filter(reads, formula.offsets))
         #: What multiplies an effect.
@@ -47,6 +50,8 @@ class Terms:
             for each in (*(call.arguments or ())[resolved.get(call.name, 0) :], call.replicate)
             if each is not None and reads(each)
         ]
+        curved = [each for term in formula.nonlinear for each in term.data.values()]
+        self.arguments += filter(reads, [*curved, *(each for own in formulas[1:] for each in own.offsets)])
         fixed = [factor_expression(factor) for each in factors for factor in each]
         #: The columns that each of its expressions reads.
         self.uses = [columns_of(each) for each in (*fixed, *self.offsets, *self.weights, *self.arguments)]
