@@ -11,7 +11,9 @@ from spdefem._errors import InputError
 from spdefem._types import Array, Seed
 from spdefem.api.fit import Fit
 from spdefem.api.folds import assign_folds
+from spdefem.api.future import future_folds
 from spdefem.api.model import Model
+from spdefem.api.pattern_folds import pattern_rows
 from spdefem.inference import Settings
 from spdefem.model import Problem, with_geometry
 from spdefem.results.assessment import Estimability, Refits, data_rows, row_weights
@@ -19,6 +21,7 @@ from spdefem.results.marginals import COLUMNS
 from spdefem.results.prediction import choose_part
 
 _SCORES = ["log_score", "crps", "coverage"]
+_COLUMNS = ["fold", "observed", *COLUMNS, "pit", *_SCORES]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +34,8 @@ class CrossValidation:
         On the data's index: each row's ``fold``, the prediction of its observation from the other folds, its
         ``pit`` and its scores. NaN where the response is missing, where a score is undefined, and where only the
         row's own fold has its level of a fixed effect. Those last rows count in no score. If the model has weights, the
-        column ``weight`` holds them, and the scores are weighted means.
+        column ``weight`` holds them, and the scores are weighted means. A point pattern has a row for each block,
+        whose count is the observation.
     """
 
     rows: pd.DataFrame
@@ -45,7 +49,9 @@ class CrossValidation:
     @property
     def folds(self) -> pd.DataFrame:
         """The same for each fold, with its number of rows."""
-        found = {fold: {**_means(rows), "rows": len(rows)} for fold, rows in self._scored.groupby("fold")}
+        found = {
+            fold: {**_means(rows), "rows": len(rows)} for fold, rows in self._scored.groupby("fold", observed=True)
+        }
         return pd.DataFrame.from_dict(found, orient="index").rename_axis("fold")
 
     @property
@@ -64,6 +70,8 @@ def cross_validate(
     groups: Any = None,
     blocks: float | bool | None = None,
     coordinates: Any = None,
+    future: str | None = None,
+    horizon: int = 1,
     seed: Seed = 0,
     coverage: float = 0.95,
     part: str | None = None,
@@ -79,20 +87,25 @@ def cross_validate(
     model
         A model, or a fit, whose settings are then the defaults and whose mode is where each search starts.
     folds
-        Their number; or a column name or a label for each row.
+        Their number; or a column name or a label for each row. With `future`, the number of last times, each of which
+        is a fold; or a list of the times at which the folds start.
     groups
         A column name, or a label for each row. Rows with the same label stay in one fold.
     blocks
         The side of square blocks that stay in one fold, or True for one compact cluster of rows in each fold.
+        A point pattern's window is cut into such blocks, or for True into about eight for each fold.
     coordinates
         Column names or points for `blocks`; by default those of the formula's spatial field.
+    future, horizon
+        A column of times. Each fold is then predicted from the rows that lie at least `horizon` of the column's
+        different times before it. Every part of a joint model that has the column loses its later rows.
     seed
         For the folds and for simulated scores. The same seed gives two models of the same data the same folds,
         but for the few rows that move so that no fold holds all of a fixed effect's level.
     coverage
         The probability of the central interval whose coverage is scored.
     part
-        Which part of a joint model to hold out. The others are always kept whole.
+        Which part of a joint model to hold out. The others are kept whole, but for their `future`.
     strategy, integration, threads
         As in `Model.fit`.
     executor
@@ -106,19 +119,45 @@ def cross_validate(
     problem, start = _problem_and_start(model, settings, threads)
     rng = generator(seed)
     key = choose_part(problem.parts, part)
-    problem.parts[key].observed.require_independent("Cross-validation")
-    rows, data = np.unique(data_rows(problem, key)), problem.parts[key].data
-    lost = Estimability(problem, key).lost
-    labels = assign_folds(problem.parts[key], rows, folds, groups, blocks, coordinates, rng, lost)
     refits = Refits(problem, key, settings, start, 1 if threads is None and executor is not None else threads, coverage)
-    table = refits.scores([rows[labels == label] for label in pd.unique(labels)], rng, executor)
-    unscored = np.setdiff1d(rows, table.index)
-    table = table.reindex(rows).assign(fold=pd.Series(labels, rows).convert_dtypes())
-    columns = ["fold", "observed", *COLUMNS, "pit", *_SCORES]
+    own, blocked = problem.parts[key], blocks is not None and blocks is not False
+    _check_future(
+        future, horizon, groups is not None or coordinates is not None or (blocked and own.observed.independent)
+    )
+    if not own.observed.independent:
+        if groups is not None or coordinates is not None or not (blocked or future):
+            raise InputError(
+                "Cross-validation by rows needs independent observations, and a point pattern is a single one. Hold "
+                "out `blocks` of its window, as in blocks=True, with no `groups` or `coordinates`."
+            )
+        table = pattern_rows(refits, folds, blocks, future, horizon, rng, executor)
+        return CrossValidation(table[[*_COLUMNS, *(name for name in table if name not in _COLUMNS)]])
+    if future is not None:
+        labels, held_out, hidden = future_folds(problem, key, future, folds, horizon)
+        return _by_row(problem, key, labels, refits.scores(held_out, rng, executor, hidden))
+    rows = np.unique(data_rows(problem, key))
+    dealt = assign_folds(own, rows, folds, groups, blocks, coordinates, rng, Estimability(problem, key).lost)
+    table = refits.scores([rows[dealt == label] for label in pd.unique(dealt)], rng, executor)
+    return _by_row(problem, key, pd.Series(dealt, rows), table)
+
+
+def _check_future(future: Any, horizon: Any, other_folds: bool) -> None:
+    if future is None and horizon != 1:
+        raise InputError("`horizon` says how far ahead to predict, so it needs `future`, the column of times.")
+    if future is not None and not isinstance(future, str):
+        raise InputError(f"`future` must be the name of the column of times, got {future!r:.80}.")
+    if future is not None and other_folds:
+        raise InputError("The folds of `future` are times, so it takes no `groups`, `blocks` or `coordinates`.")
+
+
+def _by_row(problem: Problem, key: str, labels: pd.Series, scores: pd.DataFrame) -> CrossValidation:
+    """The folds' `labels` and the `scores` are indexed by positions in the data."""
+    data, rows, columns = problem.parts[key].data, labels.index.to_numpy(), _COLUMNS
+    table = scores.reindex(rows).assign(fold=labels.convert_dtypes())
     if problem.likelihoods[key].weights is not None:
         table, columns = table.assign(weight=row_weights(problem, key)[rows]), [*columns, "weight"]
     table = table.reindex(index=range(len(data)), columns=columns).set_axis(data.index)
-    return CrossValidation(with_geometry(table, data), _unscored=unscored)
+    return CrossValidation(with_geometry(table, data), _unscored=np.setdiff1d(rows, scores.index))
 
 
 def _problem_and_start(model: Model | Fit, settings: Settings, threads: int | None) -> tuple[Problem, Array | None]:

@@ -1,7 +1,7 @@
 """A fitted model."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -29,6 +29,7 @@ from spdefem.results.assessment import (
     prior_findings,
     warn_unreliable,
 )
+from spdefem.results.derived import FitSource, derive, quantile_residuals, simulate, total
 from spdefem.results.events import (
     Scope,
     Totals,
@@ -195,6 +196,102 @@ class Fit(Generic[ModelType]):
         return draw(
             self._posterior, n, seed, None if unspecified else Targets(self._posterior, data, terms, part, projectors)
         )
+
+    def total(
+        self,
+        data: Any = None,
+        by: Any = None,
+        weights: Any = None,
+        *,
+        scale: str = "response",
+        average: bool = False,
+        terms: str | Collection[str] | None = None,
+        part: str | None = None,
+        projectors: Mapping[str, Any] | None = None,
+        n: int = 2000,
+        seed: Seed = 0,
+        draws: bool = False,
+    ) -> pd.DataFrame:
+        """The posterior of Σ weight × mean response over the rows of `data` in each group, from `n` joint draws.
+
+        Beside the columns of `predict`, ``mc_error`` is the Monte Carlo standard error of ``mean``, and
+        ``extrapolated`` is the share of the total from rows that the data do not reach. Over 0.1 there is a warning.
+
+        Parameters
+        ----------
+        by
+            A column, a list of columns, or a label for each row. By default all rows are one group.
+        weights
+            Such as each cell's area: a column, one number, or a number for each row.
+        average
+            Whether to divide by the sum of the group's weights.
+        part
+            Which part of a joint model; or how several combine in each row, as in ``"presence * size"`` or ``"a + b"``.
+        draws
+            Whether to return the draws, with a column for each group, in place of their summary.
+        data, scale, terms, projectors
+            As in `predict`.
+        """
+        options: Any = {"scale": scale, "terms": terms, "part": part, "projectors": projectors, "draws": draws}
+        return total(FitSource(self._posterior, n, seed), data, by, weights, average=average, **options)
+
+    def derive(
+        self,
+        function: Callable[..., Any],
+        data: Any = None,
+        *,
+        scale: str = "response",
+        terms: str | Collection[str] | None = None,
+        part: str | Collection[str] | None = None,
+        projectors: Mapping[str, Any] | None = None,
+        n: int = 2000,
+        seed: Seed = 0,
+        draws: bool = False,
+    ) -> pd.DataFrame:
+        """The posterior of any function of the predictions, in the columns of `predict` and ``mc_error``.
+
+        Parameters
+        ----------
+        function
+            It is called for each of `n` joint draws with a Series of the mean response on the index of `data`, or one
+            for each part of a joint model. An argument that is named after a part or one of the model's `predictors`
+            gets that, and ``fixed`` and ``hyper`` get the parameters. It returns a number, or a list, a dict or a
+            Series of them, whose labels become the rows of the result.
+        data
+            As in `predict`. For a joint model, one table for all parts or a dict of tables by part.
+        part
+            Which parts of a joint model, in the order of the arguments. By default all.
+        scale, terms, projectors, draws
+            As in `total`.
+        """
+        options: Any = {"scale": scale, "terms": terms, "part": part, "projectors": projectors, "draws": draws}
+        return derive(FitSource(self._posterior, n, seed), function, data, **options)
+
+    def simulate(
+        self,
+        n: int = 1,
+        seed: Seed = None,
+        data: Any = None,
+        *,
+        part: str | None = None,
+        projectors: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """New, uncensored responses, with a row for each of `n` joint draws and a column for each row of `data`.
+
+        The other arguments are as in `predict`. For a model from `Model.aggregated` the columns are its areas.
+        """
+        return simulate(FitSource(self._posterior, n, seed, least=1), data, part, projectors)
+
+    def residuals(self, *, part: str | None = None, seed: Seed = 0) -> Any:
+        """Randomised quantile residuals, which are independent and standard normal if the model is true.
+
+        They are taken at one joint draw from the posterior, so another `seed` gives others. The result is a Series on
+        the data's index, with NaN where the response is missing; for a GeoDataFrame, one with the column ``residual``.
+        """
+        key = choose_part(self._posterior.problem.parts, part)
+        found = quantile_residuals(FitSource(self._posterior, 1, seed, least=1), key)
+        table = with_geometry(found.to_frame(), self._posterior.problem.parts[key].data)
+        return table if table.shape[1] > 1 else found
 
     def check(self) -> tuple[Finding, ...]:
         """Reasons to doubt the fit, each with its remedy; empty if there are none.

@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from spdefem._dtypes import native
 from spdefem._errors import InputError
-from spdefem._tables import as_table, is_table
 from spdefem._types import Array
-from spdefem.mesh.inputs import as_points
-from spdefem.model import Part, column, require_present, spatial_terms, warn_of_twin_labels
+from spdefem.model import Part, column, require_present, warn_of_twin_labels
+from spdefem.results.assessment import row_places
 
 
 def assign_folds(
@@ -44,7 +42,7 @@ def assign_folds(
     if not isinstance(folds, Integral) or int(folds) < 2:
         raise InputError(f"`folds` must be a whole number of at least 2, or a label for each row; got {folds!r}.")
     if blocked:
-        members, kind = _blocks(_places(part, rows, coordinates), blocks, int(folds), rng), "blocks"
+        members, kind = _blocks(row_places(part, rows, coordinates), blocks, int(folds), rng), "blocks"
     elif groups is not None:
         members, kind = pd.factorize(_labels(part.data, groups, rows, "groups"))[0], "groups"
     else:
@@ -113,33 +111,3 @@ def _blocks(points: Array, size: Any, count: int, rng: np.random.Generator) -> A
     else:
         raise InputError(f"`blocks` must be True, or the side of a block in the coordinates' unit; got {size!r}.")
     return np.unique(cells, axis=0, return_inverse=True)[1].ravel()
-
-
-def _places(part: Part, rows: Array, coordinates: Any) -> Array:
-    """The rows' coordinates: as given, or else where the formula's first field on a mesh is called."""
-    if coordinates is None:
-        pooled = part.observed.form.pooling is not None
-        table = _field_arguments(
-            part, part.table.iloc[part.observed.site_rows(rows)] if pooled else part.data.iloc[rows]
-        )
-    else:
-        names = [coordinates] if isinstance(coordinates, str) else coordinates
-        if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
-            coordinates = pd.DataFrame({name: column(part.data, name) for name in names})
-        coordinates = as_table(coordinates, "coordinates") if is_table(coordinates) else coordinates
-        if not hasattr(coordinates, "__len__") or len(coordinates) != len(part.data):
-            raise InputError(f"`coordinates` must name columns, or hold a point for each of the {len(part.data)} rows.")
-        table = pd.DataFrame(coordinates).iloc[rows]
-    if isinstance(table.iloc[0, 0], shapely.Geometry):
-        table = pd.DataFrame({"centre": shapely.centroid(table.iloc[:, 0].to_numpy())}, index=table.index)
-    return np.reshape(as_points(table, name="coordinates"), (len(rows), -1))
-
-
-def _field_arguments(part: Part, data: pd.DataFrame) -> pd.DataFrame:
-    fields = [
-        (each.mesh.dimension, each.call) for each in spatial_terms(part.formula, part.effects) if each.call.arguments
-    ]
-    if not fields:
-        raise InputError("The model has no field on a mesh, so say where the rows lie, as in coordinates=['x', 'y'].")
-    dimension, call = max(fields, key=lambda field: field[0])
-    return call.columns(data).iloc[:, :dimension]

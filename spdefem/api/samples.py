@@ -1,6 +1,6 @@
 """The result of Markov chain Monte Carlo."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from spdefem.api.display import as_html, as_text, describe
 from spdefem.inference import JointDraws, Posterior
 from spdefem.inference.mcmc import Run, effective_size, r_hat
 from spdefem.model import with_geometry
+from spdefem.results.derived import ChainSource, derive, total
 from spdefem.results.marginals import COLUMNS, LEVELS
 from spdefem.results.prediction import Draws, Targets, as_arviz, chosen_scale, on_scale
 
@@ -106,6 +107,38 @@ class Samples:
             result[rows] = _summary(draws)
         return with_geometry(pd.DataFrame(result, index=targets.table.index, columns=COLUMNS), targets.table)
 
+    def total(
+        self,
+        data: Any = None,
+        by: Any = None,
+        weights: Any = None,
+        *,
+        scale: str = "response",
+        average: bool = False,
+        terms: str | Collection[str] | None = None,
+        part: str | None = None,
+        projectors: Mapping[str, Any] | None = None,
+        draws: bool = False,
+    ) -> pd.DataFrame:
+        """As `Fit.total`, from all the draws. ``mc_error`` allows for their correlation."""
+        options: Any = {"scale": scale, "terms": terms, "part": part, "projectors": projectors, "draws": draws}
+        return total(self._source(), data, by, weights, average=average, **options)
+
+    def derive(
+        self,
+        function: Callable[..., Any],
+        data: Any = None,
+        *,
+        scale: str = "response",
+        terms: str | Collection[str] | None = None,
+        part: str | Collection[str] | None = None,
+        projectors: Mapping[str, Any] | None = None,
+        draws: bool = False,
+    ) -> pd.DataFrame:
+        """As `Fit.derive`, from all the draws."""
+        options: Any = {"scale": scale, "terms": terms, "part": part, "projectors": projectors, "draws": draws}
+        return derive(self._source(), function, data, **options)
+
     def to_arviz(self, *, portable_names: bool = False) -> Any:
         """The coefficients, hyperparameters and effects as the posterior group of ArviZ's data structure.
 
@@ -123,6 +156,9 @@ class Samples:
         # Beside the fit's draws, so that a hyperparameter is reported even if no chain has moved.
         reported = self._problem.reported(np.vstack([self._thetas, self._posterior.integration.draws]))
         return pd.DataFrame({name: each[: len(self)] for name, each in reported.items()}, index=range(len(self)))
+
+    def _source(self) -> ChainSource:
+        return ChainSource(self._posterior, self._joint, self._seed)
 
     def _warn(self) -> None:
         found = self.diagnostics

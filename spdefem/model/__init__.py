@@ -27,6 +27,7 @@ from spdefem.model.table import (
     require_present,
     with_geometry,
 )
+from spdefem.model.weights import read_weights
 
 __all__ = [
     "CURRENT",
@@ -57,6 +58,7 @@ __all__ = [
     "is_text",
     "numbers",
     "qualified",
+    "read_weights",
     "regression_part",
     "require_places",
     "require_present",

@@ -2,16 +2,19 @@
 
 from spdefem.plot._choropleth import choropleth
 from spdefem.plot._diagnostics import pit, variogram
-from spdefem.plot._events import intensity, k_envelope, residual_map, survival
+from spdefem.plot._effect import effect
+from spdefem.plot._events import intensity, k_envelope, survival
 from spdefem.plot._field import field
 from spdefem.plot._mesh import mesh
 from spdefem.plot._posterior import coefficients, field_mean, field_sd, prior_posterior
+from spdefem.plot._residuals import qq, residual_map
 from spdefem.plot._smooth import smooth
 from spdefem.plot._sparsity import sparsity
 
 __all__ = [
     "choropleth",
     "coefficients",
+    "effect",
     "field",
     "field_mean",
     "field_sd",
@@ -20,6 +23,7 @@ __all__ = [
     "mesh",
     "pit",
     "prior_posterior",
+    "qq",
     "residual_map",
     "smooth",
     "sparsity",

@@ -6,8 +6,10 @@ from spdefem.results.assessment.data_checks import data_findings
 from spdefem.results.assessment.divergences import divergence
 from spdefem.results.assessment.estimability import Estimability
 from spdefem.results.assessment.exact_rows import exact_row_deviance
-from spdefem.results.assessment.held_out import Refits, affordable_refits, data_rows
+from spdefem.results.assessment.held_out import Refits, affordable_refits, data_rows, serious_messages, warn_of_refits
 from spdefem.results.assessment.mesh_checks import mesh_findings
+from spdefem.results.assessment.places import place_columns, row_places
+from spdefem.results.assessment.scores import count_scores
 from spdefem.results.assessment.variograms import residual_variogram
 
 __all__ = [
@@ -18,14 +20,19 @@ __all__ = [
     "Refits",
     "affordable_refits",
     "computing_findings",
+    "count_scores",
     "data_findings",
     "data_rows",
     "divergence",
     "effect_findings",
     "exact_row_deviance",
     "mesh_findings",
+    "place_columns",
     "prior_findings",
     "residual_variogram",
+    "row_places",
     "row_weights",
+    "serious_messages",
+    "warn_of_refits",
     "warn_unreliable",
 ]

@@ -1,6 +1,6 @@
 """Fitting a model again without some of its observations, and scoring it on them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -38,27 +38,35 @@ class Refits:
     #: Whether to leave out only one copy of a row with a weight above 1.
     one_copy: bool = False
 
-    def scores(self, folds: Sequence[Array], rng: np.random.Generator, executor: Any = None) -> pd.DataFrame:
+    def scores(
+        self,
+        folds: Sequence[Array],
+        rng: np.random.Generator,
+        executor: Any = None,
+        hidden: Sequence[Mapping[str, Array]] | None = None,
+    ) -> pd.DataFrame:
         """Leave out each array of positions in the data in turn. The table is indexed by those positions.
 
-        It lacks the rows that the others cannot predict, and a warning names those.
+        It lacks the rows that the others cannot predict, and a warning names those. `hidden` holds for each fold all
+        the rows that its fit must not see, by part, if they are more than its own.
         """
-        lost = [self._lost(self._estimability.lost(fold)) for fold in folds]
-        if any(map(len, lost)):
+        hidden = hidden or [{self.key: fold} for fold in folds]
+        out = [each[self.key] for each in hidden]
+        unknown = [self._lost(self._estimability.lost(each)) for each in out]
+        if any(map(len, lost := [np.intersect1d(*each) for each in zip(folds, unknown)])):
             warn(
-                f"{self._estimability.explain(folds, lost)} Such rows get NaN and count in no score, so compare models "
+                f"{self._estimability.explain(out, lost)} Such rows get NaN and count in no score, so compare models "
                 "on the rows that all of them predict. To score them, merge rare levels or use an IID effect."
             )
         tasks = [
-            (np.setdiff1d(fold, self._estimability.needed(fold)) if len(own) else fold, np.setdiff1d(fold, own), seed)
-            for fold, own, seed in zip(folds, lost, rng.integers(2**63, size=len(folds)))
-            if len(own) < len(fold)
+            (self._with_a_posterior(rows) if len(own) else rows, scored, seed)
+            for fold, rows, own, seed in zip(folds, hidden, unknown, rng.integers(2**63, size=len(folds)))
+            if len(scored := np.setdiff1d(fold, own))
         ]
         if not tasks:
             return pd.DataFrame(columns=["log_score", "pit"], dtype=float)
         results = spread(_fit_and_score, self, tasks, executor)
-        if doubts := [messages[0] for _, messages in results if messages]:
-            warn(f"In {len(doubts)} of the {len(tasks)} fits to part of the data: {doubts[0]}")
+        warn_of_refits([messages for _, messages in results])
         return pd.concat([table for table, _ in results]).sort_index()
 
     def mended(self, loo: pd.DataFrame, executor: Any = None, most: int | None = None) -> pd.DataFrame:
@@ -77,6 +85,10 @@ class Refits:
         loo.iloc[rows, :3] = np.column_stack([np.exp(-scores), found["pit"], -scores])
         loo.iloc[rows, 3] = ~np.isnan(scores)
         return loo
+
+    def _with_a_posterior(self, hidden: Mapping[str, Array]) -> Mapping[str, Array]:
+        """Without the rows that a coefficient with a flat prior needs."""
+        return {**hidden, self.key: np.setdiff1d(hidden[self.key], self._estimability.needed(hidden[self.key]))}
 
     def _lost(self, rows: Array) -> Array:
         """Without those of which a copy is left."""
@@ -99,14 +111,25 @@ def data_rows(problem: Problem, key: str) -> Array:
     return problem.parts[key].observed.data_rows(problem.likelihoods[key].rows)
 
 
-def _fit_and_score(refits: Refits, task: tuple[Array, Array, int]) -> tuple[pd.DataFrame, list[str]]:
-    """A task holds the rows to leave out, those of them to score, and a seed."""
-    problem, key = refits.problem, refits.key
-    out, scored = (np.isin(data_rows(problem, key), rows) for rows in task[:2])
-    rest = problem.lessened(key, out) if refits.one_copy else problem.keeping({key: ~out})
-    posterior = infer(rest, refits.settings, refits.threads, start=refits.start)
+def serious_messages(posterior: Posterior, settings: Settings) -> list[str]:
+    """The reasons to doubt a fit to part of the data."""
     findings = [each for each in data_findings(posterior) if each.serious]
-    findings = findings or computing_findings(posterior, refits.settings)
+    return [each.message for each in findings or computing_findings(posterior, settings) if each.serious]
+
+
+def warn_of_refits(messages: Sequence[list[str]]) -> None:
+    """Once, given the `serious_messages` of each."""
+    if doubts := [each[0] for each in messages if each]:
+        warn(f"In {len(doubts)} of the {len(messages)} fits to part of the data: {doubts[0]}")
+
+
+def _fit_and_score(refits: Refits, task: tuple[Mapping[str, Array], Array, int]) -> tuple[pd.DataFrame, list[str]]:
+    """A task holds the rows to leave out by part, those of them to score, and a seed."""
+    problem, key = refits.problem, refits.key
+    kept = {part: ~np.isin(data_rows(problem, part), rows) for part, rows in task[0].items()}
+    out, scored = ~kept[key], np.isin(data_rows(problem, key), task[1])
+    rest = problem.lessened(key, out) if refits.one_copy else problem.keeping(kept)
+    posterior = infer(rest, refits.settings, refits.threads, start=refits.start)
     rng = np.random.default_rng(task[2])
     table = score(posterior, key, problem.likelihoods[key].take(scored), refits.coverage, rng)
     if refits.whole is not None and out.sum() == scored.sum() == 1 and problem.likelihoods[key].counts[out] >= 1:
@@ -114,4 +137,4 @@ def _fit_and_score(refits: Refits, task: tuple[Array, Array, int]) -> tuple[pd.D
         by_ratio = posterior.integration.log_marginal_likelihood - refits.whole
         if table["log_score"].iloc[0] > by_ratio + _RATIO_ERROR:
             table["log_score"] = by_ratio
-    return table, [finding.message for finding in findings if finding.serious]
+    return table, serious_messages(posterior, refits.settings)

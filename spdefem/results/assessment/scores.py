@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import erf
+from scipy.special import erf, gammaincc, gammaln, logsumexp, xlogy
 
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.model import Likelihood
 from spdefem.results.assessment.criteria import unit_likelihoods
-from spdefem.results.marginals import COLUMNS, mixtures
+from spdefem.results.marginals import COLUMNS, LEVELS, mixtures
 from spdefem.results.prediction import ObservationScale, observation_scales
 
 _CRPS_DRAWS = 2000
@@ -31,6 +31,21 @@ def score(
         for rows, predictive in _predictives(posterior, key, held_out):
             blocks.append(_block(predictive, held_out.take(rows), coverage, rng))
     return pd.concat(blocks)
+
+
+def count_scores(expected: Array, counts: Array, coverage: float, rng: np.random.Generator) -> pd.DataFrame:
+    """The same for Poisson counts, from draws of their means with a row for each."""
+    logs = xlogy(counts, expected) - expected - gammaln(counts + 1)
+    log_mass, upper = logsumexp(logs, axis=0) - np.log(len(logs)), gammaincc(counts + 1, expected).mean(axis=0)
+    draws, mean = rng.poisson(np.minimum(expected, 1e18)).astype(float), expected.mean(axis=0)
+    quantiles = np.quantile(draws, LEVELS, axis=0, method="inverted_cdf")
+    return pd.DataFrame(dict(zip(COLUMNS, [mean, np.sqrt(mean + expected.var(axis=0)), *quantiles]))).assign(
+        observed=counts,
+        pit=upper,
+        log_score=-log_mass,
+        crps=_crps_of_draws(draws, counts),
+        coverage=_covered(upper - np.exp(log_mass), upper, coverage),
+    )
 
 
 def _predictives(posterior: Posterior, key: str, held_out: Likelihood) -> Iterator[tuple[Any, ObservationScale]]:
@@ -70,7 +85,7 @@ def _if_defined(compute: Callable[[], Array]) -> Any:
 def _covered(lower: Array, upper: Array, coverage: float) -> Array:
     """The share of the cdf's jump at y that lies in the central interval; its mean is `coverage` for counts too."""
     start, stop = (1 - coverage) / 2, (1 + coverage) / 2
-    share = np.divide(np.clip(upper, start, stop) - np.clip(lower, start, stop), upper - lower)
+    share = (np.clip(upper, start, stop) - np.clip(lower, start, stop)) / np.maximum(upper - lower, 1e-12)
     return np.where(upper - lower <= 1e-12, (start <= upper) & (upper <= stop), share)
 
 
@@ -80,8 +95,12 @@ def _crps(predictive: ObservationScale, y: Array, rng: np.random.Generator) -> A
         weights, means, variances = mixture.weights, mixture.means, mixture.variances
         apart = [weights @ _mean_size(means - mean, variances + variance) for mean, variance in zip(means, variances)]
         return weights @ (_mean_size(means - y, variances) - np.array(apart) / 2)
-    draws = np.sort(_simulate(predictive, rng), axis=0)
-    ranks = (2 * np.arange(_CRPS_DRAWS) + 1 - _CRPS_DRAWS) / (_CRPS_DRAWS * (_CRPS_DRAWS - 1))
+    return _crps_of_draws(_simulate(predictive, rng), y)
+
+
+def _crps_of_draws(draws: Array, y: Array) -> Array:
+    draws, count = np.sort(draws, axis=0), len(draws)
+    ranks = (2 * np.arange(count) + 1 - count) / (count * (count - 1))
     return np.abs(draws - y).mean(axis=0) - ranks @ (draws - y)
 
 

@@ -1,5 +1,6 @@
 """The places, patterns and times over which a fit's predictor is integrated."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -56,6 +57,12 @@ class Scope:
         levels = [level] if level is not None else list(self.windows) or [None]
         self.slices = slices_of(levels, self._times(time, period))
         self._warned: set[str] = set()
+
+    def of_patterns(self, levels: list[Any]) -> "Scope":
+        """For the sum over these patterns, which the fit need not have seen."""
+        twin = copy.copy(self)
+        twin.slices = slices_of(levels, self._times(None, None))
+        return twin
 
     def regions(self, region: Any) -> tuple[pd.Index, dict[Any, list[Any]]]:
         """The labels of the regions, and for each pattern their geometries."""

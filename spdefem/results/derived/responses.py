@@ -1,0 +1,88 @@
+"""New responses from the posterior, and the place of the observed ones among them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from spdefem._errors import InputError
+from spdefem._types import Array
+from spdefem.model import Composite, Likelihood, Part
+from spdefem.model.events import Subjects
+from spdefem.results.derived.quantities import BATCH, Quantity, Tile, with_all_nodes
+from spdefem.results.derived.sources import Source
+from spdefem.results.prediction import ObservationScale, choose_part, require_room_for_draws
+
+_LEAST_TAIL = 2.0**-53  # what a probability near 1 can still show, which is 8.2 on the normal scale
+
+
+def simulate(source: Source, data: Any, part: str | None, projectors: Any) -> pd.DataFrame:
+    """A row for each draw and a column for each row of the table, or for each area of an aggregated model."""
+    posterior = source.posterior
+    key = choose_part(posterior.problem.parts, part)
+    own, quantity = posterior.problem.parts[key], None
+    if not own.observed.termwise:
+        raise InputError(
+            "A point pattern or a Cox model has no response in each row to simulate. For checks use `k_envelope` "
+            "and `pattern_residuals`, or `residuals` and `survival`."
+        )
+    if data is None and own.observed.form.pooling is not None:
+        index, likelihood = own.data.index, own.likelihood.for_new_rows(own.data)
+        design = posterior.problem.table_designs[key]
+        tiles: Any = [Tile(source, posterior, key, slice(None), design, ObservationScale, likelihood)]
+    else:
+        quantity = Quantity(source, data, "observation", None, part, projectors)
+        posterior, index = with_all_nodes(source, [quantity]), quantity.table.index
+        tiles = list(quantity.tiles(posterior))
+    require_room_for_draws(posterior, source.count, len(index))
+    found = np.empty((source.count, len(index)))
+    for batch in source.batches(posterior, BATCH):
+        for tile in tiles:
+            found[batch.places, tile.rows] = tile(batch)
+    if quantity is not None:
+        quantity.targets.warn_of_far_values()
+        quantity.targets.warn_if_far()
+    return pd.DataFrame(found, columns=index, copy=False)
+
+
+def quantile_residuals(source: Source, key: str) -> pd.Series:
+    """Φ⁻¹(u) for u uniform from P(Y < y) to P(Y ≤ y), at one draw of everything from the posterior.
+
+    If the model is true, the data and a draw from their posterior have the same joint law as the data and the truth.
+    So the residuals are independent and standard normal, however closely an effect follows the data. At the posterior
+    mean they would be too small.
+    """
+    problem = source.posterior.problem
+    part, design = problem.parts[key], problem.designs[key]
+    if not part.observed.independent:
+        raise InputError("A point pattern has no response in each row. Use `pattern_residuals`, which counts in cells.")
+    batch = next(source.batches(source.posterior, 1))
+    # The likelihood never saw what lies between the nodes.
+    seen = Composite(tuple(replace(each, remainders=()) for each in design.predictors), design.form)
+    eta, parameters = batch.arguments(seen)
+    values = {name: np.ravel(each)[0] for name, each in batch.values.items()}
+    likelihood = problem.likelihood_of(key, values).given({name: each[0] for name, each in parameters.items()})
+    with np.errstate(all="ignore"):
+        rows, below, above = (_of_subjects if isinstance(part.observed, Subjects) else _of_rows)(
+            part, likelihood, eta[0]
+        )
+    uniform, found = below + source.rng.random(len(rows)) * (above - below), np.full(len(part.data), np.nan)
+    found[rows] = ndtri(np.clip(uniform, _LEAST_TAIL, 1 - _LEAST_TAIL))
+    return pd.Series(found, part.data.index, name="residual")
+
+
+def _of_rows(part: Part, likelihood: Likelihood, eta: Array) -> tuple[Array, Array, Array]:
+    """Positions in the data, and the probabilities of less than the least and of at most the greatest outcome."""
+    (low, high), plain = likelihood.bounds(), likelihood.uncensored()
+    below = plain.observing(np.where(np.isfinite(low), low, plain.y)).cdf_below(eta)
+    above = plain.observing(np.where(np.isfinite(high), high, plain.y)).cdf(eta)
+    return likelihood.rows, np.where(np.isfinite(low), below, 0.0), np.where(np.isfinite(high), above, 1.0)
+
+
+def _of_subjects(part: Part, likelihood: Likelihood, eta: Array) -> tuple[Array, Array, Array]:
+    """The same from each subject's hazard H since its entry: an event comes by then with probability 1 − exp(−H)."""
+    rows, owners = np.unique(part.observed.data_rows(likelihood.rows), return_inverse=True)
+    below = -np.expm1(-np.bincount(owners, likelihood.columns["weight"] * np.exp(eta)))
+    return rows, below, np.where(np.bincount(owners, likelihood.y) > 0, below, 1.0)
