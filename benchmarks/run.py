@@ -23,9 +23,10 @@ BENCHMARKS = {
     "meshing": None,
     "bym2": ["3000"],
     "prediction": ["100000"],
+    "totals": ["100000"],
 }
 NEEDS = {"meshing": "skfem"}
-PLAIN_TEXT = {"meshing", "bym2", "prediction"}
+PLAIN_TEXT = {"meshing", "bym2", "prediction", "totals"}
 PACKAGES = ["spdefem", "numpy", "scipy", "numba", "pymetis", "scikit-sparse", "scikit-fem", "gpboost", "gstlearn"]
 
 

@@ -279,6 +279,7 @@ class Fit(Generic[ModelType]):
         """New, uncensored responses, with a row for each of `n` joint draws and a column for each row of `data`.
 
         The other arguments are as in `predict`. For a model from `Model.aggregated` the columns are its areas.
+        For a point pattern it gives new patterns, with a row for each point and its number in the column ``draw``.
         """
         return simulate(FitSource(self._posterior, n, seed, least=1), data, part, projectors)
 

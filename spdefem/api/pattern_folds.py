@@ -48,6 +48,8 @@ def pattern_rows(
     pattern: Any = refits.problem.parts[refits.key].observed
     domain = pattern.survey.domain
     window = domain.union(list({id(each): each for each in pattern.windows.values()}.values()))
+    if not (window.area > 0 if domain.is_map else len(domain.axes) == 1):
+        raise InputError("Only a window of polygons, or of intervals on a line, can be cut into `blocks`.")
     count = 5 if future is not None else whole_number(folds, "folds", 2, remedy="A pattern's folds are its `blocks`.")
     places = domain.wrapped(pattern.survey.places(pattern.data, "points"))
     shapes, owners, columns = _blocks(domain, window, places, blocks, _BLOCKS_A_FOLD * count)
@@ -178,7 +180,7 @@ def _fit_and_score(shared: tuple[Refits, Array], fold: _Fold) -> tuple[pd.DataFr
     regions = {level: domain.intersections(shapes[fold.blocks], pattern.windows[level]) for level in fold.levels}
     sizes = sum(shapely.area(each) if domain.is_map else np.diff(each).sum(axis=(1, 2)) for each in regions.values())
     met = np.flatnonzero(sizes > 0)
-    scope, rng = Scope(posterior, key or None).of_patterns(fold.levels), np.random.default_rng(fold.seed)
+    scope, rng = Scope(posterior, key or None).over(pattern.survey, fold.levels), np.random.default_rng(fold.seed)
     regions = {level: [each[k] for k in met] for level, each in regions.items()}
     expected = Totals(scope, pd.Index(met), regions, "response").draws(_DRAWS, rng)
     table = count_scores(expected, fold.counts[met], refits.coverage, rng).set_axis(fold.blocks[met])

@@ -9,6 +9,7 @@ import shapely
 from spdefem._errors import InputError
 from spdefem._tables import as_table, is_table
 from spdefem._types import Array
+from spdefem.mesh import geometry_of
 from spdefem.mesh.inputs import as_points
 from spdefem.model import Part, column, spatial_terms
 
@@ -38,9 +39,9 @@ def place_columns(part: Part, rows: Array, coordinates: Any) -> pd.DataFrame:
 
 
 def _field_arguments(part: Part, data: pd.DataFrame) -> pd.DataFrame:
-    fields = [
-        (each.mesh.dimension, each.call) for each in spatial_terms(part.formula, part.effects) if each.call.arguments
-    ]
+    """Those on the map, so that a block in a volume holds whole boreholes."""
+    terms = [each for each in spatial_terms(part.formula, part.effects) if each.call.arguments]
+    fields = [(min(len(geometry_of(each.mesh).axes), 2), each.call) for each in terms]
     if not fields:
         raise InputError("The model has no field on a mesh, so say where the rows lie, as in coordinates=['x', 'y'].")
     dimension, call = max(fields, key=lambda field: field[0])

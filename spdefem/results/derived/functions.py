@@ -20,6 +20,8 @@ from spdefem.results.prediction import choose_part, name_list, require_room_for_
 _VALUES_AT_ONCE = 8_000_000
 _MOST_EXTRAPOLATED = 0.05  # lower than for a total, since a function may dwell on a few of the rows
 _PARAMETERS = ("fixed", "hyper")
+#: The names of their functions' arguments, such as the `a` of `numpy.sum`, mean nothing in a model.
+_LIBRARIES = ("builtins", "numpy", "pandas", "scipy")
 
 
 def derive(
@@ -48,7 +50,7 @@ def derive(
     inputs = [_Rows(each, posterior) if isinstance(each, Quantity) else _Parameters(each, posterior) for each in asked]
     labels, found = _evaluated(source, posterior, _caller(function, keywords), inputs)
     summary = source.summary(found, labels)
-    told = any([each.warn() for each in inputs if isinstance(each, _Rows)])  # noqa: C419 - each of them must speak
+    told = any(each.warn() for each in inputs if isinstance(each, _Rows))
     warn_of_wild_draws(summary, found, np.full(len(labels), told), partial(_subject, labels))
     return pd.DataFrame(found, columns=labels) if draws else summary
 
@@ -112,9 +114,11 @@ def _arguments(
     function: Callable[..., Any], keys: list[str], named: set[str], parts: Mapping[str, Any]
 ) -> tuple[list[str], list[str]]:
     """What each argument stands for, and the names of the last ones, which are passed by keyword."""
+    if str(getattr(function, "__module__", "")).partition(".")[0] in _LIBRARIES:
+        return keys, []
     try:
         parameters = list(inspect.signature(function).parameters.values())
-    except (TypeError, ValueError):  # as for some of NumPy's
+    except (TypeError, ValueError):  # compiled code may have no signature
         return keys, []
     needed = [each for each in parameters if each.default is each.empty and each.kind is not each.VAR_KEYWORD]
     if stray := [each.name for each in needed if each.name in parts and each.name not in keys]:

@@ -1,6 +1,7 @@
 """How much of a result comes from rows that the data do not reach, and the warnings that say so."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -27,13 +28,14 @@ class Grounds:
 
     @property
     def gaps(self) -> list[Gap]:
-        """One for each cause."""
+        """One for each cause, and for each set of rows."""
         if self._gaps is None:
             found = [gap for each in self._undetermined for gap in each.gaps]
             found += [gap for each in self._quantities for gap in gaps(each.targets, self._groups)]
             merged: dict[str, Gap] = {}
             for gap in found:
-                merged[gap.cause] = Gap(merged.get(gap.cause, gap).rows | gap.rows, gap.cause, gap.remedy)
+                if not any(np.array_equal(gap.rows, each.rows) for each in merged.values()):
+                    merged[gap.cause] = replace(gap, rows=merged.get(gap.cause, gap).rows | gap.rows)
             self._gaps = list(merged.values())
         return self._gaps
 

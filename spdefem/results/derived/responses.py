@@ -13,6 +13,7 @@ from spdefem.model import Composite, Likelihood, Part
 from spdefem.model.events import Subjects
 from spdefem.results.derived.quantities import BATCH, Quantity, Tile, with_all_nodes
 from spdefem.results.derived.sources import Source
+from spdefem.results.events import Scope, simulated_patterns
 from spdefem.results.prediction import ObservationScale, choose_part, require_room_for_draws
 
 _LEAST_TAIL = 2.0**-53  # what a probability near 1 can still show, which is 8.2 on the normal scale
@@ -23,10 +24,12 @@ def simulate(source: Source, data: Any, part: str | None, projectors: Any) -> pd
     posterior = source.posterior
     key = choose_part(posterior.problem.parts, part)
     own, quantity = posterior.problem.parts[key], None
+    if not own.observed.independent:
+        return _patterns(source, Scope(posterior, part), data)
     if not own.observed.termwise:
         raise InputError(
-            "A point pattern or a Cox model has no response in each row to simulate. For checks use `k_envelope` "
-            "and `pattern_residuals`, or `residuals` and `survival`."
+            "A Cox model knows its baseline hazard only during the follow-up, so it cannot simulate times. Check it "
+            "with `residuals` and `survival`, or use the family Weibull."
         )
     if data is None and own.observed.form.pooling is not None:
         index, likelihood = own.data.index, own.likelihood.for_new_rows(own.data)
@@ -45,6 +48,28 @@ def simulate(source: Source, data: Any, part: str | None, projectors: Any) -> pd
         quantity.targets.warn_of_far_values()
         quantity.targets.warn_if_far()
     return pd.DataFrame(found, columns=index, copy=False)
+
+
+def _patterns(source: Source, scope: Scope, data: Any) -> pd.DataFrame:
+    """A row for each point, with its ``draw``."""
+    survey = scope.survey
+    if data is not None:
+        raise InputError("A point pattern is simulated in its own window, so it takes no `data`.")
+    if survey.time is not None:
+        raise InputError(
+            "Events in continuous time cannot be simulated. For counts use integrate(scale='observation')."
+        )
+    pieces = {level: survey.pieces([window], level, "window")[0] for level, window in scope.windows.items()}
+    tables = [
+        pd.DataFrame(places, columns=list(survey.coordinates)).assign(
+            **({survey.replicate: level} if survey.replicate else {}), draw=draw
+        )
+        for draw, patterns in zip(
+            source.rng.permutation(source.count), simulated_patterns(scope, pieces, source.count, source.rng)
+        )
+        for level, places in patterns.items()
+    ]
+    return pd.concat(tables).sort_values("draw", kind="stable", ignore_index=True)
 
 
 def quantile_residuals(source: Source, key: str) -> pd.Series:

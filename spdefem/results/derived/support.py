@@ -15,7 +15,7 @@ from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.mesh import geometry_of, unit
 from spdefem.model import Call, Composite, Part, Problem, numbers
-from spdefem.model.columns import Role
+from spdefem.model.columns import Role, kind_of
 from spdefem.results.prediction import Targets
 
 _MARGIN = 0.05  # of the data's extent, by which a row may lie beyond them
@@ -46,7 +46,7 @@ class Undetermined:
     """The rows that depend on a combination of coefficients which only a prior bounds.
 
     A zero says that a mean is small, but not how small. So these combinations are the null space of the design at the
-    other observations. The null space at all the observations is known from the default prior alone, and is refused.
+    other observations. That at all the observations is refused, unless the user has given it a firm prior.
     """
 
     def __init__(self, targets: Targets) -> None:
@@ -54,7 +54,7 @@ class Undetermined:
         matrix = problem.predictor.matrix[:, problem.layout.first_coefficient :]
         ties = [problem.layout.ties()[:, problem.layout.first_coefficient :]] if problem.layout.same else []
         self._unbounded = _null_space(sparse.vstack([matrix[_not_zero(problem)], *ties]))
-        self._unseen = _null_space(sparse.vstack([matrix, *ties, _given_priors(problem)]))
+        self._unseen = _null_space(sparse.vstack([matrix, *ties, _firm_priors(problem)]))
         self._rows = np.zeros(len(self._labels), bool)
 
     def add(self, rows: slice, design: Composite) -> None:
@@ -70,8 +70,9 @@ class Undetermined:
     def gaps(self) -> list[Gap]:
         cause = "at a level of a fixed effect with no positive response, whose coefficient the prior must bound"
         remedy = (
-            "The data say only that such a mean is small, so report `q0.975` as an upper limit. Or choose that prior "
-            "with `priors=`, or give the column an effect such as AR1 or IID, which borrows from its other levels."
+            "Zeros say only that a mean is small, and `mean` and `sd` may come from the prior's tail, so report "
+            "`q0.975` as an upper limit. Or choose that prior with `priors=`, or give the column an effect such as AR1 "
+            "or IID, which borrows from its other levels."
         )
         return [Gap(self._rows, cause, remedy)] if self._rows.any() else []
 
@@ -91,10 +92,10 @@ def _not_zero(problem: Problem) -> Array:
     return np.concatenate(marks)
 
 
-def _given_priors(problem: Problem) -> sparse.csr_array:
-    """The combinations of coefficients on which the user has put a prior."""
-    layout = problem.layout
-    rows = [layout.placed(prior.prior_rows[~prior.defaulted], where) for prior, where in layout.priors()]
+def _firm_priors(problem: Problem) -> sparse.csr_array:
+    """The combinations of coefficients whose given prior is no wider than a predictor's typical variation."""
+    layout, scale = problem.layout, max(part.scale for part in problem.parts.values())
+    rows = [layout.placed(own.prior_rows[~own.defaulted & (own.sds <= scale)], where) for own, where in layout.priors()]
     return sparse.vstack([sparse.csr_array((0, layout.size)), *rows], format="csr")[:, layout.first_coefficient :]
 
 
@@ -122,7 +123,8 @@ def _covariate_gaps(targets: Targets) -> Iterator[Gap]:
     for name, each in targets.columns.items():
         slopes = [use for use in each.uses if Role.COVARIATE in use.role or use.term == "nonlinear"]
         if slopes and each.kind.is_quantity and name in seen:
-            yield _beyond_range(targets.placed[name], seen[name], name)
+            remedy = "Only the model's form predicts there. Leave those rows out, or clip the column to that range."
+            yield _beyond_range(targets.placed[name], seen[name], name, remedy)
 
 
 def _effect_gaps(targets: Targets, call: Call, groups: Array) -> Iterator[Gap]:
@@ -132,33 +134,33 @@ def _effect_gaps(targets: Targets, call: Call, groups: Array) -> Iterator[Gap]:
     uses = [each.columns(_observed_table(part)) for part, each in layout.calls(source) if each.arguments]
     seen = pd.concat([each.set_axis(given.columns, axis="columns") for each in uses])
     count, cyclic = given.shape[1] - domain.layers, any(each.cycle is not None for each in domain.knots)
-    if domain.mesh is not None:
+    placed = domain.mesh is not None and len(geometry_of(domain.mesh).axes) > 1
+    if placed:
         yield _far_places(targets.posterior, source, given.iloc[:, :count], seen.iloc[:, :count])
-    for k, ordered in enumerate([domain.ordered] * count + list(domain.ordered_layers)):
+    orders = [domain.ordered or domain.mesh is not None] * count + list(domain.ordered_layers)
+    for k in range(count * placed, len(orders)):
         own = given.iloc[:, k], seen.iloc[:, k], str(given.columns[k])
-        if k < count and domain.mesh is not None:
-            continue
-        if not ordered:
+        if not orders[k]:
             yield _new_levels(*own, groups)
-        elif not cyclic and not isinstance(own[1].dtype, pd.CategoricalDtype) and own[1].dtype.kind != "O":
-            yield _beyond_range(*own)
+        elif not cyclic and kind_of(own[1]).is_quantity:
+            yield _beyond_range(*own, f"Only the form of {call.name!r} predicts there, as in any forecast.")
 
 
 def _observed_table(part: Part) -> pd.DataFrame:
     return part.table.iloc[part.observed.form.take(part.likelihood.rows)[0]]
 
 
-def _beyond_range(given: pd.Series, seen: pd.Series, name: str) -> Gap:
-    """The margin is at most half a typical step of values that repeat, so that the next year is beyond."""
+def _beyond_range(given: pd.Series, seen: pd.Series, name: str, remedy: str) -> Gap:
+    """For values in even steps the margin is at most half a step, so that the next year is beyond it."""
     values, known = numbers(given, f"Column {name!r}"), np.unique(numbers(seen, f"Column {name!r}"))
     margin = _MARGIN * np.ptp(known)
-    if len(known) > 1 and np.ptp(steps := np.diff(known)) <= 3 * steps.min():
-        margin = min(margin, steps.min() / 2) if 2 * len(known) <= len(seen) else margin
+    if len(known) > 1 and (steps := np.diff(known)).max() <= 4 * steps.min():
+        margin = min(margin, steps.min() / 2)
     low, high = (f"{each:.6g}" if isinstance(each, float) else str(each) for each in (seen.min(), seen.max()))
     return Gap(
         (values < known[0] - margin) | (values > known[-1] + margin),
         f"where {name!r} is outside its range in the data, {low} to {high}".replace(" 00:00:00", ""),
-        "The model's form alone predicts there. Leave those rows out, or clip the column to that range.",
+        remedy,
     )
 
 

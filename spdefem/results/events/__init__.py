@@ -1,6 +1,6 @@
 """Totals over regions, checks of point patterns, and survival curves."""
 
-from spdefem.results.events.k_function import k_envelope
+from spdefem.results.events.k_function import k_envelope, simulated_patterns
 from spdefem.results.events.residuals import cell_residuals, pattern_scope, point_scores, whole_window
 from spdefem.results.events.scope import Scope
 from spdefem.results.events.survival import survival_table
@@ -13,6 +13,7 @@ __all__ = [
     "k_envelope",
     "pattern_scope",
     "point_scores",
+    "simulated_patterns",
     "summarised",
     "survival_table",
     "whole_window",

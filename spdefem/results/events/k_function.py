@@ -43,12 +43,12 @@ def k_envelope(scope: Scope, radii: Any, count: int, rng: np.random.Generator) -
 
     places, levels = survey.places(part.data, "points"), part.data.get(survey.replicate)
     observed = k_function({k: places if k is None else places[(levels == k).to_numpy()] for k in scope.windows})
-    simulated = np.stack([k_function(each) for each in _simulations(scope, pieces, count, rng)])
+    simulated = np.stack([k_function(each) for each in simulated_patterns(scope, pieces, count, rng)])
     table = pd.DataFrame(summarised(simulated), pd.Index(radii, name="r"), COLUMNS)
     return table.assign(observed=observed, poisson=domain.ball(radii))
 
 
-def _simulations(scope: Scope, pieces: dict[Any, Array], count: int, rng: Any) -> Iterator[dict[Any, Array]]:
+def simulated_patterns(scope: Scope, pieces: dict[Any, Array], count: int, rng: Any) -> Iterator[dict[Any, Array]]:
     """Each pattern's points, for each draw from the posterior."""
     domain, tables, blocks, numbers = scope.survey.domain, [], [], {level: k for k, level in enumerate(pieces)}
     for where in scope.slices:

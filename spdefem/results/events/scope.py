@@ -58,10 +58,10 @@ class Scope:
         self.slices = slices_of(levels, self._times(time, period))
         self._warned: set[str] = set()
 
-    def of_patterns(self, levels: list[Any]) -> "Scope":
-        """For the sum over these patterns, which the fit need not have seen."""
+    def over(self, survey: Survey, levels: list[Any]) -> "Scope":
+        """For the sum over these patterns in a wider survey, which the fit need not have seen."""
         twin = copy.copy(self)
-        twin.slices = slices_of(levels, self._times(None, None))
+        twin.survey, twin.slices = survey, slices_of(levels, self._times(None, None))
         return twin
 
     def regions(self, region: Any) -> tuple[pd.Index, dict[Any, list[Any]]]:
