@@ -54,6 +54,8 @@ nav:
       - families-binary.md
   - Results:
       - prediction.md
+      - totals.md
+      - biomass-index.md
       - checking.md
       - comparing-models.md
       - mcmc.md

@@ -3,7 +3,7 @@
     python benchmarks/totals.py [--draws N] [--no-mesh] [CELLS ...]
 
 Each case runs in a new process, which loads the same Tweedie fit of five years. Working memory is the rise in peak
-resident memory. It fails if that reaches a tenth of what the draws of all the cells would take, or 200 MB if that is more.
+resident memory. It fails if that exceeds both 200 MB and a tenth of what the draws of all the cells would take.
 """
 
 import argparse

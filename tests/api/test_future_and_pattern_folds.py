@@ -42,7 +42,7 @@ def test_each_fold_is_predicted_from_the_past_alone(folds, horizon, last_seen):
 
 
 def test_other_parts_lose_their_future_too():
-    data = series().assign(year=lambda d: pd.to_datetime(d["year"], format="%Y"))
+    data = series().assign(year=lambda d: pd.to_datetime(d["year"].astype(str), format="%Y"))
     other = data.assign(y=data["y"] + 1)
     model = spde.Model.joint({"a": constant(data), "b": constant(other, spde.Same("a.Intercept"))})
     rows, past = spde.cross_validate(model, ["2009-01-01"], future="year", part="a").rows, data["year"] < "2009"

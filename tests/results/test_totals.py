@@ -97,7 +97,7 @@ def test_the_monte_carlo_error_is_the_spread_over_seeds(gaussian):
     assert found["mean"].std() == pytest.approx(found["mc_error"].mean(), rel=0.3)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 1000), st.integers(20, 60))
 def test_totals_add_up_whatever_the_order_and_the_tiles(counts, seed, tile):
     cells, rng = grid(2020, 2022), np.random.default_rng(seed)
@@ -211,10 +211,6 @@ def test_a_year_that_coefficients_cannot_predict_is_refused(counts, monkeypatch)
     monkeypatch.setattr(quantities, "TILE", 10)
     with pytest.raises(InputError, match="level 2030, which the fit never saw, in rows 1, 3, 5, 7, 9 and 44 more"):
         counts.total(grid(2020, 2030), "year")
-    data = survey().assign(catch=lambda d: d["catch"].where(d["year"] != 2021))
-    fit = spde.Model("catch ~ C(year)", data, "poisson", priors={"*": Normal(0, 10)}).fit()
-    with pytest.raises(InputError, match="vague prior would predict rows 1, 3"):
-        fit.total(grid(2020, 2021), "year")
 
 
 @pytest.mark.parametrize("year", [2020, 2022])

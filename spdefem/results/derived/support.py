@@ -10,7 +10,6 @@ from scipy import linalg, sparse
 from scipy.spatial import cKDTree
 
 from spdefem._arrays import distinct
-from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.mesh import geometry_of, unit
@@ -46,24 +45,17 @@ class Undetermined:
     """The rows that depend on a combination of coefficients which only a prior bounds.
 
     A zero says that a mean is small, but not how small. So these combinations are the null space of the design at the
-    other observations. That at all the observations is refused, unless the user has given it a firm prior.
+    other observations.
     """
 
     def __init__(self, targets: Targets) -> None:
-        problem, self._labels = targets.posterior.problem, targets.table.index
+        problem = targets.posterior.problem
         matrix = problem.predictor.matrix[:, problem.layout.first_coefficient :]
         ties = [problem.layout.ties()[:, problem.layout.first_coefficient :]] if problem.layout.same else []
         self._unbounded = _null_space(sparse.vstack([matrix[_not_zero(problem)], *ties]))
-        self._unseen = _null_space(sparse.vstack([matrix, *ties, _firm_priors(problem)]))
-        self._rows = np.zeros(len(self._labels), bool)
+        self._rows = np.zeros(len(targets.table), bool)
 
     def add(self, rows: slice, design: Composite) -> None:
-        if (bad := _moved_by(self._unseen, design)).any():
-            raise InputError(
-                f"Nothing but a vague prior would predict {name_rows(bad, self._labels[rows])} of `data`: a level of a "
-                "fixed effect, such as a year, has no response in the model's data. Drop those rows, or give that "
-                "column an effect such as AR1 or IID in place of coefficients."
-            )
         self._rows[rows] = _moved_by(self._unbounded, design)
 
     @property
@@ -90,13 +82,6 @@ def _not_zero(problem: Problem) -> Array:
         own = (problem.likelihoods[key].y != 0) | (not has_floor_at_zero(problem, key))
         marks += [own if design.form.pooling is None else own[design.form.pooling.owners]] * len(design.predictors)
     return np.concatenate(marks)
-
-
-def _firm_priors(problem: Problem) -> sparse.csr_array:
-    """The combinations of coefficients whose given prior is no wider than a predictor's typical variation."""
-    layout, scale = problem.layout, max(part.scale for part in problem.parts.values())
-    rows = [layout.placed(own.prior_rows[~own.defaulted & (own.sds <= scale)], where) for own, where in layout.priors()]
-    return sparse.vstack([sparse.csr_array((0, layout.size)), *rows], format="csr")[:, layout.first_coefficient :]
 
 
 def _null_space(matrix: sparse.csr_array) -> Array:
