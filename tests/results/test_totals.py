@@ -205,6 +205,8 @@ def test_a_new_year_is_predicted_by_an_effect_and_says_so(effect):
     expected = fit.predict(cells, "response")["mean"].groupby(cells["year"]).sum()
     assert (np.abs(found["mean"] - expected) < 4 * found["mc_error"]).all()
     assert found["extrapolated"].tolist() == [0, 1]
+    with pytest.warns(SpdefemWarning, match="2024|2020 to 2023"):
+        fit.derive(np.sum, grid(*[2020] * 29, 2024), n=2)
 
 
 def test_a_year_that_coefficients_cannot_predict_is_refused(counts, monkeypatch):

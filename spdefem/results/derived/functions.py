@@ -75,12 +75,13 @@ class _Rows:
         return values
 
     def warn(self) -> bool:
-        """Whether there was reason to, by the share of the rows or by that of their sum."""
+        """Whether there was reason to, by the share of the rows or of their sum, or for a whole level or time."""
         options = {"the rows": np.ones(len(self.index))}
         if not self._signed:
             options["the rows' sum"] = np.nan_to_num(np.abs(self._sums), posinf=1e290)
         measure = max(options, key=lambda each: self._grounds.shares(options[each])[0])
         doubted = self._grounds.shares(options[measure]) > _MOST_EXTRAPOLATED
+        doubted |= any(gap.whole for gap in self._grounds.gaps)
         self._grounds.warn(options[measure], doubted, lambda _: "What the function is given", measure)
         return bool(doubted[0])
 

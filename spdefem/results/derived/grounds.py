@@ -55,7 +55,7 @@ class Grounds:
         ranked = sorted(zip(shares, self.gaps), key=lambda pair: -pair[0])[:_MOST_CAUSES]
         labels, within = self._quantities[0].table.index, doubted[self._groups]
         causes = [
-            f"{'Up to ' * int(doubted.sum() > 1)}{share:.0%} of {measure} comes from "
+            f"{'Up to ' * int(doubted.sum() > 1)}{100 * share:.{2 if share < 0.9 else 3}g}% of {measure} comes from "
             f"{name_rows(gap.rows & within, labels, 3)}, {gap.cause}. {gap.remedy}"
             for share, gap in ranked
             if share >= ranked[0][0] / 5

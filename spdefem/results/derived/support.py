@@ -19,7 +19,7 @@ from spdefem.results.prediction import Targets
 
 _MARGIN = 0.05  # of the data's extent, by which a row may lie beyond them
 _GAP = 0.1  # of that extent: a hole among the data with a smaller radius never counts
-_LEAST_LEVEL = 0.1  # the share of a group's rows that one new level must have; many small ones average out
+_LEAST_LEVEL = 0.1  # of a group, that a new level of one row must be, and down to a tenth of that for larger ones
 _UNSEEN = 1e-10  # a smaller share of the information on a direction is rounding
 _DIRECTIONS, _ROWS_AT_ONCE = 64, 50_000
 
@@ -31,6 +31,8 @@ class Gap:
     rows: Array
     cause: str
     remedy: str
+    #: Whether they are whole levels or times, such as a year.
+    whole: bool = False
 
 
 def gaps(targets: Targets, groups: Array) -> list[Gap]:
@@ -66,7 +68,7 @@ class Undetermined:
             "`q0.975` as an upper limit. Or choose that prior with `priors=`, or give the column an effect such as AR1 "
             "or IID, which borrows from its other levels."
         )
-        return [Gap(self._rows, cause, remedy)] if self._rows.any() else []
+        return [Gap(self._rows, cause, remedy, whole=True)] if self._rows.any() else []
 
 
 def has_floor_at_zero(problem: Problem, key: str) -> bool:
@@ -138,26 +140,29 @@ def _observed_table(part: Part) -> pd.DataFrame:
 def _beyond_range(given: pd.Series, seen: pd.Series, name: str, remedy: str) -> Gap:
     """For values in even steps the margin is at most half a step, so that the next year is beyond it."""
     values, known = numbers(given, f"Column {name!r}"), np.unique(numbers(seen, f"Column {name!r}"))
-    margin = _MARGIN * np.ptp(known)
-    if len(known) > 1 and (steps := np.diff(known)).max() <= 4 * steps.min():
-        margin = min(margin, steps.min() / 2)
+    steps = np.diff(known)
+    even = len(steps) > 0 and bool(steps.max() <= 4 * steps.min())
+    margin = min(_MARGIN * np.ptp(known), steps.min() / 2 if even else np.inf)
     low, high = (f"{each:.6g}" if isinstance(each, float) else str(each) for each in (seen.min(), seen.max()))
     return Gap(
         (values < known[0] - margin) | (values > known[-1] + margin),
         f"where {name!r} is outside its range in the data, {low} to {high}".replace(" 00:00:00", ""),
         remedy,
+        whole=even and 2 * len(np.unique(values)) <= len(values),
     )
 
 
 def _new_levels(given: pd.Series, seen: pd.Series, name: str, groups: Array) -> Gap:
+    """Many small ones average out, so they do not count."""
     codes, levels = pd.factorize(given)
     known = pd.Index(np.asarray(seen.unique(), object))
     rows = (known.get_indexer(pd.Index(np.asarray(levels, object))) < 0)[codes]
     _, pairs, counts = np.unique(groups[rows] * len(levels) + codes[rows], return_inverse=True, return_counts=True)
-    rows[rows] = counts[pairs] > _LEAST_LEVEL * np.bincount(groups)[groups[rows]]
+    shares = counts[pairs] / np.bincount(groups)[groups[rows]]
+    rows[rows] = shares > _LEAST_LEVEL / np.minimum(counts[pairs], 10)
     example = f", such as {given[rows].iloc[:1].tolist()[0]!r}" if rows.any() else ""
     remedy = "The effect is known there only from its other levels. Leave those rows out unless that is meant."
-    return Gap(rows, f"at a level of {name!r} with no data{example}", remedy)
+    return Gap(rows, f"at a level of {name!r} with no data{example}", remedy, whole=True)
 
 
 def _far_places(posterior: Posterior, name: str, given: pd.DataFrame, seen: pd.DataFrame) -> Gap:
