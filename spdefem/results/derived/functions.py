@@ -125,7 +125,7 @@ def _arguments(
     if stray := [each.name for each in needed if each.name in parts and each.name not in keys]:
         raise InputError(f"`function` takes the part {stray[0]!r}, which `part` or `data` leaves out.")
     known = {*keys, *named, *_PARAMETERS}
-    left, names = [key for key in keys if all(key != each.name for each in needed)], []
+    left = [key for key in keys if all(key != each.name for each in needed)]
     unnamed = [each for each in needed if each.name not in known and each.kind is not each.VAR_POSITIONAL]
     starred = any(each.kind is each.VAR_POSITIONAL for each in needed)
     if not needed or len(unnamed) > len(left) or (0 < len(unnamed) < len(left) and not starred):
@@ -134,6 +134,7 @@ def _arguments(
             f"`function` takes ({', '.join(each.name for each in needed)}), but it can be given {own}, and by name "
             f"{', '.join(sorted({*named, *_PARAMETERS}))}."
         )
+    names: list[str] = []
     for each in needed:
         if each.kind is each.VAR_POSITIONAL:
             names, left = names + left, []

@@ -65,7 +65,7 @@ class Grounds:
 
 def warn_of_wild_draws(table: pd.DataFrame, draws: Array, told: Array, subject: Callable[[Array], str]) -> None:
     """Of results with undefined draws, and of those not yet `told` of whose mean a few draws decide."""
-    if (undefined := ~np.isfinite(draws).all(axis=0)).any():
+    if (undefined := (~np.isfinite(draws)).sum(axis=0) > 0).any():
         share = (~np.isfinite(draws[:, undefined])).mean(axis=0).max()
         warn(
             f"{subject(undefined)} is undefined or infinite in up to {share:.1%} of the draws. Look for a division by "
