@@ -3,7 +3,7 @@
     python benchmarks/totals.py [--draws N] [--no-mesh] [CELLS ...]
 
 Each case runs in a new process, which loads the same Tweedie fit of five years. Working memory is the rise in peak
-resident memory. It fails if that exceeds both 200 MB and a tenth of what the draws of all the cells would take.
+resident memory. It fails if that exceeds both 200 MB and 1,200 bytes a cell, which is what 150 draws would take.
 """
 
 import argparse
@@ -64,7 +64,7 @@ def main():
         cases = [(method, count) for method in ("total", "derive") for count in options.cells]
         found = pd.DataFrame([in_new_process(measure, path, *case, options.draws) for case in cases])
     print(found.round(1).to_string(index=False))
-    if (found["working MB"] > np.maximum(found["all draws MB"] / 10, 200)).any():
+    if (found["working MB"] > np.maximum(1.2e-3 * found["cells"], 200)).any():
         sys.exit("The working memory is too large.")
 
 
