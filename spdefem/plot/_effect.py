@@ -10,7 +10,7 @@ from spdefem._arguments import flag, one_of
 from spdefem._types import Seed
 from spdefem.api import Fit
 from spdefem.model import Part
-from spdefem.plot._axes import BLUE, GREY, given_or_new
+from spdefem.plot._axes import GREY, given_or_new
 from spdefem.plot._posterior import checked_fit
 from spdefem.plot._smooth import smooth
 from spdefem.plot._text import escaped, name_axes
@@ -60,7 +60,6 @@ def effect(
     own, scale = posterior.problem.parts[choose_part(posterior.problem.parts, part)], one_of(scale, "scale", _SCALES)
     table, levels = covariate_effect(FitSource(posterior, n, seed), column, values, at, scale, terms, part)
     ax = given_or_new(ax)
-    style = style if ax.lines or ax.containers else {"color": BLUE} | style
     if levels:
         _intervals(table, ax, style)
     else:
