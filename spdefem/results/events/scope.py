@@ -1,5 +1,6 @@
 """The places, patterns and times over which a fit's predictor is integrated."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -74,6 +75,12 @@ class Scope:
             for k, weight in enumerate(weights)
         ]
         self._warned: set[str] = set()
+
+    def over(self, survey: Survey, levels: list[Any]) -> "Scope":
+        """For the sum over these patterns in a wider survey, which the fit need not have seen."""
+        twin = copy.copy(self)
+        twin.survey, twin.slices = survey, slices_of(levels, self._times(None, None))
+        return twin
 
     def regions(self, region: Any) -> tuple[pd.Index, dict[Any, list[Any]]]:
         """The labels of the regions, and for each pattern their geometries."""
