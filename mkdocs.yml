@@ -38,6 +38,7 @@ nav:
       - meshes.md
       - priors.md
       - point-patterns.md
+      - distance-sampling.md
       - rasters.md
       - survival.md
       - joint-models.md

@@ -16,7 +16,7 @@ from spdefem.inference import infer
 from spdefem.inference.parallel import spread
 from spdefem.mesh import Geometry
 from spdefem.model import Problem
-from spdefem.model.events.patterns import PointPattern
+from spdefem.model.events.patterns import PointPattern, Samplers
 from spdefem.results.assessment import Refits, count_scores, serious_messages, warn_of_refits
 from spdefem.results.events import Scope, Totals
 
@@ -47,12 +47,15 @@ def pattern_rows(
     """
     pattern: Any = refits.problem.parts[refits.key].observed
     domain = pattern.survey.domain
-    window = domain.union(list({id(each): each for each in pattern.windows.values()}.values()))
+    window = pattern.whole_window
     if not (window.area > 0 if domain.is_map else len(domain.axes) == 1):
         raise InputError("Only a window of polygons, or of intervals on a line, can be cut into `blocks`.")
     count = 5 if future is not None else whole_number(folds, "folds", 2, remedy="A pattern's folds are its `blocks`.")
-    places = domain.wrapped(pattern.survey.places(pattern.data, "points"))
+    places = domain.wrapped(_places(pattern))
     shapes, owners, columns = _blocks(domain, window, places, blocks, _BLOCKS_A_FOLD * count)
+    if pattern.samplers:  # only the blocks that hold any
+        used = np.unique(np.concatenate([_homes(shapes, domain.wrapped(each.middles)) for each in pattern.samplers]))
+        shapes, owners, columns = shapes[used], np.searchsorted(used, owners), {"geometry": shapes[used]}
     if future is None:
         tasks = _spatial_folds(pattern, shapes, owners, count, rng)
     else:
@@ -63,6 +66,43 @@ def pattern_rows(
     table = pd.concat([table for table, _ in results])
     table = table.sort_index() if future is None else table
     return table.assign(**{name: each[table.index] for name, each in columns.items()}).reset_index(drop=True)
+
+
+def _places(pattern: PointPattern) -> Array:
+    """Of the points. A sampler stays whole, so its points go with its middle."""
+    places, levels = pattern.survey.places(pattern.data, "points").copy(), pattern.data.get(pattern.survey.replicate)
+    for level, each in pattern.windows.items() if pattern.samplers else ():
+        own: Any = slice(None) if level is None else (levels == level).to_numpy()
+        places[own] = each.middles[each.owners(places[own])]
+    return places
+
+
+def _in_blocks(domain: Geometry, window: Any, shapes: Array, chosen: Array) -> list[Any]:
+    """The share of a window in each of the `chosen` blocks."""
+    if not isinstance(window, Samplers):
+        return domain.intersections(shapes[chosen], window)
+    homes = _homes(shapes, domain.wrapped(window.middles))
+    return [window.take(homes == each) for each in chosen]
+
+
+def _size(domain: Geometry, region: Any) -> float:
+    if isinstance(region, Samplers):
+        return len(region.table)
+    return region.area if domain.is_map else np.diff(region).sum()
+
+
+def _homes(shapes: Array, places: Array) -> Array:
+    return shapely.STRtree(shapes).query_nearest(shapely.points(places), all_matches=False)[1]
+
+
+def _without(domain: Geometry, window: Any, shapes: Array, kept: Array) -> Any:
+    """What is left of a window in the blocks that a mask marks, as `window=` takes it; None for nothing."""
+    if isinstance(window, Samplers):
+        left = window.table[kept[_homes(shapes, domain.wrapped(window.middles))]]
+        return left if len(left) else None
+    left = domain.union(domain.intersections(shapes[kept], window))
+    left = _areal(left) if domain.is_map else left[left[:, 0] < left[:, 1]]
+    return left if _size(domain, left) > 0 else None
 
 
 def _blocks(
@@ -100,8 +140,7 @@ def _squares(edges: list[Array], window: Any, places: Array) -> tuple[Array, Arr
     boxes = shapely.box(xs[:-1], ys[:-1, None], xs[1:], ys[1:, None]).ravel()
     shapes = np.array([_areal(each) for each in shapely.intersection(boxes[shapely.intersects(window, boxes)], window)])
     shapes = shapes[shapely.area(shapes) > 1e-9 * boxes[0].area]
-    _, owners = shapely.STRtree(shapes).query_nearest(shapely.points(places), all_matches=False)
-    return shapes, owners, {"geometry": shapes}
+    return shapes, _homes(shapes, places), {"geometry": shapes}
 
 
 def _areal(shape: Any) -> Any:
@@ -128,13 +167,9 @@ def _spatial_folds(
     domain, dealt = pattern.survey.domain, rng.permutation(len(shapes)) % count
     counts, found = np.bincount(owners, minlength=len(shapes)), []
     for fold in range(count):
-        left = {
-            id(each): domain.union(domain.intersections(shapes[dealt != fold], each))
-            for each in pattern.windows.values()
-        }
-        left = {key: _areal(each) if domain.is_map else each[each[:, 0] < each[:, 1]] for key, each in left.items()}
-        windows = {level: left[id(each)] for level, each in pattern.windows.items()}
-        windows = {level: each for level, each in windows.items() if (each.area if domain.is_map else len(each)) > 0}
+        distinct = {id(each): each for each in pattern.windows.values()}
+        left = {key: _without(domain, each, shapes, dealt != fold) for key, each in distinct.items()}
+        windows = {level: left[id(each)] for level, each in pattern.windows.items() if left[id(each)] is not None}
         changes = {"window": windows if pattern.survey.replicate else windows[None], "points": dealt[owners] != fold}
         own = np.flatnonzero(dealt == fold)
         found.append(_Fold(fold, changes, own, list(pattern.windows), counts[own]))
@@ -153,7 +188,10 @@ def _future_folds(
     found = []
     for period in periods(levels, folds, horizon):
         seen = levels[levels <= period.last_seen].tolist()
-        changes = {"window": {each: pattern.windows[each] for each in seen}, "points": own.isin(seen).to_numpy()}
+        changes = {
+            "window": {each: getattr(pattern.windows[each], "table", pattern.windows[each]) for each in seen},
+            "points": own.isin(seen).to_numpy(),
+        }
         counts = np.bincount(owners[own.isin(period.times)], minlength=blocks)
         found.append(_Fold(period.label, changes, np.arange(blocks), period.times.tolist(), counts))
     return found
@@ -177,8 +215,8 @@ def _fit_and_score(shared: tuple[Refits, Array], fold: _Fold) -> tuple[pd.DataFr
     start = refits.start if rest.free == problem.free else None
     posterior = infer(rest, refits.settings, refits.threads, start=start)
     domain = pattern.survey.domain
-    regions = {level: domain.intersections(shapes[fold.blocks], pattern.windows[level]) for level in fold.levels}
-    sizes = sum(shapely.area(each) if domain.is_map else np.diff(each).sum(axis=(1, 2)) for each in regions.values())
+    regions = {level: _in_blocks(domain, pattern.windows[level], shapes, fold.blocks) for level in fold.levels}
+    sizes = np.sum([[_size(domain, each) for each in own] for own in regions.values()], axis=0)
     met = np.flatnonzero(sizes > 0)
     scope, rng = Scope(posterior, key or None).over(pattern.survey, fold.levels), np.random.default_rng(fold.seed)
     regions = {level: [each[k] for k in met] for level, each in regions.items()}

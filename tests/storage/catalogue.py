@@ -54,6 +54,13 @@ def curved():
     return spde.Model.aggregated(formula, areas, cells, "node", priors=known, population="share", predictors=predictors)
 
 
+def transects():
+    lines = pd.DataFrame({"geometry": shapely.linestrings([[(0, y), (1, y)] for y in (0.25, 0.75)]), "wind": [0, 1]})
+    points = table()[["x", "y"]].assign(y=lambda rows: 0.25 + 0.5 * (rows["y"] > 0.5), away=table()["z"] ** 2)
+    formula, options = "~ wind + nonlinear(-away / exp(a))", {"marks": {"away": (0, 1)}, "predictors": {"a": "~ 1"}}
+    return spde.Model.point_process(formula, points, lines, refine=0.4, **options)
+
+
 def tied():
     data = table().assign(half=lambda rows: rows["t"] // 2)
     first = spde.Model("real ~ z + u(node, replicate=half)", data, effects={"u": spde.IID(spde.PerReplicate())})
@@ -164,7 +171,10 @@ FAMILIES = {
 MODELS = {
     **{name: with_effect(*case) for name, case in EFFECTS.items()},
     **{name: with_family(*case) for name, case in FAMILIES.items()},
-    **{make.__name__: make for make in (joint, pattern, transforms, projected, modelled, curved, tied, street_events)},
+    **{
+        make.__name__: make
+        for make in (joint, pattern, transforms, projected, modelled, curved, tied, street_events, transects)
+    },
 }
 OPTIONS = {
     "modelled": {"strategy": "ep", "integration": "mode"},

@@ -13,7 +13,7 @@ from spdefem.model import Composite, Likelihood, Part
 from spdefem.model.events import Subjects
 from spdefem.results.derived.quantities import BATCH, Quantity, Tile, with_all_nodes
 from spdefem.results.derived.sources import Source
-from spdefem.results.events import Scope, simulated_patterns
+from spdefem.results.events import Scope, simulated_marked, simulated_patterns
 from spdefem.results.prediction import ObservationScale, choose_part, require_room_for_draws
 
 _LEAST_TAIL = 2.0**-53  # what a probability near 1 can still show, which is 8.2 on the normal scale
@@ -58,6 +58,11 @@ def _patterns(source: Source, scope: Scope, data: Any) -> pd.DataFrame:
     if survey.time is not None:
         raise InputError(
             "Events in continuous time cannot be simulated. For counts use integrate(scale='observation')."
+        )
+    if survey.marks or scope.samplers:
+        drawn = zip(source.rng.permutation(source.count), simulated_marked(scope, source.count, source.rng))
+        return pd.concat([each.assign(draw=k) for k, each in drawn]).sort_values(
+            "draw", kind="stable", ignore_index=True
         )
     pieces = {level: survey.pieces([window], level, "window")[0] for level, window in scope.windows.items()}
     tables = [

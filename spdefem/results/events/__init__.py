@@ -2,6 +2,7 @@
 
 from spdefem.results.events.detection import detection_curve
 from spdefem.results.events.k_function import k_envelope, simulated_patterns
+from spdefem.results.events.marked import simulated_marked
 from spdefem.results.events.residuals import cell_residuals, pattern_scope, point_scores, whole_window
 from spdefem.results.events.scope import Scope
 from spdefem.results.events.survival import survival_table
@@ -15,6 +16,7 @@ __all__ = [
     "k_envelope",
     "pattern_scope",
     "point_scores",
+    "simulated_marked",
     "simulated_patterns",
     "summarised",
     "survival_table",

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 from scipy.special import gammaincc, logsumexp, ndtri
 
 from spdefem._errors import InputError
@@ -29,13 +28,8 @@ def pattern_scope(posterior: Posterior, part: str | None, covariates: Any = None
 
 
 def whole_window(scope: Scope) -> Any:
-    """All the places that any pattern's window covers; for samplers, the hull around them."""
-    if scope.samplers:
-        shapes = np.concatenate([each.table["geometry"].to_numpy() for each in scope.samplers])
-        hull = shapely.convex_hull(shapely.geometrycollections(shapes))
-        return hull if hull.area else hull.buffer(0.02 * hull.length or 1.0)
-    windows = list({id(each): each for each in scope.windows.values()}.values())
-    return scope.survey.domain.union(windows)
+    pattern: Any = scope.part.observed
+    return pattern.whole_window
 
 
 def require_areas(scope: Scope, what: str) -> None:

@@ -21,6 +21,7 @@ from spdefem.model.events.covariates import as_covariate
 from spdefem.model.events.patterns import (
     PointPattern,
     Samplers,
+    Slice,
     Survey,
     mark_rule,
     names_from_field,
@@ -68,18 +69,13 @@ class Scope:
         #: Each pattern's window; none if the part is no point pattern.
         self.windows: Mapping[Any, Any] = self._pattern.windows if self._pattern else {}
         levels = [level] if level is not None else list(self.windows) or [None]
-        moments, (values, weights) = slices_of(levels, self._times(time, period)), self._marks(marks)
-        self.slices = [
-            each._replace(duration=each.duration * weight, marks=marks | values.iloc[k].to_dict())
-            for each in moments
-            for k, weight in enumerate(weights)
-        ]
+        self.slices = self._with_marks(slices_of(levels, self._times(time, period)), marks)
         self._warned: set[str] = set()
 
     def over(self, survey: Survey, levels: list[Any]) -> "Scope":
         """For the sum over these patterns in a wider survey, which the fit need not have seen."""
         twin = copy.copy(self)
-        twin.survey, twin.slices = survey, slices_of(levels, self._times(None, None))
+        twin.survey, twin.slices = survey, self._with_marks(slices_of(levels, self._times(None, None)), {})
         return twin
 
     def regions(self, region: Any) -> tuple[pd.Index, dict[Any, list[Any]]]:
@@ -115,11 +111,13 @@ class Scope:
             grid = mesh_grid(np.linspace(west, east, _GRID), np.linspace(south, north, _GRID), mesh.crs)
             self.survey = replace(self.survey, domain=geometry_of(grid))
 
-    def _marks(self, fixed: Mapping[str, float]) -> tuple[pd.DataFrame, Array]:
-        """The rule over those that the chosen terms use."""
+    def _with_marks(self, slices: list[Slice], fixed: Mapping[str, float]) -> list[Slice]:
+        """Each at every node of a rule over the marks that the chosen terms use, unless they are `fixed`."""
         used = self.part.columns_for(self._terms)
         marks = {name: ends for name, ends in self.survey.marks.items() if name in used and name not in fixed}
-        return mark_rule(marks, self.part.data, self.part.formula, self._effects)
+        values, weights = mark_rule(marks, self.part.data, self.part.formula, self._effects)
+        nodes = [({**fixed, **values.iloc[k].to_dict()}, weight) for k, weight in enumerate(weights)]
+        return [each._replace(duration=each.duration * weight, marks=own) for each in slices for own, weight in nodes]
 
     def searched(self, table: pd.DataFrame) -> Array:
         """The rows in which there was any effort. In the others the offset is −∞."""

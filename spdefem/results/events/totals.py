@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from spdefem._arguments import one_of
-from spdefem._arrays import group_sums, runs
+from spdefem._arrays import group_sums
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.inference import Posterior, joint_draws
@@ -37,7 +37,9 @@ class Totals:
         self._scope, self._scale, self.labels = scope, scale, labels
         self._heights_scale = "link" if scale == "link" else "response"
         self._regions, self._rules = regions, dict[Any, Any]()
-        polygons = {level: shapes for level, shapes in regions.items() if not isinstance(shapes[0], Samplers)}
+        polygons = {
+            level: shapes for level, shapes in regions.items() if not any(isinstance(each, Samplers) for each in shapes)
+        }
         self._pieces = {level: scope.survey.pieces(shapes, level, "region") for level, shapes in polygons.items()}
         tables, weights, owners = zip(*self._nodes(_COARSE, 30, None))
         weights, owners = np.concatenate(weights), np.concatenate(owners)
@@ -85,6 +87,8 @@ class Totals:
         survey, domain, slices = self._scope.survey, self._scope.survey.domain, self._scope.slices
         for where in slices:
             if where.level not in self._pieces:
+                if not any(len(each.table) for each in self._regions[where.level]):
+                    continue
                 count = max(min(budget, _ALONG_SAMPLERS) / (len(self.labels) * len(slices)), fewest)
                 places, weights, columns, owners = self._along_samplers(where.level, count)
                 yield survey.table(places, where, columns), weights * where.duration, owners
@@ -101,10 +105,11 @@ class Totals:
     def _along_samplers(self, level: Any, count: float) -> tuple[Array, Array, pd.DataFrame, Array]:
         """The places, the weights, the samplers' columns and the regions of a rule's nodes."""
         if (level, count) not in self._rules:
-            rules = [(each, *each.nodes(count)) for each in self._regions[level]]
+            numbers = np.flatnonzero([len(each.table) for each in self._regions[level]])
+            rules = [(each, *each.nodes(count)) for each in self._regions[level] if len(each.table)]
             columns = pd.concat([each.rows(owners) for each, _, owners, _ in rules], ignore_index=True)
             places, weights = (np.concatenate([rule[k] for rule in rules]) for k in (1, 3))
-            self._rules[level, count] = places, weights, columns, runs(np.array([len(rule[3]) for rule in rules]))[0]
+            self._rules[level, count] = places, weights, columns, np.repeat(numbers, [len(rule[3]) for rule in rules])
         return self._rules[level, count]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy import sparse
 
 from spdefem._arguments import real_number
@@ -80,6 +81,15 @@ class PointPattern(Observed):
     def samplers(self) -> list[Samplers]:
         """Those of each pattern, if the windows are lines or points."""
         return [each for each in self.windows.values() if isinstance(each, Samplers)]
+
+    @property
+    def whole_window(self) -> Any:
+        """All the places that any pattern's window covers; for samplers, the hull around them."""
+        if not self.samplers:
+            return self.survey.domain.union(list({id(each): each for each in self.windows.values()}.values()))
+        shapes = np.concatenate([each.table["geometry"].to_numpy() for each in self.samplers])
+        hull = shapely.convex_hull(shapely.geometrycollections(shapes))
+        return hull if hull.area else hull.buffer(0.02 * hull.length or 1.0)
 
     def describe(self, likelihood: Likelihood) -> str:
         patterns = f" in {len(self.windows):,} patterns" if self.survey.replicate else ""

@@ -114,6 +114,20 @@ class Samplers:
         lengths = np.bincount(owners, self._sizes(ends))
         return places, lines, spacings[pieces] * lengths[lines] / np.bincount(groups, spacings[pieces])[groups]
 
+    def take(self, rows: Array) -> "Samplers":
+        return Samplers(self.domain, self.table[rows])
+
+    @property
+    def middles(self) -> Array:
+        """A place on each."""
+        ends, owners = self._segments
+        return self.domain.places(ends[(np.cumsum(counts := np.bincount(owners)) - (counts + 1) // 2)].mean(axis=1))
+
+    def owners(self, places: Array) -> Array:
+        """The nearest sampler to each place."""
+        owners, _, gaps = self._near(places)
+        return owners[np.arange(len(places)), gaps.argmin(axis=1)]
+
     def rows(self, owners: Array) -> pd.DataFrame:
         """The samplers' own columns, for some nodes."""
         return self.table[self.columns].iloc[owners].reset_index(drop=True)
@@ -123,13 +137,8 @@ class Samplers:
 
         The integral sees the intensity only there. A field could rise at any other place at no cost.
         """
-        ends, owners = self._cut(self.size / _SHORT_PIECES)
-        positions = self.domain.positions(points[coordinates].to_numpy(float))
-        near = KDTree(ends.mean(axis=1)).query(positions, [*range(1, min(_CANDIDATES, len(ends)) + 1)])[1]
-        starts, steps = ends[near, 0], ends[near, 1] - ends[near, 0]
-        along = ((positions[:, None] - starts) * steps).sum(axis=2) / np.maximum((steps**2).sum(axis=2), 1e-300)
-        feet = starts + np.clip(along, 0, 1)[..., None] * steps
-        gaps = np.linalg.norm(feet - positions[:, None], axis=2)
+        owners, feet, gaps = self._near(points[coordinates].to_numpy(float))
+        ends = self._segments[0]
         best, extent = gaps.argmin(axis=1), np.linalg.norm(np.ptp(ends, axis=(0, 1)))
         if (far := gaps.min(axis=1) > max(_FAR * extent, 1.5 * reach, 1e-9 * np.abs(ends).max())).any():
             raise InputError(
@@ -139,15 +148,24 @@ class Samplers:
         points, tied = points.copy(), gaps <= gaps.min(axis=1, keepdims=True) + 1e-9 * extent
         points[coordinates] = self.domain.places(feet[np.arange(len(best)), best])
         for name in (name for name in self.columns if name not in points):
-            codes = pd.factorize(self.table[name])[0][owners[near]]
+            codes = pd.factorize(self.table[name])[0][owners]
             own = codes[np.arange(len(best)), best]
             if (unsure := (tied & (codes != own[:, None])).any(axis=1)).mean() > 0.02:
                 raise InputError(
                     f"`points` lies on several samplers that differ in {name!r} in {name_rows(unsure, points.index)}. "
                     "Give `points` that column too."
                 )
-            points[name] = self.table[name].iloc[owners[near[np.arange(len(best)), best]]].array
+            points[name] = self.table[name].iloc[owners[np.arange(len(best)), best]].array
         return points
+
+    def _near(self, places: Array) -> tuple[Array, Array, Array]:
+        """For each place, some nearby pieces: their samplers, their nearest positions, and the distances to those."""
+        (ends, owners), positions = self._cut(self.size / _SHORT_PIECES), self.domain.positions(places)
+        near = KDTree(ends.mean(axis=1)).query(positions, [*range(1, min(_CANDIDATES, len(ends)) + 1)])[1]
+        starts, steps = ends[near, 0], ends[near, 1] - ends[near, 0]
+        along = ((positions[:, None] - starts) * steps).sum(axis=2) / np.maximum((steps**2).sum(axis=2), 1e-300)
+        feet = starts + np.clip(along, 0, 1)[..., None] * steps
+        return owners[near], feet, np.linalg.norm(feet - positions[:, None], axis=2)
 
     @cached_property
     def _segments(self) -> tuple[Array, Array]:
