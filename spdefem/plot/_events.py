@@ -32,6 +32,7 @@ def intensity(
     *,
     covariates: Any = None,
     part: str | None = None,
+    terms: Any = None,
     **style: Any,
 ) -> Any:
     """Draw a point pattern's posterior intensity over its window, with the points on top, and return the axes.
@@ -42,11 +43,13 @@ def intensity(
         Which summary, such as ``"sd"``. On a line the 95% band is drawn too.
     covariates
         As in `Fit.integrate`. It must pick one pattern and one time, if there are several, as in ``{"year": 2020}``.
+    terms
+        As in `Fit.predict`, to leave out the likes of effort and detection.
     **style
         Passed to matplotlib: `cmap`, `vmin`, `vmax`, `norm` and so on, or line properties on a line.
     """
     column, points = one_of(column, "column", COLUMNS), flag(points, "points")
-    scope = pattern_scope(checked_fit(fit)._posterior, part, covariates)
+    scope = pattern_scope(checked_fit(fit)._posterior, part, covariates, terms)
     survey, where = scope.survey, scope.slices[0]
     if len(scope.slices) > 1:
         example = {name: value for name, value in zip((survey.replicate, survey.time), where) if name}
@@ -139,7 +142,7 @@ def _summaries(scope: Scope, window: Any, places: Any) -> pd.DataFrame:
     """The intensity at each place; missing outside the window and where there was no effort."""
     inside = np.flatnonzero(scope.survey.domain.contains(window, places))
     table = scope.survey.table(places[inside], scope.slices[0]).set_axis(inside)
-    targets = Targets(scope.posterior, table[scope.searched(table)], None, scope.key or None)
+    targets = Targets(scope.posterior, table[scope.searched(table)], scope.terms, scope.key or None)
     return predict(targets, "response").reindex(np.arange(len(places)))
 
 

@@ -21,10 +21,10 @@ from spdefem.results.prediction import Arguments, choose_part
 _DRAWS = 400
 
 
-def pattern_scope(posterior: Posterior, part: str | None, covariates: Any = None) -> Scope:
+def pattern_scope(posterior: Posterior, part: str | None, covariates: Any = None, terms: Any = None) -> Scope:
     if not isinstance(posterior.problem.parts[choose_part(posterior.problem.parts, part)].observed, PointPattern):
         raise InputError("This needs a point pattern, from Model.point_process.")
-    return Scope(posterior, part, covariates=covariates)
+    return Scope(posterior, part, terms, covariates)
 
 
 def whole_window(scope: Scope) -> Any:

@@ -49,10 +49,10 @@ class Scope:
     def __init__(
         self, posterior: Posterior, part: str | None, terms: Any = None, covariates: Any = None, period: Any = None
     ) -> None:
-        self.posterior, self._name, self._terms = posterior, part, None if terms is None else name_list(terms, "terms")
+        self.posterior, self._name, self.terms = posterior, part, None if terms is None else name_list(terms, "terms")
         self.key = choose_part(posterior.problem.parts, part)
         self.part, layout = posterior.problem.parts[self.key], posterior.problem.layout
-        if named := [name for name in self._terms or () if name in self.part.named]:
+        if named := [name for name in self.terms or () if name in self.part.named]:
             raise InputError(
                 f"The predictor {named[0]!r} has no total over a region. Use `predict` or `sample` for it."
             )
@@ -113,7 +113,7 @@ class Scope:
 
     def _with_marks(self, slices: list[Slice], fixed: Mapping[str, float]) -> list[Slice]:
         """Each at every node of a rule over the marks that the chosen terms use, unless they are `fixed`."""
-        used = self.part.columns_for(self._terms)
+        used = self.part.columns_for(self.terms)
         marks = {name: ends for name, ends in self.survey.marks.items() if name in used and name not in fixed}
         values, weights = mark_rule(marks, self.part.data, self.part.formula, self._effects)
         nodes = [({**fixed, **values.iloc[k].to_dict()}, weight) for k, weight in enumerate(weights)]
@@ -121,7 +121,7 @@ class Scope:
 
     def searched(self, table: pd.DataFrame) -> Array:
         """The rows in which there was any effort. In the others the offset is −∞."""
-        offsets = self.part.formula.offsets if self._terms is None or "offset" in self._terms else []
+        offsets = self.part.formula.offsets if self.terms is None or "offset" in self.terms else []
         return np.isfinite(self.survey.naming_places(lambda rows: offset_of(offsets, rows), table))
 
     def design(self, table: pd.DataFrame, scale: str = "link") -> tuple[Posterior, Design, Array]:
@@ -131,7 +131,7 @@ class Scope:
         bare = {call.name: projector(mesh, table[list(self.survey.coordinates)]) for call, mesh in fields}
 
         def whole(rows: pd.DataFrame) -> tuple[Posterior, Design]:
-            targets = Targets(self.posterior, rows, self._terms, self._name, bare, quiet=True, scale=scale)
+            targets = Targets(self.posterior, rows, self.terms, self._name, bare, quiet=True, scale=scale)
             found = targets.whole()
             self._warn_of_extrapolation(targets)
             return found
@@ -162,7 +162,7 @@ class Scope:
         domain, replicated = survey.domain, survey.replicate is not None
         covariates = {**survey.covariates, **{k: as_covariate(v, k, domain, replicated) for k, v in given.items()}}
         known = [survey.replicate, survey.time, *survey.marks, *(self.samplers[0].columns if self.samplers else ())]
-        if self._terms is None and (lacking := sorted(used - {*covariates, *known})):
+        if self.terms is None and (lacking := sorted(used - {*covariates, *known})):
             raise InputError(
                 f"The predictor needs {', '.join(map(repr, lacking))} throughout the region. Give each in "
                 "`covariates`, as a Raster, a function of the coordinates, polygons or a constant."

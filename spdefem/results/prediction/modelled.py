@@ -135,7 +135,7 @@ def on_scale(
 def _drawn_predictions(
     posterior: Posterior, key: str, design: Design, kind: type[LinkScale], likelihood: Likelihood
 ) -> Iterator[tuple[slice, Drawn]]:
-    count, rng = _draw_count(posterior), np.random.default_rng(0)
+    count, rng = _draw_count(posterior, len(design)), np.random.default_rng(0)
     require_room_for_draws(posterior, count, 2 * posterior.problem.layout.size)
     draws = JointDraws.joined([*joint_draws(posterior, count, rng)])
     for rows in _slices(len(design), _VALUES_AT_ONCE // count):
@@ -144,8 +144,10 @@ def _drawn_predictions(
         yield rows, Drawn(found)
 
 
-def _draw_count(posterior: Posterior) -> int:
-    return int(np.clip(_KEPT_VALUES / posterior.problem.layout.size, _LEAST_DRAWS, _MOST_DRAWS))
+def _draw_count(posterior: Posterior, rows: int) -> int:
+    """Fewer in a large model, or for a large map."""
+    size = max(posterior.problem.layout.size, rows, len(posterior.problem.predictor))
+    return int(np.clip(_KEPT_VALUES / size, _LEAST_DRAWS, _MOST_DRAWS))
 
 
 def _in_blocks(posterior: Posterior, key: str, design: Composite, size: int) -> Iterator[tuple[slice, Arguments]]:
@@ -175,7 +177,7 @@ def _exact_moments(posterior: Posterior, key: str, design: Composite, free: dict
 
 
 def _drawn_moments(posterior: Posterior, key: str, design: Composite, free: dict[str, Interval]) -> list[Array]:
-    count, intervals = _draw_count(posterior) // 2, {**design.form.parameters, **free}
+    count, intervals = max(_draw_count(posterior, design.size) // 2, _LEAST_DRAWS), {**design.form.parameters, **free}
     anchor, sums = None, [0.0, 0.0, 0.0]
     for batch in joint_draws(posterior, count, np.random.default_rng(0), design.size):
         eta, parameters = batch.arguments(design)
