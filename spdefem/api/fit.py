@@ -173,7 +173,7 @@ class Fit(Generic[ModelType]):
         By default the rows are those of the model's `areas`. With other `cells`, or another column `on` that groups
         the cells, they are the labels in that column. `scale` and `part` are as in `predict`.
         """
-        return predict_areas(self._posterior, cells, on, scale, part, whole_number(n, "n"), generator(seed))
+        return predict_areas(FitSource(self._posterior, n, seed), cells, on, scale, part)
 
     def sample(
         self,

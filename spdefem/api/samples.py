@@ -15,7 +15,7 @@ from spdefem.inference.mcmc import Run, effective_size, r_hat
 from spdefem.model import with_geometry
 from spdefem.results.derived import ChainSource, derive, total
 from spdefem.results.marginals import COLUMNS, LEVELS
-from spdefem.results.prediction import Draws, Targets, as_arviz, chosen_scale, on_scale
+from spdefem.results.prediction import Draws, Targets, as_arviz, chosen_scale, on_scale, predict_areas
 
 _MOST_R_HAT, _LEAST_SIZE = 1.05, 100
 _WATCHED_NODES = 50  # of each effect
@@ -106,6 +106,12 @@ class Samples:
             draws = on_scale(self._joint, posterior, targets.key, design.take(rows), kind, likelihood.take(rows), rng)
             result[rows] = _summary(draws)
         return with_geometry(pd.DataFrame(result, index=targets.table.index, columns=COLUMNS), targets.table)
+
+    def predict_areas(
+        self, cells: Any = None, on: str | None = None, scale: str = "response", *, part: str | None = None
+    ) -> pd.DataFrame:
+        """As `Fit.predict_areas`, from all the draws."""
+        return predict_areas(self._source(), cells, on, scale, part)
 
     def total(
         self,

@@ -2,7 +2,7 @@
 
 from spdefem.inference.between_points import interpolation
 from spdefem.inference.conditional import ApproximationError, Conditional, Sites
-from spdefem.inference.curvature import SLIGHT_CURVATURE, hidden_variance, rival_share
+from spdefem.inference.curvature import SLIGHT_CURVATURE, rival_share, within_areas
 from spdefem.inference.draws import JointDraws
 from spdefem.inference.ep_check import Sweep, correction_size, second_opinion
 from spdefem.inference.fit import Settings, infer
@@ -30,7 +30,7 @@ __all__ = [
     "Sweep",
     "Workspace",
     "correction_size",
-    "hidden_variance",
+    "within_areas",
     "infer",
     "interpolation",
     "joint_draws",

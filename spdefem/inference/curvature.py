@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from spdefem._types import Array
 from spdefem.inference.conditional import Conditional
 from spdefem.inference.engines import Laplace, modes_of_curve
 from spdefem.inference.state import state_at
@@ -33,15 +34,16 @@ def curvature(engine: Laplace, point: Conditional) -> float:
     return float(max(shares))
 
 
-def hidden_variance(engine: Laplace, point: Conditional) -> float:
-    """The posterior variance of η within an area, as a mean over the areas: twice what that adds to their ζ.
+def within_areas(engine: Laplace, point: Conditional) -> dict[str, tuple[Array, Array]]:
+    """For each part with areas: the posterior variance of η within each, and its log-likelihood's slope in ζ.
 
-    Precise counts give a sum a large `curvature`, but the marginals of its cells hold for as long as this is small.
+    Precise counts give a sum a large `curvature`, but its cells' marginals hold for as long as the variance is small.
+    Its product with the slope is large where a count calls for a peak that could lie anywhere in the area.
     """
     gaussian = engine.gaussian(point)
     state: Any = gaussian.state
-    pairs = zip(state.expansions(gaussian.sites), gaussian.spread)
-    return max(2 * float(np.abs(each.lift(own)).mean()) for each, own in pairs if isinstance(each, AreaExpansion))
+    parts = zip(engine.problem.parts, state.expansions(gaussian.sites), gaussian.spread)
+    return {key: (each.scatter(own), each.family[0]) for key, each, own in parts if isinstance(each, AreaExpansion)}
 
 
 def rival_share(engine: Laplace, point: Conditional) -> float:

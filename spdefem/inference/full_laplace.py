@@ -27,11 +27,16 @@ class _HeldFactor:
         self.variance = float(row @ covariances)
         #: How the mean of x follows t.
         self.direction = covariances / self.variance
+        self.noise_size = factor.noise_size
         self.log_determinant = factor.log_determinant + np.log(self.variance)
 
     def solve(self, b: Array) -> Array:
         x = self._factor.solve(b)
         return x - self.direction * (self._row @ x)
+
+    def colour(self, z: Array) -> Array:
+        x = self._factor.colour(z)
+        return x - np.multiply.outer(self.direction, self._row @ x)
 
 
 class _Held:
@@ -79,6 +84,7 @@ def _curve(posterior: Posterior, point: Conditional, row: Array) -> tuple[Array,
     try:
         with np.errstate(all="ignore"):
             gaussian = _HeldFactor(posterior.engine.factor(point), row)
+            state.lifts = state.linearised and state.lifts_in(posterior.engine.gaussian(point))
             state.firmness = 1e4 / gaussian.variance
             middle = _height(state, point.centre + gaussian.direction * (row @ (point.mean - point.centre)))
             sides = [_walk(state, middle, side * np.sqrt(gaussian.variance)) for side in (-1, 1)]
@@ -117,5 +123,7 @@ def _walk(state: _Held, start: tuple[float, Array, Array], unit: float) -> tuple
 def _height(state: Any, start: Array) -> tuple[float, Array, Array]:
     """The log-density of the value that t has in `start`; the mode given it; and how the mode follows t."""
     factor: Any
-    x, step, _, factor = find_mode(state, [start])
-    return state.log_density(x + step) - 0.5 * factor.log_determinant, x + step, factor.direction
+    x, step, sites, factor = find_mode(state, [start])
+    factor = state.factor(sites.weight) if state.linearised else factor
+    omitted = state.omitted(sites, state.lifts) if state.linearised else 0.0
+    return state.log_density(x + step) + omitted - 0.5 * factor.log_determinant, x + step, factor.direction

@@ -12,11 +12,13 @@ from spdefem.inference.conditional import Sites
 from spdefem.inference.part_rows import PartRows
 from spdefem.inference.workspace import Workspace
 from spdefem.linalg import AnyFactor
-from spdefem.model.coupling import Bend, Curvature, Expansion, Spread, joined
+from spdefem.model.coupling import AreaExpansion, Bend, Curvature, Expansion, Spread, joined
 
 
 class State:
     """Q(θ), A(θ) and the likelihood, with the operations that every approximation needs."""
+
+    linearised = False
 
     def __init__(self, workspace: Workspace, theta: Array, threads: int = 1) -> None:
         problem = workspace.problem
@@ -62,6 +64,10 @@ class State:
     def positive(self, sites: Sites) -> Sites:
         return replace(sites, weight=np.abs(sites.weight))
 
+    def hessian(self, sites: Sites) -> Any:
+        """The true W, which that of the sites is unless the state is `linearised`."""
+        return sites.weight
+
     def stand_in(self, sites: Sites) -> Any:
         """A W that is not negative, for where that of the sites leaves no Gaussian."""
         return np.maximum(sites.weight, 0)
@@ -96,8 +102,12 @@ class State:
         return spread
 
     def lean(self, sites: Sites, spread: Any) -> Array:
-        """½ l‴ Var η, the derivative of −½ log|H| in η."""
+        """½ l‴ Var η, the slope that takes the mode to the mean."""
         return 0.5 * sites.third * spread
+
+    def determinant_slope(self, sites: Sites, spread: Any, lean: Array) -> Array:
+        """The derivative of −½ log|H| in η."""
+        return lean
 
     def trace(self, covariance: Array, change: Array, sites: Sites) -> float:
         """tr(W A Σ Bᵀ), where B has the entries `change` on the pattern of A."""
@@ -111,11 +121,39 @@ class State:
 
 
 class CoupledState(State):
-    """For terms with several linear predictors. η stacks them all, and a spread has an entry for each part."""
+    """For terms with several linear predictors. η stacks them all, and a spread has an entry for each part.
+
+    Where an effect varies within areas, their sums are `linearised` in H, though not in the search for the mode. A high
+    count favours a peak anywhere in its area, so the true H can be as good as singular, and 1 / √|H| without bound.
+    """
+
+    @property
+    def linearised(self) -> bool:  # type: ignore[override]
+        return self.workspace.problem.pooled and bool(self.workspace.structures)
+
+    def hessian(self, sites: Sites) -> Curvature:
+        return Curvature([each.bend for each in self.expansions(sites)]) if self.linearised else sites.weight
+
+    def determinant_slope(self, sites: Sites, spread: list[Spread], lean: Array) -> Array:
+        if not self.linearised:
+            return lean
+        pulls = [each.linearised_pull if isinstance(each, AreaExpansion) else each.pull for each in sites.third]
+        return 0.5 * joined([pull(own) for pull, own in zip(pulls, spread)])
+
+    def lifts_in(self, gaussian: Any) -> list[Array]:
+        return [each.lift(own) for each, own in zip(self.expansions(gaussian.sites), gaussian.spread)]
+
+    def omitted(self, sites: Sites, lifts: list[Array]) -> float:
+        """To first order, what linearising takes from −½ log|H|: the areas' scores times their lifts."""
+        pairs = zip(self.expansions(sites), lifts)
+        return sum(float(each.family[0] @ own) for each, own in pairs if isinstance(each, AreaExpansion))
+
+    def _bend(self, expansion: Expansion) -> Bend:
+        return expansion.linearised if self.linearised and isinstance(expansion, AreaExpansion) else expansion.bend
 
     def sites(self, eta: Array) -> Sites:
         found = self.likelihood.expansions(eta)
-        return Sites(eta, joined([each.slope for each in found]), Curvature([each.bend for each in found]), found)
+        return Sites(eta, joined([each.slope for each in found]), Curvature([*map(self._bend, found)]), found)
 
     def expansions(self, sites: Sites) -> list[Expansion]:
         return sites.third or self.likelihood.expansions(sites.eta)
@@ -172,7 +210,7 @@ class CoupledState(State):
             u = terms.of(eta)
             for place, *sides, distance in terms.either_side():
                 below, above = expansions = [each.expansion(u) for each in sides]
-                low, high = (a.log_density(u).sum() - 0.5 * b.bend.trace(own) for a, b in zip(sides, expansions))
+                low, high = (a.log_density(u).sum() - 0.5 * self._bend(b).trace(own) for a, b in zip(sides, expansions))
                 yield place, terms.slots, (high - low) / distance, (above.slope - below.slope).ravel() / distance
 
     def _parts(self, weights: Curvature) -> Iterator[tuple[PartRows, Bend]]:

@@ -12,7 +12,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.model.coefficients import Coefficients
 from spdefem.model.fixed import FixedEffects
-from spdefem.model.named import Named
+from spdefem.model.named import Named, priors_of
 from spdefem.model.part import Part
 from spdefem.model.predictor import Predictor
 from spdefem.priors import Hyperparameter, Normal
@@ -88,17 +88,31 @@ def coefficient_blocks(parts: Mapping[str, Part]) -> dict[tuple[str, str], Block
     room = _MOST_LIFTED * (2 if sum(len(part.table) for part in parts.values()) <= _FEW_ROWS else 1)
     tied = [name for part in parts.values() for each in part.named.values() for name in each.coefficients.same.values()]
     tied += [name for part in parts.values() for name in part.coefficients.same.values()]
-    for key, name, named in ((key, *item) for key, part in parts.items() for item in part.named.items()):
+    for key, name in ((key, name) for key, part in parts.items() for name in part.named):
         users = _users(parts, key, name)
         if users[0] != key:
             blocks[key, name] = blocks[users[0], name]
             continue
-        block = Block(name if users[1:] else qualified(key, name), key, named.fixed, named.coefficients)
+        owner = _with_the_priors(parts, users, name)
+        named = parts[owner].named[name]
+        block = Block(name if users[1:] else qualified(key, name), owner, named.fixed, named.coefficients)
         free = np.isfinite(named.coefficients.sds).all() and not any(f".{name}." in f".{each}" for each in tied)
         if free and 0 < block.size <= room and any(_scales_others(parts[user], name) for user in users):
             room, block = room - block.size, replace(block, lift=Lift.of(named))
         blocks[key, name] = block
     return blocks
+
+
+def _with_the_priors(parts: Mapping[str, Part], users: list[str], name: str) -> str:
+    """Of the parts that share a predictor, the first that names its priors, or else that has one for all."""
+    given = {user: priors_of(name, parts[user].formula, parts[user].arguments["priors"]) for user in users}
+    naming = [user for user in users if given[user].keys() - {"*"}]
+    if len({repr(sorted((k, repr(v)) for k, v in given[user].items() if k != "*")) for user in naming}) > 1:
+        raise InputError(
+            f"The parts {naming[0]!r} and {naming[-1]!r} give different priors to the predictor {name!r}, which they "
+            "share. Give them in one part."
+        )
+    return [*naming, *(user for user in users if given[user]), *users][0]
 
 
 def _users(parts: Mapping[str, Part], key: str, name: str) -> list[str]:

@@ -181,6 +181,10 @@ def _sides(text: str, edition: int) -> tuple[Expression | None, list[Term]]:
         raise InputError(f"The formula {text!r} must have one response. Wrap arithmetic in I(…), as in I(a / b).")
     terms = [Term(factors[int(f.expr[1:])] if f.expr[0] == "v" else f for f in term.factors) for term in right]
     _warn_of_subtraction(skeleton, factors)
+    if lost := [
+        each for each in factors if str(each).startswith("nonlinear(") and all(each not in t.factors for t in terms)
+    ]:
+        raise InputError(f"In a formula a minus removes a term, such as {lost[0]}. Put the sign inside nonlinear(…).")
     return factors[0].metadata["expression"].afresh() if len(left) else None, terms
 
 

@@ -69,9 +69,12 @@ def modelled_parameters(formula: Formula, likelihood: Likelihood, table: pd.Data
             )
         if not term.names:
             raise InputError(f"{term} uses no predictor. Write I(…) for a covariate, or offset(…) for a known term.")
+    read = [name for own in formula.named.values() for term in own.fixed for name in map(str, term.factors)]
+    if formula.response is not None and str(formula.response) in read:
+        raise InputError(f"The response {formula.response} stands in a predictor too. Drop it from there.")
     for name in formula.named:
         if name not in known and name not in formula.curved_names:
-            has = f"whose parameters are {', '.join(known)}" if known else "which has none"
+            has = f"whose parameters are {', '.join(known)}" if known else "which has none as it is set up"
             raise InputError(
                 f"The predictor {name!r} is never used. It stands in no nonlinear(…) term, and is no parameter of "
                 f"the family {likelihood.name}, {has}."
@@ -90,6 +93,10 @@ def modelled_parameters(formula: Formula, likelihood: Likelihood, table: pd.Data
 
 def priors_of(name: str, formula: Formula, priors: Mapping[str, Any]) -> dict[str, Any]:
     """Those of one named predictor under their short names, or for "" those of the formula itself."""
+    if bare := [key for key in priors if key in formula.named]:
+        raise InputError(
+            f"`priors` names the predictor {bare[0]!r}. Name a coefficient of it, as '{bare[0]}.Intercept'."
+        )
     owners = {key: str(key).partition(".")[0] for key in priors}
     if not name:
         return {key: each for key, each in priors.items() if owners[key] not in formula.named}

@@ -48,7 +48,7 @@ class Problem:
         """Whether any term of the likelihood depends on several linear predictors."""
         return any(part.coupled for part in self.parts.values())
 
-    @property
+    @cached_property
     def pooled(self) -> bool:
         """Whether any term sums over cells."""
         return any(each.form.pooling is not None for each in self.table_designs.values())
@@ -62,6 +62,11 @@ class Problem:
     def curved(self) -> bool:
         """Whether any non-linear term depends on the latent field."""
         return any(each.latent(each.form.curved_names) for each in self.table_designs.values())
+
+    @cached_property
+    def kinked(self) -> bool:
+        """Whether a non-linear term has a corner."""
+        return any(term.kinked for part in self.parts.values() for term in part.formula.nonlinear)
 
     @property
     def has_latent_parameters(self) -> bool:
@@ -151,7 +156,7 @@ class Problem:
         return twin
 
     def lessened(self, key: str, terms: Array) -> "Problem":
-        """Without one copy of each of the terms of a part that a mask marks."""
+        """Without so many copies of each term of a part."""
         likelihood = self.likelihoods[key]
         if likelihood.weights is None:
             return self.keeping({key: ~terms})

@@ -7,7 +7,7 @@ import pandas as pd
 
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.effects import Effect, Replicated
+from spdefem.effects import Effect, Replicated, WithSiteNodes
 from spdefem.priors import Hyperparameter, PerReplicate
 
 _MOST_REPLICATES = 20
@@ -26,6 +26,7 @@ class ReplicateSds:
         sigma = effect.hyperparameters(scale).get("sigma")
         if sigma is None or not isinstance(sigma.given, PerReplicate):
             return None
+        effect = effect.effect if isinstance(effect, WithSiteNodes) else effect
         if not isinstance(effect, Replicated):
             raise InputError(f"{name!r} has a sigma for each replicate, so call it with `replicate=`.")
         if effect.copies.size > _MOST_REPLICATES:

@@ -102,5 +102,6 @@ def _transforms(fit: Fit, part: str | None) -> tuple[Array, Array]:
             "A PIT histogram needs a family with a `cdf`, and no censored rows: those that remain would not be uniform."
         )
     eta = observed.initial_predictor()
+    observed = observed.given({name: np.full(len(eta), observed.values[name]) for name in observed.modelled})
     has_mass = observed.cdf_below(eta) < observed.cdf(eta)
     return np.where(observed.discrete | has_mass, np.maximum(above - mass, 0), above), above

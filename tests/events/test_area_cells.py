@@ -80,7 +80,7 @@ def test_the_finest_raster_gives_the_cells_and_all_kinds_are_looked_up():
     rasters = {"soil": raster([["clay", "sand"]] * 2), "plane": plane, "product": np.multiply, "year": 2020}
     cells = area_cells(areas(box(0.2, 0, 4, 4)), rasters, "id")
     assert len(cells) == 64 and (cells["year"] == 2020).all()
-    assert_allclose(cells["plane"], cells["x"] + 2 * cells["y"])
+    assert_allclose(cells["plane"], cells["x"].mask(cells["x"] < 0.5, 0.25) + 2 * cells["y"])
     assert_allclose(cells["product"], cells["x"] * cells["y"])
     assert cells["soil"].dtype == "category" and ((cells["soil"] == "sand") == (cells["x"] > 2)).all()
 

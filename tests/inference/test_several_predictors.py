@@ -234,8 +234,69 @@ def test_counts_by_area_against_quadrature():
     assert_near(fit.fixed.loc["c"], quantiles(slope, masses), 0.02)
     assert_near(fit.predict_areas().iloc[3], quantiles(means[..., 3], masses), 0.04)
     assert_allclose(fit.loo()["log_cpo"], -np.log(np.tensordot(masses, np.exp(-logs), 2)), atol=0.05)
-    whole = fit.predict_areas(cells.assign(all="whole"), "all").loc["whole"]
+    whole = fit.predict_areas(cells.assign(all="whole"), "all", n=10_000).loc["whole"]
     assert_near(whole, quantiles(means.sum(axis=-1), masses), 0.04)
+
+
+def by_cell(sigma, seed):
+    rng, zone = np.random.default_rng(seed), np.repeat(np.arange(12), 4)
+    areas = {"zone": np.arange(12), "y": rng.poisson(5 * np.exp(rng.normal(0, sigma, (12, 4))).sum(axis=1))}
+    cells, effects = {"zone": zone, "id": np.arange(48), "people": np.full(48, 5.0)}, {"cell": spde.IID(sigma)}
+    return areas["y"], spde.Model.aggregated("y ~ cell(id)", areas, cells, "zone", effects=effects, population="people")
+
+
+def test_variation_within_areas_lowers_the_intercept():
+    y, model = by_cell(0.4, 1)
+    sums = 5 * np.exp(0.4 * special.ndtri(stats.qmc.Sobol(4, seed=0).random(4096))).sum(axis=1)
+    level = np.linspace(-0.6, 0.6, 121)
+    logs = special.logsumexp(stats.poisson.logpmf(y[:, None, None], np.exp(level)[:, None] * sums), axis=2)
+    assert_near(model.fit().fixed.loc["Intercept"], quantiles(level, special.softmax(logs.sum(axis=0))), 0.04)
+
+
+def test_counts_that_call_for_peaks_keep_their_sums_and_get_a_warning():
+    y, model = by_cell(1.2, 0)
+    with pytest.warns(spde.SpdefemWarning, match="of `areas` the response is so high"):
+        found = model.fit().predict_areas()
+    assert_allclose(found["q0.5"], y, atol=2 * np.sqrt(y.max()))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_broken_stick_against_quadrature(seed):
+    t, known = np.linspace(1990, 2020, 40), {"b.Intercept": Normal(0, 2), "k.Intercept": Normal(2005, 6)}
+    y = np.random.default_rng(seed + 1).normal(0.4 * np.maximum(t - 2008, 0), 0.7)
+    formula, predictors = "y ~ 0 + nonlinear(b * maximum(t - k, 0))", {"b": "~ 1", "k": "~ 1"}
+    fit = spde.Model(formula, {"t": t, "y": y}, families.Gaussian(0.7), priors=known, predictors=predictors).fit()
+    b, k = np.ix_(np.linspace(0.1, 1.2, 221), np.linspace(2002, 2015, 261))
+    misfit = (((y - b[..., None] * np.maximum(t - k[..., None], 0)) / 0.7) ** 2).sum(axis=-1)
+    assert_near(
+        fit.fixed.loc["k.Intercept"], quantiles(k, special.softmax(-misfit / 2 - b**2 / 8 - (k - 2005) ** 2 / 72)), 0.06
+    )
+
+
+def test_an_unknown_period_is_found():
+    t = np.random.default_rng(1).uniform(0, 100, 100)
+    data = {"t": t, "y": np.random.default_rng(2).normal(3 * np.sin(2 * np.pi * t / 11), 1)}
+    model = spde.Model("y ~ 0 + nonlinear(a * sin(2 * pi * t / exp(p)))", data, predictors={"a": "~ 1", "p": "~ 1"})
+    assert model.fit().fixed.loc["p.Intercept", "mean"] == pytest.approx(np.log(11), abs=0.005)
+
+
+def test_any_part_may_give_the_priors_of_a_shared_predictor():
+    def joint(*priors):
+        models = (spde.Model("y ~ nonlinear(h)", DATA, priors=each, predictors={"h": "~ 0 + w"}) for each in priors)
+        return spde.Model.joint(dict(zip("ab", models)))
+
+    assert joint({}, {"h.w": Normal(5, 0.001)}).fit().fixed.loc["h.w", "mean"] == pytest.approx(5, abs=0.01)
+    with pytest.raises(spde.InputError, match="different priors"):
+        joint({"h.w": Normal(0, 1)}, {"h.w": Normal(5, 1)})
+
+
+def test_replicates_with_their_own_sds_and_subgrid_variance():
+    prior, data = spde.priors.LogNormal(0, 1), DATA
+    effects = {"f": coupled_models.field(range=0.5, sigma=spde.PerReplicate(prior), subgrid=True)}
+    both = spde.Model("y ~ 0 + f(t, replicate=pair)", data, families.Gaussian(0.5), effects).fit()
+    effects = {"f": coupled_models.field(range=0.5, sigma=prior, subgrid=True)}
+    one = spde.Model("y ~ 0 + f(t)", data.query("pair == 'a'"), families.Gaussian(0.5), effects).fit()
+    assert_allclose(both.hyper.loc["f.sigma.a"], one.hyper.loc["f.sigma"], rtol=0.03)
 
 
 def test_parts_that_share_everything_are_one_model():

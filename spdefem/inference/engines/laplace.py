@@ -82,19 +82,22 @@ class Laplace:
         return state_at(self.workspace, conditional.theta).factor(self.sites(conditional).weight)
 
     def _evaluate(self, state: State, start: Start) -> Conditional:
-        x, sites, factor = self._mode(state, start)
+        x, sites, exact = self._mode(state, start)
+        factor = state.factor(sites.weight) if state.linearised and not self.problem.quadratic else exact
         covariance = factor.selected_inverse(state.threads)
         spread = state.spread(covariance, sites)
         lean, eta = state.lean(sites, spread), state.predictor(x)
         shift = factor.solve(state.transposed @ lean) if lean.any() else 0 * x
         self._require_bounded(shift, covariance)
-        slopes, forces = self._latent_terms(state, x, sites, covariance, lean)
+        tilt = state.determinant_slope(sites, spread, lean)
+        slopes, forces = self._latent_terms(state, x, sites, covariance, tilt)
         for place, rows, slope, force in state.family_terms(eta, spread):
             slopes[place] += slope
             forces[place] += state.transposed @ _padded(force, rows, len(eta))
+        slopes += forces @ (shift if tilt is lean else exact.solve(state.transposed @ tilt))
         # The factor belongs to the last iterate; this carries its determinant over the remaining step.
-        height = state.log_density(x) + lean @ (eta - sites.eta)
-        return self._finish(state, height, slopes + forces @ shift, forces, factor, x, x + shift, covariance)
+        height = state.log_density(x) + tilt @ (eta - sites.eta)
+        return self._finish(state, height, slopes, forces, factor, x, x + shift, covariance)
 
     def _mode(self, state: State, start: Start) -> tuple[Array, Sites, AnyFactor]:
         mean = self.workspace.prior_mean
@@ -131,7 +134,7 @@ class Laplace:
                 slopes[place] -= state.trace(covariance, change.data, sites)
                 forces[place] += change.T @ slope
             slopes[place] += (slope + lean) @ moved
-            forces[place] -= state.transposed @ (sites.weight * moved)
+            forces[place] -= state.transposed @ (state.hessian(sites) * moved)
         return slopes, forces
 
     def _finish(

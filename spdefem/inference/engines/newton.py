@@ -12,12 +12,13 @@ from spdefem.linalg.numeric import NotPositiveDefiniteError
 _CONVERGED = 1e-6
 _QUADRATIC_REGION = 1e-3  # closer than this, rounding in the log-density could mislead a line search
 _MOST_FACTORISATIONS = 200
+_LENGTHS, _AT_A_KINK = 0.4 ** np.arange(10), 1e-4
 
 
 def find_mode(state: State, starts: list[Array]) -> tuple[Array, Array, Sites, AnyFactor]:
     """Newton's method with a line search from the best of `starts`, reusing each factor while it serves.
 
-    Returns the last iterate, the remaining step to the mode, and the expansion and factor at that iterate.
+    Returns the last iterate, the remaining step to the mode, and the expansion and the Hessian's factor there.
     """
     heights = [state.log_density(start) for start in starts]
     x, height = starts[int(np.argmax(heights))], max(heights)
@@ -31,11 +32,23 @@ def find_mode(state: State, starts: list[Array]) -> tuple[Array, Array, Sites, A
         at_rounding_floor = previous / 2 < decrement < _QUADRATIC_REGION
         if exact and (decrement < _CONVERGED or at_rounding_floor):
             return x, step, sites, factor
+        if not exact and decrement < _QUADRATIC_REGION:
+            moved, reached = _off_the_saddle(state, x, sites, factor)
+            if reached > height + decrement:
+                x, height = moved, reached
+                continue
         if decrement < 1e-12:
-            x, height = _off_the_saddle(state, x, height, factor)
-            continue
+            raise ApproximationError("the latent field's posterior has a saddle point where a mode was expected")
         previous = decrement
-        x, height = _descend(state, x, height, step, decrement, factor)
+        if not state.workspace.problem.kinked:
+            x, height = _descend(state, x, height, step, decrement, factor)
+            continue
+        length, reached = max(
+            ((each, state.log_density(x + each * step)) for each in _LENGTHS), key=lambda pair: pair[1]
+        )
+        if reached < height + _AT_A_KINK:  # where the gradient jumps across 0
+            return x, 0 * x, sites, factor
+        x, height = x + length * step, reached
     raise ApproximationError(
         "the latent field's mode was not found; with a flat prior, separated data or all-zero counts have none"
     )
@@ -49,21 +62,27 @@ def start_from(state: State, sites: Sites) -> Array:
 def _curvature(state: State, sites: Sites) -> tuple[AnyFactor, bool]:
     """The Hessian's factor; or where the likelihood is not log-concave enough, that of a positive stand-in."""
     try:
-        return state.factor(sites.weight), True
+        return state.factor(state.hessian(sites)), True
     except NotPositiveDefiniteError:
         if not state.bends_up(sites):
             raise
         return state.factor(state.stand_in(sites)), False
 
 
-def _off_the_saddle(state: State, x: Array, height: float, factor: AnyFactor) -> tuple[Array, float]:
-    """The highest point along a few fixed directions. A product of two predictors starts at a saddle."""
-    directions = factor.colour(np.random.default_rng(0).standard_normal((factor.noise_size, 6))).T
-    tried = (x + length * each for each in directions for length in 0.1 ** np.arange(8))
-    best = max(tried, key=state.log_density)
-    if (reached := state.log_density(best)) <= height:
-        raise ApproximationError("the latent field's posterior has a saddle point where a mode was expected")
-    return best, reached
+def _off_the_saddle(state: State, x: Array, sites: Sites, factor: AnyFactor) -> tuple[Array, float]:
+    """The highest point along the direction that curves up most. Symmetry keeps Newton's steps out of it.
+
+    That is where the stand-in's curvature most exceeds the true one, which the power method finds.
+    """
+    direction = factor.colour(np.random.default_rng(0).standard_normal(factor.noise_size))
+    stand_in, true = state.stand_in(sites), state.hessian(sites)
+    for _ in range(20):
+        change = state.matrix @ direction
+        force = state.transposed @ (stand_in * change - true * change)
+        direction = factor.solve(force) + direction
+        direction /= np.abs(state.matrix @ direction).max() + 1e-300
+    best = max((x + length * direction for length in 3 * 0.4 ** np.arange(16)), key=state.log_density)
+    return best, state.log_density(best)
 
 
 def _step(state: State, x: Array, slope: Array, factor: AnyFactor) -> tuple[Array, float]:

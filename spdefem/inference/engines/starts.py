@@ -49,9 +49,10 @@ def _best_guesses(terms: Terms, u: Array, latent: list[int]) -> list[Array]:
         return []
     rows, sample = _sample(terms, rng := np.random.default_rng(0))
     climb = _Climb(sample, u[:, rows], latent)
-    levels = np.zeros((len(u), _GUESSES))
+    count = _GUESSES * (5 if any(each.periodic for each in terms.form.curve.terms) else 1)
+    levels = np.zeros((len(u), count))
     for k, sizes in _plausible_levels(sample, latent):
-        levels[k, 1:] = rng.choice(sizes, _GUESSES - 1)
+        levels[k, 1:] = rng.choice(sizes, count - 1)
     levels, heights = climb.steps(levels, 3)
     levels, heights = climb.steps(levels[:, np.argsort(-heights, kind="stable")[:_CLIMBERS]], 30)
     kept: list[int] = []
@@ -79,6 +80,11 @@ def _plausible_levels(terms: Terms, latent: list[int]) -> Iterator[tuple[int, Ar
     columns = [each for each in columns if len(each) and np.ptp(each)] or [np.arange(2.0)]
     places = np.concatenate([np.quantile(each, [0.1, 0.3, 0.5, 0.7, 0.9, 1]) for each in columns])
     widths = np.outer([0.2, 1, 3], [each.std() for each in columns]).ravel()
+    if any(each.periodic for each in curve.terms):  # any period that the rows could show, and its inverse
+        periods = np.outer(
+            1 / np.linspace(0.5, min(len(columns[0]) / 2, 50), 300), [*map(np.ptp, columns[:-1])]
+        ).ravel()
+        widths = np.r_[widths, periods, periods / (2 * np.pi)]
     logs = np.log(np.r_[widths, np.abs(places[places != 0])])
     for k, name in enumerate(terms.form.names, 1):
         if k in latent and (own := [term for term in curve.terms if name in term.names]):

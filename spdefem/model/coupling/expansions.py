@@ -193,6 +193,24 @@ class AreaExpansion:
         return Bend(-first[self._owners] * self._cells.second, self._pooling, self._cells.first, -second)
 
     @property
+    def linearised(self) -> Bend:
+        """That of Gauss and Newton, −l″ b bᵀ. It lacks the score times ζ's curvature, whose mean is 0."""
+        return Bend(np.zeros(self._cells.second.shape), self._pooling, self._cells.first, -self.family[1])
+
+    def linearised_pull(self, spread: Spread) -> Array:
+        """Minus the gradient of that one's trace with a covariance, as `pull` is of the whole curvature's."""
+        _, second, third = self.family
+        along = ((third + 2 * second * self._bends[0]) * spread.totals)[self._owners]
+        across = 2 * second[self._owners] * np.einsum("ijn,jn->in", self._cells.second, spread.cross)
+        return along * self._cells.first + across
+
+    def scatter(self, spread: Spread) -> Array:
+        """The variance of η − ζ, as a mean over each area's population."""
+        slopes, pooling = self._eta.first, self._pooling
+        own = np.einsum("in,ijn,jn->n", slopes, spread.blocks, slopes) - 2 * (slopes * spread.cross).sum(axis=0)
+        return pooling.sums(pooling.weights * own) / pooling.sums(pooling.weights) + spread.totals
+
+    @property
     def stand_in(self) -> Bend:
         """The positive part of each cell's own curvature, and the whole of the area's along ζ."""
         own = np.maximum(-self._in_total[0][self._owners] * self._shares[1], 0)

@@ -34,6 +34,17 @@ class Nonlinear:
     def __str__(self) -> str:
         return f"nonlinear({self.expression})"
 
+    @property
+    def kinked(self) -> bool:
+        return self._calls("abs", "maximum", "minimum")
+
+    @property
+    def periodic(self) -> bool:
+        return self._calls("cos", "sin", "tan")
+
+    def _calls(self, *functions: str) -> bool:
+        return any(_function(node) in functions and self._varies(node) for node in ast.walk(self.expression.tree))
+
     def has_no_unit(self, name: str) -> bool:
         """Whether a predictor occurs only as a summand within the likes of exp(…)."""
         calls = (node for node in ast.walk(self.expression.tree) if _function(node) in _UNITLESS)

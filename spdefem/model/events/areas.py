@@ -12,7 +12,7 @@ from spdefem._arguments import flag
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
 from spdefem.effects import Copy, Effect
-from spdefem.families import Family, as_family
+from spdefem.families import CoxPH, Family, as_family
 from spdefem.model.columns import levels_of, respelt, uses_of
 from spdefem.model.coupling import Form, Pooling
 from spdefem.model.defaults import CURRENT, Defaults
@@ -83,6 +83,10 @@ def aggregated_part(
     predictors = checked_predictors(predictors, effects, pd.DataFrame(columns=[*areas.columns, *cells.columns]))
     parsed = parse_formula(formula, effects, defaults.edition, predictors)
     refuse_unused(effects, parsed)
+    if isinstance(family, CoxPH):
+        raise InputError(
+            "Times to events cannot be summed over cells. Model counts, with the time at risk as `population`."
+        )
     weights = weights if weights is None or isinstance(weights, str) else read_weights(weights, areas)
     likelihood = observe(formula, parsed, areas, family, weights)
     link, average = _link_and_average(likelihood, parsed, average)

@@ -44,7 +44,7 @@ class Cavity:
             terms[0, members.rows[members.spanned]], terms[1:, members.rows] = own[0, members.spanned], own[1:]
         return terms
 
-    @property
+    @cached_property
     def log_predictive(self) -> Array:
         """log p(yᵢ | y₋ᵢ, θ)."""
         return (self if (self.power == 1).all() else replace(self, power=np.ones(len(self.mean)))).terms[0]

@@ -132,9 +132,22 @@ def _fit_and_score(refits: Refits, task: tuple[Mapping[str, Array], Array, int])
     posterior = infer(rest, refits.settings, refits.threads, start=refits.start)
     rng = np.random.default_rng(task[2])
     table = score(posterior, key, problem.likelihoods[key].take(scored), refits.coverage, rng)
-    if refits.whole is not None and out.sum() == scored.sum() == 1 and problem.likelihoods[key].counts[out] >= 1:
+    if (
+        refits.whole is not None
+        and out.sum() == scored.sum() == 1
+        and (refits.one_copy or problem.likelihoods[key].counts[out] == 1)
+    ):
         # An outlier is likely only in a tail of θ that the other rows' fit never visits, but the whole fit does.
-        by_ratio = posterior.integration.log_marginal_likelihood - refits.whole
+        by_ratio = posterior.integration.log_marginal_likelihood - _with_a_whole_copy(refits, out)
         if table["log_score"].iloc[0] > by_ratio + _RATIO_ERROR:
             table["log_score"] = by_ratio
     return table, serious_messages(posterior, refits.settings)
+
+
+def _with_a_whole_copy(refits: Refits, row: Array) -> Any:
+    """The log marginal likelihood with a weight of at least 1 on the term that a mask marks."""
+    counts = refits.problem.likelihoods[refits.key].counts
+    if counts[row] >= 1:
+        return refits.whole
+    problem = refits.problem.lessened(refits.key, row * (counts - 1))
+    return infer(problem, refits.settings, refits.threads, start=refits.start).integration.log_marginal_likelihood

@@ -101,7 +101,7 @@ class Pointwise:
     @cached_property
     def _totals(self) -> dict[str, Array]:
         """Sums over θ, gathered one point at a time so that memory does not grow with their number."""
-        inverse, inverse_square, ratio, log_mean = np.full((4, len(self.observed.y)), -np.inf)
+        inverse, inverse_square, ratio, ratio_square, log_mean = np.full((5, len(self.observed.y)), -np.inf)
         mean, square, eta = np.zeros((3, len(self.observed.y)))
         with np.errstate(all="ignore"):
             for weight, cavity in self._cavities():
@@ -109,10 +109,11 @@ class Pointwise:
                 inverse = np.logaddexp(inverse, np.log(weight) - log_mass)
                 inverse_square = np.logaddexp(inverse_square, np.log(weight) - 2 * log_mass)
                 ratio = np.logaddexp(ratio, np.log(weight) + cavity.log_predictive - log_mass)
+                ratio_square = np.logaddexp(ratio_square, np.log(weight) + 2 * (cavity.log_predictive - log_mass))
                 log_mean = np.logaddexp(log_mean, np.log(weight) + own_log_mean)
                 mean, square = mean + weight * own_mean, square + weight * (own_variance + own_mean**2)
                 eta = eta + weight * own_eta
-        overlap, variance = np.exp(2 * inverse - inverse_square), square - mean**2
+        overlap, variance = np.exp(2 * inverse - inverse_square + 2 * ratio - ratio_square), square - mean**2
         found = {"inverse": inverse, "log_cpo": ratio - inverse, "overlap": overlap, "log_mean": log_mean}
         return found | {"mean": mean, "variance": variance, "eta": eta}
 

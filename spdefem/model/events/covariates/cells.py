@@ -78,7 +78,8 @@ def area_cells(areas: Any, rasters: Mapping[str, Any], on: str, *, population: s
         - ``x``, ``y``: a point of the overlap in the areas' CRS, which is the centre of a cell that is wholly inside.
         - ``share``: the fraction of the cell that is in the area; on the sphere if the grid is in degrees.
         - ``area``: the size of the overlap in the unit of the areas' CRS squared; in km² if that is degrees.
-        - Each of `rasters` at (x, y), except that the population is the cell's own times ``share``.
+        - Each of `rasters`: the cell's own value for one on the cells' grid, and else that at (x, y). The population is
+          the cell's own times ``share``.
     """
     table = as_table(areas, "areas")
     labels, geometry = _labels(table, on), _geometry(table)
@@ -95,7 +96,7 @@ def area_cells(areas: Any, rasters: Mapping[str, Any], on: str, *, population: s
     cells = _overlaps(grid)
     if population is not None:
         cells = _inhabited(cells, grid)
-    return _with_covariates(cells, covariates, regions, population)
+    return _with_covariates(cells, covariates, grid, population)
 
 
 def _labels(table: pd.DataFrame, on: str) -> pd.Series:
@@ -472,17 +473,28 @@ def _inhabited(cells: pd.DataFrame, grid: _Grid) -> pd.DataFrame:
 
 
 def _with_covariates(
-    cells: pd.DataFrame, covariates: Mapping[str, Covariate], areas: _Areas, population: str | None
+    cells: pd.DataFrame, covariates: Mapping[str, Covariate], grid: _Grid, population: str | None
 ) -> pd.DataFrame:
+    areas = grid.areas
     table, places = cells[list(_OWN_COLUMNS)].copy(), cells[["x", "y"]].to_numpy()
     table.insert(0, areas.labels.name, areas.labels.array.take(cells["owner"].to_numpy()))
     complete = np.ones(len(cells), bool)
     for name, covariate in covariates.items():
         table[name] = cells["people"] if name == population else covariate.at(places, None, None)
+        if name != population and _has_numbers_on(covariate, grid):
+            own = covariate.raster.values[cells["row"], cells["column"]]  # type: ignore[attr-defined]
+            table[name] = np.where(np.isfinite(own), own, table[name])
         if (missing := (table[name].isna() | table[name].isin([-np.inf, np.inf])).to_numpy()).any():
             _require_only_slivers(missing, name, cells, areas)
             complete &= ~missing
     return table if complete.all() else table[complete].reset_index(drop=True)
+
+
+def _has_numbers_on(covariate: Covariate, grid: _Grid) -> bool:
+    if not isinstance(covariate, Gridded) or covariate.raster.categorical:
+        return False
+    own, other = covariate.raster, grid.covariate.raster
+    return own.crs == other.crs and np.array_equal(own.x, other.x) and np.array_equal(own.y, other.y)
 
 
 def _require_only_slivers(missing: Array, name: str, cells: pd.DataFrame, areas: _Areas) -> None:
