@@ -23,7 +23,7 @@ _NAMES = {
     "effects": (
         "AR AR1 AnisotropicMatern BYM2 BarrierMatern Besag CAR Copy Diffusion Effect FractionalMatern Generic IID "
         "IntrinsicMatern Lattice Matern MultivariateMatern NonstationaryMatern OscillatingMatern RW1 RW2 Seasonal "
-        "Separable"
+        "SAR Separable Slopes"
     ),
     "api": (
         "CrossValidation Draws Finding Fit Marginal Model PerReplicate Raster Same Samples compare cross_validate "

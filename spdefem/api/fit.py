@@ -141,7 +141,8 @@ class Fit(Generic[ModelType]):
             A table with the columns that the formula's right side uses; by default the model's own.
         scale
             ``"link"`` for the linear predictor with its offset, ``"response"`` for the mean of an observation,
-            ``"observation"`` for a new observation with its noise.
+            ``"observation"`` for a new observation with its noise. In a delta or hurdle model, ``"presence"`` for the
+            probability of a value above 0 and ``"size"`` for the mean of such a value; ``"response"`` is their product.
         terms
             Names of effects, coefficients, ``"fixed"``, ``"offset"`` or ``"nonlinear"``, to predict only their sum.
             Or the name of one of the model's `predictors`; on the response scale, that of a family's parameter.

@@ -36,6 +36,7 @@ class Model:
     formula
         Such as ``"log(zinc) ~ sqrt(dist) + offset(z) + field(x, y)"``. A call of a name in `effects` is that effect
         at those columns, and may take ``by=`` and ``replicate=``. A bare name uses its matrix in `projectors`.
+        ``s(x)`` is a smooth and ``(1 + x | g)`` a random intercept and slope; they need no entry in `effects`.
     data
         A pandas, GeoPandas, polars or Arrow table, or a dict of columns. Rows with a missing response are left out of
         the fit and predicted.

@@ -9,9 +9,10 @@ from spdefem.effects._levels import distinct_levels as distinct_levels
 from spdefem.effects._matern import Matern
 from spdefem.effects._replicated import Replicated as Replicated
 from spdefem.effects._site_nodes import WithSiteNodes as WithSiteNodes
+from spdefem.effects._slopes import Slopes
 from spdefem.effects._stationary import Chosen as Chosen
 from spdefem.effects._subgrid import Subgrid as Subgrid
-from spdefem.effects.discrete import AR, AR1, BYM2, CAR, RW1, RW2, Besag, Generic, Lattice, Seasonal
+from spdefem.effects.discrete import AR, AR1, BYM2, CAR, RW1, RW2, SAR, Besag, Generic, Lattice, Seasonal
 from spdefem.effects.discrete import Overshoot as Overshoot
 from spdefem.effects.discrete import Walks as Walks
 from spdefem.effects.fields import (
@@ -49,6 +50,8 @@ __all__ = [
     "OscillatingMatern",
     "RW1",
     "RW2",
+    "SAR",
     "Seasonal",
     "Separable",
+    "Slopes",
 ]

@@ -12,6 +12,7 @@ from spdefem.families._support import require_rows
 from spdefem.priors import Hyperparameter
 
 _NAMED: dict[str, type["Family"]] = {}
+_ABBREVIATIONS = {"gev": "generalised_extreme_value", "gpd": "generalised_pareto"}
 _FOLLOWING = [
     ("derivatives", "log_density"),
     ("quadratic", "log_density"),
@@ -139,6 +140,10 @@ class Family:
         """One draw of y for each η."""
         raise self._lacks("sample", "simulate observations")
 
+    def _for_response(self, y: Array, rows: Any) -> "Family":
+        """This family with whatever it learns from the response filled in."""
+        return self
+
     def _starts(self) -> dict[str, float]:
         return {name: parameter.initial for name, parameter in self.hyperparameters().items()}
 
@@ -153,6 +158,7 @@ def as_family(family: "str | Family") -> Family:
     if isinstance(family, type) and issubclass(family, Family):
         raise InputError(f"`family` must be an object, not a class: write {family.__name__}().")
     known = {_plain(name): kind for name, kind in _NAMED.items()}
+    known |= {short: known[_plain(name)] for short, name in _ABBREVIATIONS.items()}
     if not isinstance(family, str) or _plain(family) not in known:
         raise InputError(f"Unknown `family` {family!r}. {suggest(family, _NAMED)}")
     return known[_plain(family)]()
@@ -160,4 +166,4 @@ def as_family(family: "str | Family") -> Family:
 
 def _plain(name: str) -> str:
     """So that "StudentT", "student-t" and "student_t" are one name."""
-    return "".join(filter(str.isalnum, name.lower()))
+    return "".join(filter(str.isalnum, name.lower())).replace("generalized", "generalised")

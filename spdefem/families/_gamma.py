@@ -7,51 +7,64 @@ import numpy as np
 from scipy.special import gammainc
 
 from spdefem._types import Array
-from spdefem.families._base import Family
+from spdefem.families._censoring import Censorable, censored_derivatives, censored_log_density, censoring_column
+from spdefem.families._gamma_tails import log_gamma_tails
 from spdefem.families._special import Derivatives, capped_exp, log_poisson, quiet_exp, quiet_log
 from spdefem.families._support import require_positive
 from spdefem.priors import Hyperparameter, LogNormal, Setting
 
 
 @dataclass(frozen=True, eq=False)
-class Gamma(Family, name="gamma"):
+class Gamma(Censorable, name="gamma"):
     """y is gamma distributed with mean μ = exp η and variance μ² / shape.
 
     Parameters
     ----------
     shape
         A number, a prior, or None for log(shape) ~ N(1, 2²).
+    event, lower
+        Columns that describe censoring, as for `Gaussian`. Below a detection limit y, `lower` is 0.
     """
 
     shape: Setting = None
+    event: str | None = censoring_column()
+    lower: str | None = censoring_column()
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         return {"shape": Hyperparameter(self.shape, LogNormal(1, 2), start=3.0)}
 
-    def check(self, y: Array, rows: Any) -> None:
+    def check(self, y: Array, rows: Any, **censoring: Any) -> None:
         require_positive(self, y, rows)
+        self._check_censoring(y, rows, **censoring)
 
-    def initial_predictor(self, y: Array) -> Array:
+    def initial_predictor(self, y: Array, **censoring: Any) -> Array:
         return np.log(y + np.median(y) / 10)  # a small shape gives values many orders of magnitude below the mean
 
-    def log_density(self, y: Array, eta: Array, shape: Any) -> Array:
+    def log_density(self, y: Array, eta: Array, shape: Any, **censoring: Any) -> Array:
+        if censoring:
+            return censored_log_density(self, y, eta, shape=shape, **censoring)
         log_rate = np.log(shape) - np.log(y)
         return log_rate + log_poisson(shape, np.log(shape) + np.log(y) - eta)
 
-    def derivatives(self, y: Array, eta: Array, shape: Any) -> Derivatives:
+    def derivatives(self, y: Array, eta: Array, shape: Any, **censoring: Any) -> Derivatives:
+        if censoring:
+            return censored_derivatives(self, y, eta, shape=shape, **censoring)
         weight = shape * capped_exp(np.log(y) - eta)
         return weight - shape, -weight, weight
 
     def mean(self, eta: Array, **values: Any) -> Array:
         return quiet_exp(eta)
 
-    def moments(self, eta: Array, shape: Any) -> tuple[Array, Array]:
+    def moments(self, eta: Array, shape: Any, **censoring: Any) -> tuple[Array, Array]:
         mean, variance = np.broadcast_arrays(quiet_exp(eta), quiet_exp(2 * eta - np.log(shape)))
         return mean, variance
 
-    def cdf(self, y: Array, eta: Array, shape: Any) -> Array:
+    def cdf(self, y: Array, eta: Array, shape: Any, **censoring: Any) -> Array:
         return gammainc(shape, shape * capped_exp(quiet_log(y) - eta))
 
-    def sample(self, eta: Array, rng: np.random.Generator, shape: Any) -> Array:
+    def sample(self, eta: Array, rng: np.random.Generator, shape: Any, **censoring: Any) -> Array:
         draws = quiet_exp(eta + quiet_log(rng.gamma(shape, 1 / shape, np.broadcast(eta, shape).shape)))
         return np.maximum(draws, np.finfo(float).tiny)  # a small shape can underflow out of the support
+
+    def _log_tails(self, limit: Array, eta: Array, **values: Any) -> tuple[Array, Array]:
+        return log_gamma_tails(values["shape"], np.log(values["shape"] * limit) - eta)

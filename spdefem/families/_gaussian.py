@@ -4,11 +4,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from spdefem._errors import InputError, name_rows
 from spdefem._types import Array
-from spdefem.families._base import Family
+from spdefem.families._censoring import (
+    Censorable,
+    censored_derivatives,
+    censored_log_density,
+    censoring_column,
+    is_censored,
+    uncensored,
+)
 from spdefem.priors import Hyperparameter, PCSigma, Setting
 
 _RESOLVED = 1e-6  # beside a variance of 1; leaving a row out loses twice as many digits as the fit
@@ -16,7 +23,7 @@ _ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
-class Gaussian(Family, name="gaussian"):
+class Gaussian(Censorable, name="gaussian"):
     """y ~ N(η, σ²).
 
     Parameters
@@ -25,12 +32,20 @@ class Gaussian(Family, name="gaussian"):
         The noise's standard deviation: a number, a prior, or None for P(σ > 3 sd(y)) = 0.05.
     variance
         The name of a column of known variances vᵢ. Alone, they are the whole noise; with `sigma` it is vᵢ + σ².
+    event
+        The name of a column that is 0 where the true value is above y (right-censored), and otherwise 1.
+    lower
+        The name of a column for values known only to lie in (lower, y]. It is −inf below a detection limit y, and
+        NaN or y in the other rows.
     """
 
     sigma: Setting = None
     variance: str | None = None
+    event: str | None = censoring_column()
+    lower: str | None = censoring_column()
     quadratic = True
     coefficient_spread = 100.0
+    _least = -np.inf
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         if self.variance is not None and self.sigma is None:
@@ -38,9 +53,10 @@ class Gaussian(Family, name="gaussian"):
         return {"sigma": Hyperparameter(self.sigma, PCSigma(3 * scale, 0.05), start=0.4 * scale)}
 
     def columns(self) -> dict[str, str]:
-        return {} if self.variance is None else {"variance": self.variance}
+        return ({} if self.variance is None else {"variance": self.variance}) | super().columns()
 
-    def check(self, y: Array, rows: Any, variance: Array | None = None) -> None:
+    def check(self, y: Array, rows: Any, variance: Array | None = None, **censoring: Any) -> None:
+        self._check_censoring(y, rows, **censoring)
         if variance is None:
             return
         negative = variance < -_ROUNDING * max(np.median(variance), 0)
@@ -71,19 +87,27 @@ class Gaussian(Family, name="gaussian"):
         spread, size = float(np.std(rough)), float(np.abs(rough).max())
         return spread if spread > 1e-13 * size else size or 1.0
 
-    def noise_variance(self, sigma: Any = 0.0, variance: Any = 0.0) -> Any:
+    def noise_variance(self, sigma: Any = 0.0, variance: Any = 0.0, **censoring: Any) -> Any:
+        if is_censored(censoring):
+            return None
         return abs(variance) + sigma**2  # rounding may have left a variance of 0 just below it
 
     def log_density(self, y: Array, eta: Array, **given: Any) -> Array:
+        if is_censored(given):
+            return censored_log_density(self, y, eta, **given)
         noise = self.noise_variance(**given)
         return -0.5 * ((y - eta) ** 2 / noise + np.log(2 * np.pi * noise))
 
     def derivatives(self, y: Array, eta: Array, **given: Any) -> tuple[Array, Array, Array]:
+        if is_censored(given):
+            return censored_derivatives(self, y, eta, **given)
         noise = self.noise_variance(**given)
         first = (y - eta) / noise
         return first, np.broadcast_to(-1 / noise, first.shape), np.zeros(first.shape)
 
     def sensitivity(self, name: str, y: Array, eta: Array, **given: Any) -> tuple[Array, Array, Array]:
+        if is_censored(given):
+            return super().sensitivity(name, y, eta, **given)
         first, second, _ = self.derivatives(y, eta, **given)
         sigma = given["sigma"]
         return sigma * (first**2 + second), 2 * sigma * first * second, 2 * sigma * second**2
@@ -92,11 +116,21 @@ class Gaussian(Family, name="gaussian"):
         return eta
 
     def moments(self, eta: Array, **given: Any) -> tuple[Array, Array]:
-        mean, variance = np.broadcast_arrays(eta, self.noise_variance(**given))
+        mean, variance = np.broadcast_arrays(eta, self._noise(given))
         return mean, variance
 
     def cdf(self, y: Array, eta: Array, **given: Any) -> Array:
-        return ndtr((y - eta) / np.sqrt(self.noise_variance(**given)))
+        return ndtr((y - eta) / np.sqrt(self._noise(given)))
 
     def sample(self, eta: Array, rng: np.random.Generator, **given: Any) -> Array:
-        return np.asarray(rng.normal(eta, np.sqrt(self.noise_variance(**given))))
+        return np.asarray(rng.normal(eta, np.sqrt(self._noise(given))))
+
+    def _noise(self, given: dict[str, Any]) -> Any:
+        return self.noise_variance(**(uncensored(given) if self._censoring() else given))
+
+    def _log_tails(self, limit: Array, eta: Array, **values: Any) -> tuple[Array, Array]:
+        z = (limit - eta) / np.sqrt(self.noise_variance(**values))
+        return log_ndtr(z), log_ndtr(-z)
+
+    def _log_factor(self, limit: Array) -> Any:
+        return 0.0

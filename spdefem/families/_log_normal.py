@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spdefem._types import Array
-from spdefem.families._base import Family
+from spdefem.families._censoring import Censorable, censored_derivatives, censored_log_density, censoring_column
 from spdefem.families._gaussian import Gaussian
 from spdefem.families._special import Derivatives, quiet_exp, quiet_log
 from spdefem.families._support import require_positive
@@ -16,49 +16,63 @@ _LOGS = Gaussian()
 
 
 @dataclass(frozen=True, eq=False)
-class LogNormal(Family, name="lognormal"):
+class LogNormal(Censorable, name="lognormal"):
     """log y ~ N(η, σ²), so y has median exp η and mean exp(η + σ² / 2).
 
     Parameters
     ----------
     sigma
         A number, a prior, or None for P(σ > 3 sd(log y)) = 0.05.
+    event, lower
+        Columns that describe censoring, as for `Gaussian`. Below a detection limit y, `lower` is 0.
     """
 
     sigma: Setting = None
+    event: str | None = censoring_column()
+    lower: str | None = censoring_column()
     quadratic = True
     coefficient_spread = Gaussian.coefficient_spread
 
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         return Gaussian(self.sigma).hyperparameters(scale)
 
-    def check(self, y: Array, rows: Any) -> None:
+    def check(self, y: Array, rows: Any, **censoring: Any) -> None:
         require_positive(self, y, rows)
+        self._check_censoring(y, rows, **censoring)
 
-    def initial_predictor(self, y: Array) -> Array:
+    def initial_predictor(self, y: Array, **censoring: Any) -> Array:
         return np.log(y)
 
     def predictor_scale(self, rough: Array) -> float:
         return _LOGS.predictor_scale(rough)
 
-    def log_density(self, y: Array, eta: Array, sigma: Any) -> Array:
+    def log_density(self, y: Array, eta: Array, sigma: Any, **censoring: Any) -> Array:
+        if censoring:
+            return censored_log_density(self, y, eta, sigma=sigma, **censoring)
         log_y = np.log(y)
         return _LOGS.log_density(log_y, eta, sigma=sigma) - log_y
 
-    def derivatives(self, y: Array, eta: Array, sigma: Any) -> Derivatives:
+    def derivatives(self, y: Array, eta: Array, sigma: Any, **censoring: Any) -> Derivatives:
+        if censoring:
+            return censored_derivatives(self, y, eta, sigma=sigma, **censoring)
         return _LOGS.derivatives(np.log(y), eta, sigma=sigma)
 
     def sensitivity(self, name: str, y: Array, eta: Array, **given: Any) -> Derivatives:
+        if self._censoring():
+            return super().sensitivity(name, y, eta, **given)
         return _LOGS.sensitivity(name, np.log(y), eta, **given)
 
     def mean(self, eta: Array, sigma: Any) -> Array:
         return quiet_exp(eta + sigma**2 / 2)
 
-    def moments(self, eta: Array, sigma: Any) -> tuple[Array, Array]:
+    def moments(self, eta: Array, sigma: Any, **censoring: Any) -> tuple[Array, Array]:
         return self.mean(eta, sigma), quiet_exp(2 * eta + 2 * sigma**2) * -np.expm1(-(sigma**2))
 
-    def cdf(self, y: Array, eta: Array, sigma: Any) -> Array:
+    def cdf(self, y: Array, eta: Array, sigma: Any, **censoring: Any) -> Array:
         return _LOGS.cdf(quiet_log(y), eta, sigma=sigma)
 
-    def sample(self, eta: Array, rng: np.random.Generator, sigma: Any) -> Array:
+    def sample(self, eta: Array, rng: np.random.Generator, sigma: Any, **censoring: Any) -> Array:
         return quiet_exp(_LOGS.sample(eta, rng, sigma=sigma))
+
+    def _log_tails(self, limit: Array, eta: Array, **values: Any) -> tuple[Array, Array]:
+        return _LOGS._log_tails(np.log(limit), eta, **values)

@@ -7,44 +7,68 @@ import numpy as np
 from scipy.special import gammaincc, gammaln
 
 from spdefem._types import Array
-from spdefem.families._base import Family
+from spdefem.families._censoring import Censorable, censored_derivatives, censored_log_density, censoring_column
+from spdefem.families._gamma_tails import log_gamma_tails
 from spdefem.families._special import Derivatives, capped_exp, draw_poisson, log_poisson, quiet_exp
-from spdefem.families._support import require_counts
+from spdefem.families._support import require_counts, require_rows
 
 _LOG_FACTORIALS = gammaln(np.arange(4096) + 1.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Poisson(Family, name="poisson"):
-    """y ~ Poisson(exp η). An exposure E goes into the formula as ``offset(log(E))``."""
+class Poisson(Censorable, name="poisson"):
+    """y ~ Poisson(exp η). An exposure E goes into the formula as ``offset(log(E))``.
 
+    Parameters
+    ----------
+    event
+        The name of a column that is 0 where the true count is y or more, and otherwise 1.
+    lower
+        The name of a column for counts known only to lie from `lower` to y, both included. It is NaN or y in the
+        other rows.
+    """
+
+    event: str | None = censoring_column()
+    lower: str | None = censoring_column()
     discrete = True
 
-    def check(self, y: Array, rows: Any) -> None:
+    def check(self, y: Array, rows: Any, **censoring: Any) -> None:
         require_counts(self, y, rows)
+        self._check_censoring(y, rows, **censoring)
+        if (lower := censoring.get("lower")) is not None:
+            need = f"Column {self.lower!r} must hold whole numbers"
+            require_rows(~(lower > np.floor(lower)), lower, rows, need, "Give the least count that is possible.")
 
-    def initial_predictor(self, y: Array) -> Array:
+    def initial_predictor(self, y: Array, **censoring: Any) -> Array:
         return np.log(y + min(0.5, (y.sum() + 0.5) / len(y)))
 
-    def log_density(self, y: Array, eta: Array) -> Array:
+    def log_density(self, y: Array, eta: Array, **censoring: Any) -> Array:
+        if censoring:
+            return censored_log_density(self, y, eta, **censoring)
         # Small counts, the usual case, lose nothing in the plain formula and need no special function.
         index = np.clip(y, 0, len(_LOG_FACTORIALS) - 1).astype(np.intp)
         if (index == y).all():
             return y * eta - capped_exp(eta) - _LOG_FACTORIALS.take(index)
         return log_poisson(y, eta)
 
-    def derivatives(self, y: Array, eta: Array) -> Derivatives:
+    def derivatives(self, y: Array, eta: Array, **censoring: Any) -> Derivatives:
+        if censoring:
+            return censored_derivatives(self, y, eta, **censoring)
         mean = capped_exp(eta)
         return y - mean, -mean, -mean
 
     def mean(self, eta: Array) -> Array:
         return quiet_exp(eta)
 
-    def moments(self, eta: Array) -> tuple[Array, Array]:
+    def moments(self, eta: Array, **censoring: Any) -> tuple[Array, Array]:
         return quiet_exp(eta), quiet_exp(eta)
 
-    def cdf(self, y: Array, eta: Array) -> Array:
+    def cdf(self, y: Array, eta: Array, **censoring: Any) -> Array:
         return (y >= 0) * gammaincc(np.floor(np.maximum(y, 0)) + 1, capped_exp(eta))
 
-    def sample(self, eta: Array, rng: np.random.Generator) -> Array:
+    def sample(self, eta: Array, rng: np.random.Generator, **censoring: Any) -> Array:
         return draw_poisson(quiet_exp(eta), rng)
+
+    def _log_tails(self, limit: Array, eta: Array, **values: Any) -> tuple[Array, Array]:
+        reached, short = log_gamma_tails(limit, eta)  # whether event number `limit` comes before the time μ
+        return short, reached

@@ -31,6 +31,12 @@ def quiet_log(x: Any) -> Array:
         return np.log(np.maximum(x, 0.0))
 
 
+def chained(outer: tuple[Any, Any, Any], inner: tuple[Any, Any, Any]) -> Derivatives:
+    """The first three derivatives of f(g(x)), from those of f at g(x) and those of g."""
+    (f1, f2, f3), (g1, g2, g3) = outer, inner
+    return f1 * g1, f2 * g1 * g1 + f1 * g2, (f3 * g1 * g1 + 3 * f2 * g2) * g1 + f1 * g3
+
+
 def stirling_rest(x: Any) -> Array:
     """log x! − (x log x − x) for real x ≥ 0, which is near ½ log 2πx."""
     x = np.asarray(x, dtype=float)

@@ -53,7 +53,7 @@ def require_counts(family: object, y: Array, rows: Any) -> None:
 
 
 def require_positive(family: object, y: Array, rows: Any) -> None:
-    remedy = f"Tweedie allows exact zeros. {_REMEDY}" if (y == 0).any() else _REMEDY
+    remedy = f"Tweedie and the delta families allow exact zeros. {_REMEDY}" if (y == 0).any() else _REMEDY
     require_rows(y > 0, y, rows, f"{type(family).__name__} needs a response above 0", remedy)
 
 

@@ -10,6 +10,7 @@ from spdefem.families._base import Family
 from spdefem.families._special import Derivatives, capped_exp, draw_poisson, quiet_exp, quiet_log
 from spdefem.families._support import require_rows
 from spdefem.families._tweedie_series import log_peak, probability_up_to
+from spdefem.families._tweedie_table import POWERS, tabulated_cdf
 from spdefem.priors import Hyperparameter, LogitNormal, LogNormal, Setting
 
 
@@ -22,7 +23,8 @@ class Tweedie(Family, name="tweedie"):
     Parameters
     ----------
     dispersion
-        φ: a number, a prior, or None for log φ ~ N(0, 10²), which is wide because φ has the unit of y^(2−p).
+        φ: a number, a prior, or None for log(φ / ȳ^(2−p)) ~ N(0, 10²) given p, where ȳ is the mean response.
+        That ratio has no unit.
     power
         p in (1, 2): a number, a prior, or None for logit(p − 1) ~ N(0, 1).
     """
@@ -44,11 +46,9 @@ class Tweedie(Family, name="tweedie"):
 
     def log_density(self, y: Array, eta: Array, dispersion: Any, power: Any) -> Array:
         # The density at mean y, less half the scaled deviance. Only the cheap second part depends on η.
-        log_y, shape = np.log(np.where(y > 0, y, np.max(y, initial=0) or 1.0)), _shape(power)
-        log_rate, gap = _log_rate(log_y, dispersion, power), eta - log_y
-        rising, falling = (np.expm1(np.minimum(exponent * gap, 300.0)) for exponent in (2 - power, 1 - power))
-        positive = log_peak(log_rate, shape) - log_y - capped_exp(log_rate) * (rising + shape * falling)
-        return np.where(y > 0, positive, -capped_exp(_log_rate(eta, dispersion, power)))
+        log_y = _log_response(y)
+        at_peak = log_peak(_log_rate(log_y, dispersion, power), _shape(power)) - log_y
+        return (y > 0) * at_peak - _half_deviance(y, eta, dispersion, power)
 
     def derivatives(self, y: Array, eta: Array, dispersion: Any, power: Any) -> Derivatives:
         down, up = 1 - power, 2 - power
@@ -73,6 +73,33 @@ class Tweedie(Family, name="tweedie"):
         log_rate, shape = _log_rate(eta, dispersion, power), _shape(power)
         total = rng.gamma(draw_poisson(quiet_exp(log_rate), rng) * shape)
         return quiet_exp(quiet_log(total) + eta - log_rate - np.log(shape))
+
+
+@dataclass(frozen=True, eq=False)
+class RoughTweedie(Tweedie):
+    """For averages of the cdf over η. They need it only roughly, and the log-density only up to a term in y."""
+
+    def log_density(self, y: Array, eta: Array, dispersion: Any, power: Any) -> Array:
+        return -_half_deviance(y, eta, dispersion, power)
+
+    derivatives = Tweedie.derivatives
+
+    def cdf(self, y: Array, eta: Array, dispersion: Any, power: Any) -> Array:
+        common = float(np.mean(power))
+        if np.ptp(power) > 1e-6 or not POWERS[0] < common < POWERS[1]:
+            return super().cdf(y, eta, dispersion, power)
+        return tabulated_cdf(y, eta, dispersion, round(common, 9))
+
+
+def _log_response(y: Array) -> Array:
+    return np.log(np.where(y > 0, y, np.max(y, initial=0) or 1.0))
+
+
+def _half_deviance(y: Array, eta: Array, dispersion: Any, power: Any) -> Array:
+    log_y = _log_response(y)
+    rising, falling = (np.expm1(np.minimum(exponent * (eta - log_y), 300.0)) for exponent in (2 - power, 1 - power))
+    positive = capped_exp(_log_rate(log_y, dispersion, power)) * (rising + _shape(power) * falling)
+    return np.where(y > 0, positive, capped_exp(_log_rate(eta, dispersion, power)))
 
 
 def _log_rate(eta: Array, dispersion: Any, power: Any) -> Array:

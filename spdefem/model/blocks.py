@@ -122,5 +122,5 @@ def _scales_effects(part: Part, name: str) -> bool:
     if name in with_effects:
         return False
     if name in part.likelihood.modelled:
-        return bool(with_effects)
+        return bool(with_effects) and not (name == "presence" and part.likelihood.has_presence)
     return any(name in term.names and with_effects.intersection(term.names) for term in part.formula.nonlinear)

@@ -1,20 +1,41 @@
 """The likelihood of the data. Nothing else calls a family, so only this file knows how one reads η."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
 from spdefem._errors import InputError
+from spdefem._overrides import outdated
 from spdefem._types import Array
-from spdefem.families import Family, require_own_columns, unsuited_methods
+from spdefem.families import (
+    Bernoulli,
+    Family,
+    Hurdle,
+    Presence,
+    RoughTweedie,
+    Size,
+    Tweedie,
+    require_own_columns,
+    unsuited_methods,
+)
 from spdefem.model.table import column, numbers, require_present
 from spdefem.priors import Hyperparameter, Interval, Values
 
 _PROBE = np.array([-1.5, 0.25, 2.0])
 _RESAMPLED = 100_000
+_LINK_SPREAD = 3.0  # a factor of 20 in an sd
+_ROUGH_TWEEDIE = RoughTweedie()
+
+
+class ParameterPrior(NamedTuple):
+    """For the predictor of a family's parameter: its link, and the centre and the spread of its default prior."""
+
+    interval: Interval
+    level: float
+    spread: float
 
 
 class Likelihood:
@@ -46,6 +67,7 @@ class Likelihood:
     @classmethod
     def of_table(cls, family: Family, table: pd.DataFrame, y: Array, rows: Array) -> "Likelihood":
         """Of a checked response at some rows of a table."""
+        family = family._for_response(y, table.index[rows])
         columns = _read_columns(family, table, rows)
         require_own_columns(family)
         family.check(y, table.index[rows], **columns)
@@ -68,8 +90,19 @@ class Likelihood:
 
     def of_parameter(self, name: str) -> "Likelihood":
         """One whose mean response is a modelled parameter, for the predictor of that."""
+        if name == "presence" and isinstance(self._family, Hurdle):
+            return Likelihood(Presence(self._family))
         parameter = self.hyperparameters()[name]
         return Likelihood(_Link(Interval(parameter.lower, parameter.upper)))
+
+    def of_size(self) -> "Likelihood":
+        """For a hurdle family, one whose mean response is that of the values above 0."""
+        assert isinstance(self._family, Hurdle)
+        return self.without_rows()._with(_family=Size(self._family))
+
+    def for_averages(self) -> "Likelihood":
+        """One that serves to average the cdf over η, and may be much faster at it."""
+        return self._with(_family=_ROUGH_TWEEDIE) if type(self._family) is Tweedie else self
 
     def modelling(self, names: Collection[str]) -> "Likelihood":
         return self._with(modelled=tuple(names))
@@ -112,6 +145,16 @@ class Likelihood:
         return type(self._family).__name__
 
     @property
+    def family(self) -> Family:
+        """With what it has learnt from the response."""
+        return self._family
+
+    @property
+    def has_presence(self) -> bool:
+        """Whether the zeros have the parameter `presence`, and η is that of the size."""
+        return isinstance(self._family, Hurdle)
+
+    @property
     def discrete(self) -> bool:
         return self._family.discrete
 
@@ -126,7 +169,14 @@ class Likelihood:
 
     @property
     def additive(self) -> bool:
-        """Whether the link is the identity, so that η has the unit of y."""
+        """Whether the mean is η plus a constant, so that η has the unit of y."""
+        if not self.has("mean"):
+            return False
+        gaps = self._family.mean(_PROBE, **self.values) - _PROBE
+        return bool(np.isfinite(gaps).all() and (np.ptp(gaps, axis=-1) <= 1e-13 * np.abs(gaps).max()).all())
+
+    @property
+    def mean_is_eta(self) -> bool:
         return self.has("mean") and np.array_equal(self._family.mean(_PROBE, **self.values), _PROBE)
 
     @property
@@ -168,10 +218,30 @@ class Likelihood:
 
     def prior_scales(self, offset: Array) -> tuple[float, float, float]:
         """For default priors: the level of η less the offset, the size of its variation, and a coefficient's spread."""
-        rows = slice(None) if self.weights is None else _repeated(self.weights)
+        rows = self._counted_rows()
+        rows = rows[self.y[rows] > 0] if self.has_presence and self.y[rows].any() else rows
         rough = np.sort(self.take(rows).initial_predictor() - offset[rows])  # so that no digit depends on their order
         scale = self._family.predictor_scale(rough)
         return float(rough.mean()), scale, self._family.coefficient_spread * scale
+
+    def modelled_priors(self, scale: float, edition: int) -> dict[str, ParameterPrior]:
+        """For any of the family's parameters that gets a predictor. That of presence is as in a Bernoulli model."""
+        found = {}
+        for name, each in self.hyperparameters(scale).items():
+            interval = Interval(each.lower, each.upper)
+            found[name] = ParameterPrior(interval, float(interval.free(each.start)), _LINK_SPREAD)
+        if isinstance(self._family, Hurdle):
+            level = Presence(self._family).level(self.y[self._counted_rows()])
+            found["presence"] = ParameterPrior(found["presence"].interval, level, Bernoulli.coefficient_spread)
+        if (unit := self.log_unit(edition)) is not None:
+            found["dispersion"] = found["dispersion"]._replace(level=(2 - self._starts()["power"]) * unit)
+        return found
+
+    def log_unit(self, edition: int) -> float | None:
+        """The log of the mean response, if the default prior of a Tweedie dispersion is stated in that unit."""
+        if edition == 1 or type(self._family).hyperparameters is not Tweedie.hyperparameters:
+            return None
+        return float(np.log(np.sort(self.y[self._counted_rows()]).mean() or 1.0))
 
     # Of the response
 
@@ -189,6 +259,16 @@ class Likelihood:
     def derivatives(self, eta: Array) -> tuple[Array, Array, Array]:
         first, second, third = map(self._counted, self._family.derivatives(self.y, eta, **self._values, **self.columns))
         return first, second, third
+
+    def partials(self, eta: Array, links: Mapping[str, Array]) -> dict[tuple[int, ...], Array] | None:
+        """The derivatives in η and in these parameters' predictors, by their orders; None if there is no formula."""
+        family = self._family
+        if not isinstance(family, Hurdle) or list(links) != ["presence"]:
+            return None
+        if outdated(type(family), "_partials", "log_density", Family):
+            return None
+        found = family._partials(self.y, eta, links["presence"], **self.values)
+        return {orders: self._counted(each) for orders, each in found.items()}
 
     def sensitivity(self, name: str, eta: Array) -> tuple[Array, Array, Array]:
         found = self._family.sensitivity(name, self.y, eta, **self._values, **self.columns)
@@ -250,6 +330,9 @@ class Likelihood:
 
     def _starts(self) -> dict[str, float]:
         return {name: each.initial for name, each in self.hyperparameters().items()}
+
+    def _counted_rows(self) -> Array:
+        return np.arange(len(self.y)) if self.weights is None else _repeated(self.weights)
 
     def _counted(self, values: Array) -> Array:
         return values if self.weights is None else values * self.weights

@@ -1,6 +1,6 @@
 """Named predictors: those of a family's parameters, and those in non-linear terms."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +13,9 @@ from spdefem.model.coefficients import Coefficients
 from spdefem.model.coupling import Curve, Form
 from spdefem.model.fixed import FixedEffects
 from spdefem.model.formula import Formula
-from spdefem.model.likelihood import Likelihood
-from spdefem.priors import Hyperparameter, Interval
+from spdefem.model.likelihood import Likelihood, ParameterPrior
+from spdefem.priors import Interval
 
-_LINK_SPREAD = 3.0  # a factor of 20 in an sd
 _EXPONENT_SPREAD = 10.0
 _VAGUE = 100.0  # times the largest size that a predictor's unit could plausibly have
 _RESERVED = ("offset", "nonlinear", "family", "fixed", "Intercept")
@@ -43,13 +42,16 @@ class Named:
     level: float = 0.0
 
 
-def checked_predictors(predictors: Any, effects: Mapping[str, Any], table: pd.DataFrame) -> dict[str, str]:
+def checked_predictors(
+    predictors: Any, effects: Mapping[str, Any], table: pd.DataFrame, parameters: Collection[str] = ()
+) -> dict[str, str]:
+    """The family's `parameters` stand in no formula, so columns may have their names."""
     if predictors is not None and not isinstance(predictors, Mapping):
         raise InputError("`predictors` must be a dict from names to formulas, as in {'sigma': '~ depth'}.")
     for name, text in (predictors or {}).items():
         if not isinstance(name, str) or not name.isidentifier() or name in _RESERVED:
             raise InputError(f"{name!r} cannot name a predictor. Use a plain word other than {', '.join(_RESERVED)}.")
-        if name in table.columns or name in effects:
+        if (name in table.columns and name not in parameters) or name in effects:
             other = "an effect" if name in effects else "a column of the data"
             raise InputError(f"{name!r} is both a predictor and {other}. Rename one of them.")
         if not isinstance(text, str) or "~" not in text:
@@ -102,7 +104,7 @@ def named_predictors(
     table: pd.DataFrame,
     rows: Array,
     shares: Array | None,
-    parameters: Mapping[str, Hyperparameter],
+    parameters: Mapping[str, ParameterPrior],
     priors: Mapping[str, Any],
     scales: tuple[float, float],
     edition: int,
@@ -113,8 +115,8 @@ def named_predictors(
     for name, own in formula.named.items():
         fixed, interval, level, spread = FixedEffects(own.fixed, table), None, 0.0, _EXPONENT_SPREAD
         if name in parameters:
-            interval, spread = Interval(parameters[name].lower, parameters[name].upper), _LINK_SPREAD
-            level = float(interval.free(parameters[name].start)) - float(own.offset(table)[rows].mean())
+            interval, level, spread = parameters[name]
+            level -= float(own.offset(table)[rows].mean())
         elif curve is not None and not _has_no_unit(formula, name):
             spread = _VAGUE * _largest_size(curve.take(rows), scales)
         prior = Coefficients(

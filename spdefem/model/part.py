@@ -155,9 +155,14 @@ def as_dict(mapping: Any, argument: str) -> dict[str, Any]:
 
 
 def checked_effects(effects: Any) -> dict[str, Effect | Copy]:
+    """A name such as ``s(x)`` or ``presence.field`` replaces an effect that the formula implies."""
     found = as_dict(effects, "effects")
     for name, effect in found.items():
-        if not isinstance(name, str) or not name.isidentifier() or name in ("offset", "family", "fixed"):
+        if (
+            not isinstance(name, str)
+            or not (name.isidentifier() or {*".(|"} & {*name})
+            or name in ("offset", "family", "fixed")
+        ):
             raise InputError(f"{name!r} cannot name an effect. Use a plain word other than offset, family and fixed.")
         if not isinstance(effect, Effect | Copy):
             raise InputError(f"effects[{name!r}] must be an effect such as spde.Matern(mesh), got {effect!r}.")

@@ -20,6 +20,7 @@ from spdefem.model.part import Part
 from spdefem.model.predictor import Composite, Predictor
 from spdefem.model.sharing import shared_hyperparameters
 from spdefem.model.stacked import StackedLikelihood
+from spdefem.model.units import DispersionUnit
 from spdefem.priors import Direction, Hyperparameter, PerReplicate, Values, with_default
 
 _BYTES_A_NODE = 150  # less than a node with no neighbours takes in a fit
@@ -149,7 +150,8 @@ class Problem:
         return twin
 
     def initial_theta(self) -> Array:
-        return np.array([each.interval.free(each.initial) for each in self._free_parameters], float)
+        theta = np.array([each.interval.free(each.initial) for each in self._free_parameters], float)
+        return 2 * theta - self._without_units(theta) if self._units else theta
 
     def values(self, theta: Array) -> dict[str, Any]:
         """All hyperparameters on their natural scales. The last axis of `theta` runs over the free ones."""
@@ -165,14 +167,17 @@ class Problem:
 
     def log_prior(self, theta: Array) -> tuple[float, Array]:
         """log p(θ) and its gradient."""
-        pairs = list(zip(self._free_parameters, theta))
-        return float(sum(each.log_prior(u) for each, u in pairs)), np.array(
-            [each.log_prior_slope(u) for each, u in pairs]
-        )
+        pairs = list(zip(self._free_parameters, self._without_units(theta)))
+        slopes = np.array([each.log_prior_slope(u) for each, u in pairs])
+        for unit in self._units:
+            if (place := self.place_of(unit.power)) is not None:
+                slopes[place] += slopes[unit.place] * unit.log_mean * self.slopes(self.values(theta))[place]
+        return float(sum(each.log_prior(u) for each, u in pairs)), slopes
 
     def log_priors(self, thetas: Array) -> Array:
         """log p(θ) at each row."""
-        return sum((each.log_prior(u) for each, u in zip(self._free_parameters, thetas.T)), np.zeros(len(thetas)))
+        pairs = zip(self._free_parameters, self._without_units(thetas).T)
+        return sum((each.log_prior(u) for each, u in pairs), np.zeros(len(thetas)))
 
     def own(self, owner: str, values: Values) -> dict[str, Any]:
         """The values that belong to one effect or family, under their short names."""
@@ -231,6 +236,21 @@ class Problem:
     @property
     def _free_parameters(self) -> list[Hyperparameter]:
         return [self.hyperparameters[name] for name in self.free]
+
+    @cached_property
+    def _units(self) -> list[DispersionUnit]:
+        found = []
+        for key, part in self.parts.items():
+            name, unit = qualified(key, "family.dispersion"), part.likelihood.log_unit(part.defaults.edition)
+            if unit is not None and self.hyperparameters[name].given is None:
+                found.append(DispersionUnit(self.free.index(name), qualified(key, "family.power"), unit))
+        return found
+
+    def _without_units(self, theta: Array) -> Array:
+        theta = np.array(theta, float)
+        for unit in self._units:
+            theta[..., unit.place] -= unit.shift(self.values(theta))
+        return theta
 
     def _lay_out(self, layout: Layout) -> None:
         for name, effect in layout.effects.items():

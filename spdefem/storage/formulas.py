@@ -35,7 +35,9 @@ def objection(formula: str, effects: Collection[str]) -> str | None:
     """The first piece of a formula that is not on the list; None if there is none."""
     try:
         trees = [Expression.parse(text).tree for text, is_code in Skeleton(formula).pieces if is_code]
-        return next((found for tree in trees for found in _objections(tree, {*effects, "offset", "nonlinear"})), None)
+        return next(
+            (found for tree in trees for found in _objections(tree, {*effects, "offset", "nonlinear", "s"})), None
+        )
     except (InputError, RecursionError):
         return formula
 

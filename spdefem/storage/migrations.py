@@ -48,6 +48,8 @@ def _fields_from_format_1(tag: str, fields: Node) -> Node:
         fields["reach"] = fields.pop("_reach", {"type": "tuple", "items": [0.0, 0.0]})
     elif tag == "effect/Generic":
         fields["matrices"] = fields.pop("_matrices")
+    elif tag in ("family/Gamma", "family/Gaussian", "family/LogNormal", "family/Poisson"):
+        fields |= {"event": None, "lower": None}
     elif tag == "family/CoxPH":
         fields["strata"] = None
     elif tag in ("covariate/Gridded", "covariate/Raster"):

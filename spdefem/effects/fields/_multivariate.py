@@ -14,6 +14,7 @@ from scipy import sparse
 from spdefem._errors import InputError, name_rows, suggest
 from spdefem._machine import require_memory
 from spdefem._types import Array
+from spdefem.effects._correlations import correlation_root
 from spdefem.effects._covariance import Covariance
 from spdefem.effects._domain import Domain
 from spdefem.effects._levels import indicator, row_kronecker, row_levels
@@ -173,14 +174,7 @@ class _SystemStructure(Factored, BlockStructure):
 
 
 def _correlation_root(size: int, pairs: Mapping[tuple[int, int], str], values: Values) -> Array:
-    """The Cholesky factor from partial correlations. Each takes its share of what is left of a row's unit length."""
-    shape = np.broadcast_shapes(*(np.shape(values[f"rho_{pair}"]) for pair in pairs.values()))
-    root = np.zeros((*shape, size, size)) + np.eye(size)
-    for (i, j), pair in pairs.items():
-        rho = values[f"rho_{pair}"]
-        root[..., j, i] = root[..., j, j] * rho
-        root[..., j, j] *= np.sqrt((1 - rho) * (1 + rho))
-    return root
+    return correlation_root(size, {places: values[f"rho_{pair}"] for places, pair in pairs.items()})
 
 
 def _sinhc(x: Any) -> Any:

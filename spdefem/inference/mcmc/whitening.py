@@ -110,8 +110,7 @@ class Frame:
         self._eta, self._weight = state.predictor(self._centre), sites.weight
         self._slope = sites.slope - sites.weight * (self._eta - sites.eta)
         determinants = workspace.prior_log_determinant(state.values, gradient=False)[0] - self._factor.log_determinant
-        parameters = workspace.problem.hyperparameters
-        log_prior = sum(parameters[name].log_prior(value) for name, value in zip(workspace.problem.free, theta))
+        log_prior = workspace.problem.log_priors(theta[None])[0]
         self._log_base = float(determinants / 2 - state.prior_energy(self._centre) + log_prior)
         self.size = self._factor.noise_size
 

@@ -21,26 +21,32 @@ _WEIGHTS = np.array([[0, 0, 12, 0, 0], [1, -8, 0, 8, -1], [-1, 16, -30, 16, -1],
 class FamilyDerivatives:
     """In v = (η, φ₁, …), where φ is a parameter on its link's scale.
 
-    A family has formulas for η. Along the φ it is differenced, with errors of about 1e-8 in the first two
-    derivatives and 1e-5 in the third.
+    A family has formulas for η. Unless it has them for the φ too, it is differenced along those, with errors of
+    about 1e-8 in the first two derivatives and 1e-5 in the third.
     """
 
     def __init__(self, likelihood: Likelihood, eta: Array, intervals: Mapping[str, Interval], links: Array) -> None:
-        self._count = len(intervals)
+        self._count, self._eta = len(intervals), eta
+        self._partials = likelihood.partials(eta, dict(zip(intervals, links)))
+        if self._partials is not None:
+            return
         offsets = np.array(list(itertools.product(_OFFSETS, repeat=self._count)))
         moved = {name: each.value(links[k] + offsets[:, k, None]) for k, (name, each) in enumerate(intervals.items())}
-        self._likelihood, self._eta, self._shape = likelihood.given(moved), eta, (len(offsets), len(eta))
+        self._likelihood, self._shape = likelihood.given(moved), (len(offsets), len(eta))
 
     def tensor(self, order: int) -> Array:
         """All the derivatives of one order, with an axis over v for each, and then one over the rows."""
         found = np.empty((1 + self._count,) * order + self._eta.shape)
         for index in itertools.combinations_with_replacement(range(1 + self._count), order):
-            in_eta, *in_links = np.bincount(index, minlength=1 + self._count)
-            table = np.broadcast_to(self._in_eta[in_eta - 1] if in_eta else self._heights, self._shape)
-            entry = reduce(_product, _WEIGHTS[in_links]) @ table if any(in_links) else table[len(table) // 2]
+            orders = tuple(map(index.count, range(1 + self._count)))
+            entry = self._differenced(*orders) if self._partials is None else self._partials[orders]
             for place in set(itertools.permutations(index)):
                 found[place] = entry
         return found
+
+    def _differenced(self, in_eta: int, *in_links: int) -> Array:
+        table = np.broadcast_to(self._in_eta[in_eta - 1] if in_eta else self._heights, self._shape)
+        return reduce(_product, _WEIGHTS[[*in_links]]) @ table if any(in_links) else table[len(table) // 2]
 
     @cached_property
     def _heights(self) -> Array:

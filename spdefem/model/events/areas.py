@@ -81,7 +81,8 @@ def aggregated_part(
         cells, population = area_cells(areas, cells, on, population=population), population or "area"
     cells = as_table(cells, "cells").copy()
     predictors = checked_predictors(predictors, effects, pd.DataFrame(columns=[*areas.columns, *cells.columns]))
-    parsed = parse_formula(formula, effects, defaults.edition, predictors)
+    parsed = parse_formula(formula, effects, defaults.edition, predictors, cells)
+    effects = parsed.with_implied(effects)
     refuse_unused(effects, parsed)
     weights = weights if weights is None or isinstance(weights, str) else read_weights(weights, areas)
     likelihood = observe(formula, parsed, areas, family, weights)
@@ -90,7 +91,14 @@ def aggregated_part(
     cells = _with_columns_of_areas(cells, areas, owners, parsed, effects, average)
     cells, table = read_table(cells, parsed, effects)
     order, pooling = _pooling(cells, owners, pd.Index(areas[on]), population, average, link)
-    arguments = {"formula": formula, "areas": areas, "cells": cells, "on": on, "family": family, "effects": effects}
+    arguments = {
+        "formula": formula,
+        "areas": areas,
+        "cells": cells,
+        "on": on,
+        "family": likelihood.family,
+        "effects": effects,
+    }
     arguments |= {"priors": as_dict(priors, "priors"), "population": population, "average": average}
     arguments |= {"weights": weights, "predictors": predictors}
     observed = Areas(areas, {}, cells, pooling, on, population, average)

@@ -24,6 +24,14 @@ def single_part(formula: str, data: Any, family: str | Family, *rest: Any, **opt
 
 def joined_parts(parts: Mapping[str, Part]) -> dict[str, Part]:
     """The parts as they stand under these names in one model."""
+    parts = {key: _with_own_shorthand(key, part) for key, part in parts.items()}
     effects = {name: each for part in parts.values() for name, each in part.effects.items()}
     parts = in_common_systems(parts)
     return {key: part.rebuilt(**part.observed.changes_when_joined(key, effects)) for key, part in parts.items()}
+
+
+def _with_own_shorthand(key: str, part: Part) -> Part:
+    """Effects of one name are shared, which the ``s(x)`` or ``(1 | g)`` of two parts must not be."""
+    own = part.formula.unshared
+    effects = {f"{key}.{name}" if name in own else name: each for name, each in part.arguments["effects"].items()}
+    return part.rebuilt(effects=effects) if own else part

@@ -89,6 +89,8 @@ def _aligned(mean: Array, variance: Array, own: Likelihood, common: Mapping[str,
         low, high = (np.log(np.abs(own.at(values).mean(eta + step))) for step in (-0.5, 0.5))
         return (low + high) / 2, high - low
 
+    if own.additive:
+        return np.array([mean + (own.mean(0.0) - own.at(common).mean(0.0)), variance])
     if not own.has("mean") or np.isclose(line(1.0, own.values)[1], line(1.0, common)[1]):
         return np.array([mean, variance])
     (height, slope), (common_height, common_slope) = line(mean, own.values), line(mean, common)

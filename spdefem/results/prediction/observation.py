@@ -44,7 +44,7 @@ class ObservationScale(LinkScale):
     def log_density(self, observed: Likelihood) -> Array:
         """log p(y) in each row, for a response with the columns that say how it was recorded."""
         y = observed.y
-        if self.convolved is not None and not self.convolved.skewness.any():
+        if self.convolved is not None and not self.convolved.skewness.any() and not observed.censored().any():
             means, variances = self.convolved.means, self.convolved.variances
             logs = -0.5 * ((y - means) ** 2 / variances + np.log(2 * np.pi * variances))
             return logsumexp(logs, axis=0, b=self.predictor.weights[:, None])
@@ -82,7 +82,8 @@ class ObservationScale(LinkScale):
 
     def _probability(self, y: Array, rows: Array, cdf: Callable[..., Array]) -> Array:
         total = np.zeros(len(rows))
-        for places, weights, panel in self._panels(self.likelihoods[0].take(rows).observing(y), rows, tails=False):
+        observed = self.likelihoods[0].take(rows).observing(y).for_averages()
+        for places, weights, panel in self._panels(observed, rows, tails=False):
             np.add.at(total, places, weights * panel.average(cdf))
         return np.clip(total, 0, 1)
 

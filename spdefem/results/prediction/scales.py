@@ -85,7 +85,7 @@ class ResponseScale(LinkScale):
 
     @cached_property
     def _is_link(self) -> bool:
-        return all(each.additive for each in self.likelihoods)
+        return all(each.mean_is_eta for each in self.likelihoods)
 
     @cached_property
     def _tables(self) -> tuple[Array, Array]:

@@ -23,6 +23,8 @@ SCALES = {"link": LinkScale, "response": ResponseScale, "observation": Observati
 
 def chosen_scale(targets: Targets, scale: str) -> tuple[type[LinkScale], Likelihood]:
     """The scale that `scale=` names, and the likelihood with the columns that it needs at the targets."""
+    if scale in ("presence", "size"):
+        return ResponseScale, _half_of_a_hurdle(targets, scale)
     kind = SCALES[one_of(scale, "scale", SCALES)]
     if targets.named is not None and scale == "response":
         if targets.named not in targets.part.likelihood.modelled:
@@ -42,6 +44,15 @@ def chosen_scale(targets: Targets, scale: str) -> tuple[type[LinkScale], Likelih
     if targets.terms is not None:
         raise InputError("An observation depends on the whole predictor: drop `terms`, or use another `scale`.")
     return kind, targets.part.likelihood.for_new_rows(targets.table)
+
+
+def _half_of_a_hurdle(targets: Targets, scale: str) -> Likelihood:
+    likelihood = targets.part.likelihood
+    if not likelihood.has_presence or "presence" not in likelihood.modelled:
+        raise InputError(f"scale={scale!r} is for the rows of a delta or hurdle model. Use scale='response'.")
+    if targets.named != ("presence" if scale == "presence" else None):
+        raise InputError(f"With scale={scale!r}, drop `terms`.")
+    return likelihood.of_parameter("presence") if scale == "presence" else likelihood.of_size()
 
 
 def predictions(targets: Targets, scale: str) -> Iterator[tuple[slice, LinkScale | Drawn]]:

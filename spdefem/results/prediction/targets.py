@@ -38,9 +38,13 @@ class Targets:
         self.key = choose_part(posterior.problem.parts, part)
         self.part, self.posterior = posterior.problem.parts[self.key], posterior
         self.terms = self.part.observed.default_terms if terms is None else name_list(terms, "terms")
+        if scale == "presence" and terms is None and "presence" in self.part.named:
+            self.terms = ["presence"]
         #: The named predictor that is asked for by itself, if any.
         self.named = next((name for name in self.terms or () if name in self.part.named), None)
         in_mean = scale == "response" and self.part.likelihood.mean_is_modelled
+        if scale == "size" and self.part.likelihood.has_presence:
+            in_mean = self.part.likelihood.of_size().mean_is_modelled
         self._parameters = self.named is None and (scale == "observation" or in_mean)
         self._columns, self._own_rows = self.part.columns_for(self.terms, self._parameters), not quiet
         self._calls = self.part.calls_for(self.terms, self._parameters)

@@ -120,7 +120,9 @@ def pattern_part(
     rebuilt part the search for its quadrature, so that it has the same rows on any machine.
     """
     effects, refine = checked_effects(effects), real_number(refine, "refine", 0)
-    parsed, known = _parsed(formula, effects, defaults.edition), {**(originals or {}), **effects}
+    parsed = _parsed(formula, effects, defaults.edition)
+    effects = parsed.with_implied(effects)
+    known = {**(originals or {}), **effects}
     sources = {name: known.get(e.name, e) if isinstance(e, Copy) else e for name, e in effects.items()}
     if (time is None) != (period is None):
         raise InputError("`time` names the column of times and `period` is (start, end). Give both or neither.")

@@ -1,0 +1,101 @@
+"""Positive amounts from a family that holds the log-normal, the gamma and the Weibull."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel, gammainc, ndtr
+
+from spdefem._types import Array
+from spdefem.families._base import Family
+from spdefem.families._special import Derivatives, capped_exp, quiet_exp, quiet_log, stirling_rest
+from spdefem.families._support import require_positive
+from spdefem.priors import Hyperparameter, Normal, PCSigma, Setting
+
+_NEARLY_NORMAL = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralisedGamma(Family, name="generalised_gamma"):
+    """log y = η + σ log(Q² G) / Q, where G ~ Gamma(1 / Q², 1), in the form of Prentice (1974).
+
+    Q = 0 gives the log-normal, Q = σ the gamma with mean exp η, and Q = 1 the Weibull. The response scale is the
+    mean, which is exp η times a factor, and is infinite if σ Q ≤ −1.
+
+    Parameters
+    ----------
+    sigma
+        σ: a number, a prior, or None for P(σ > 3) = 0.05.
+    shape
+        Q: a number, a prior, or None for N(0.5, 1).
+    """
+
+    sigma: Setting = None
+    shape: Setting = None
+
+    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
+        return {
+            "sigma": Hyperparameter(self.sigma, PCSigma(3.0, 0.05), start=0.7),
+            "shape": Hyperparameter(self.shape, Normal(0.5, 1), start=0.3, lower=-math.inf),
+        }
+
+    def check(self, y: Array, rows: Any) -> None:
+        require_positive(self, y, rows)
+
+    def initial_predictor(self, y: Array) -> Array:
+        return np.log(y)
+
+    def log_density(self, y: Array, eta: Array, sigma: Any, shape: Any) -> Array:
+        w = (np.log(y) - eta) / sigma
+        constant = np.log(sigma * math.sqrt(2 * math.pi)) + _stirling_error(_gamma_shape(shape))
+        return -constant - np.log(y) - w * w * _exp_excess(shape * w)
+
+    def derivatives(self, y: Array, eta: Array, sigma: Any, shape: Any) -> Derivatives:
+        w = (np.log(y) - eta) / sigma
+        weight = capped_exp(shape * w) / sigma**2
+        return w * exprel(np.minimum(shape * w, 300.0)) / sigma, -weight, weight * shape / sigma
+
+    def mean(self, eta: Array, sigma: Any, shape: Any) -> Array:
+        return quiet_exp(eta + _log_moment(sigma, shape))
+
+    def moments(self, eta: Array, sigma: Any, shape: Any) -> tuple[Array, Array]:
+        once, twice = _log_moment(sigma, shape), _log_moment(2 * sigma, shape)
+        share = -np.expm1(2 * np.minimum(once, 1e300) - twice)
+        return quiet_exp(eta + once), quiet_exp(2 * eta + twice) * share
+
+    def cdf(self, y: Array, eta: Array, sigma: Any, shape: Any) -> Array:
+        w, small = (quiet_log(y) - eta) / sigma, np.abs(shape) < _NEARLY_NORMAL
+        q, z = np.where(small, 1.0, shape), np.clip(w, -40, 40)
+        area = gammainc(q**-2, capped_exp(q * w) / q**2)
+        return np.where(small, ndtr(z + shape * (z * z + 2) / 6), np.where(q > 0, area, 1 - area))
+
+    def sample(self, eta: Array, rng: np.random.Generator, sigma: Any, shape: Any) -> Array:
+        q, size = np.where(np.abs(shape) < 1e-6, 1e-6, shape), np.broadcast(eta, sigma, shape).shape
+        log_ratio = np.log(rng.gamma(q**-2 + 1, q**2, size)) - q**2 * rng.standard_exponential(size)  # no underflow
+        return np.maximum(quiet_exp(eta + sigma * log_ratio / q), np.finfo(float).tiny)
+
+
+def _gamma_shape(shape: Any) -> Array:
+    return 1 / np.maximum(np.square(shape), 1e-16)
+
+
+def _stirling_error(k: Array) -> Array:
+    return stirling_rest(k) - 0.5 * np.log(2 * math.pi * k)
+
+
+def _exp_excess(x: Array) -> Array:
+    """(eˣ − 1 − x) / x²."""
+    small = np.abs(x) < 0.03
+    near, far = np.where(small, x, 0.0), np.where(small, 1.0, np.minimum(x, 300.0))
+    series = 1 / 2 + near * (1 / 6 + near * (1 / 24 + near * (1 / 120 + near * (1 / 720 + near / 5040))))
+    return np.where(small, series, (np.expm1(far) - far) / (far * far))
+
+
+def _log_moment(sigma: Any, shape: Any) -> Array:
+    """log E exp(log y − η) = log Γ(k + σ/Q) − log Γ(k) − (σ/Q) log k with k = 1 / Q², by Stirling's formula."""
+    k, exists = _gamma_shape(shape), sigma * shape > -1
+    x = np.where(exists, sigma * shape, 0.0)
+    log = np.log1p(x)
+    main = sigma**2 * (1 + x) * _exp_excess(-log) / exprel(log) ** 2  # σ² ((1 + x) log(1 + x) − x) / x²
+    return np.where(exists, main - log / 2 + _stirling_error(k * (1 + x)) - _stirling_error(k), np.inf)
