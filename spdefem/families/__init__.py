@@ -13,9 +13,9 @@ from spdefem.families._extreme_value import GeneralisedExtremeValue
 from spdefem.families._gamma import Gamma
 from spdefem.families._gaussian import Gaussian
 from spdefem.families._generalised_gamma import GeneralisedGamma
+from spdefem.families._halves import Presence as Presence
+from spdefem.families._halves import Size as Size
 from spdefem.families._hurdle import Hurdle as Hurdle
-from spdefem.families._hurdle import Presence as Presence
-from spdefem.families._hurdle import Size as Size
 from spdefem.families._hurdle_counts import HurdleNegativeBinomial, HurdlePoisson
 from spdefem.families._inherited import require_own_columns as require_own_columns
 from spdefem.families._inherited import unsuited_methods as unsuited_methods

@@ -1,7 +1,6 @@
 """One response with two predictors: whether it is above 0, and how large it then is."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -122,33 +121,6 @@ class Hurdle(Family):
 
     def _shifted(self, eta: Array, presence: Any) -> Array:
         return eta - np.log(exprel(-np.minimum(presence, 1e130))) if self.link == "poisson" else eta
-
-
-@dataclass(frozen=True, eq=False)
-class Presence(Family):
-    """Its mean is a hurdle family's P(y > 0), for the predictor of presence."""
-
-    whole: Hurdle
-
-    def mean(self, eta: Array, *args: Any, **values: Any) -> Array:
-        return self.whole._link.probabilities(eta)[0]
-
-    def level(self, y: Array) -> float:
-        """The one predictor that suits these responses, as for `Bernoulli`."""
-        return float(self.whole._link.predictor((np.sum(y > 0) + 0.5) / (len(y) + 1)))
-
-
-@dataclass(frozen=True, eq=False)
-class Size(Family):
-    """Its mean is a hurdle family's E(y | y > 0)."""
-
-    whole: Hurdle
-
-    def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
-        return self.whole.hyperparameters(scale)
-
-    def mean(self, eta: Array, presence: Any, **values: Any) -> Array:
-        return self.whole._positive.mean(self.whole._shifted(eta, presence), **values)
 
 
 def _product(share: Any, amount: Array) -> Array:

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.special import expit, ndtr
 
 from spdefem._errors import InputError
-from spdefem._overrides import outdated
 from spdefem._types import Array
 from spdefem.families import (
     Bernoulli,
@@ -100,6 +99,14 @@ class Likelihood:
         assert isinstance(self._family, Hurdle)
         return self.without_rows()._with(_family=Size(self._family))
 
+    def halves(self) -> tuple["Likelihood", "Likelihood"]:
+        """If it `factorises`, those of the size and of presence. A zero has a stand-in size of weight 0."""
+        assert isinstance(self._family, Hurdle)
+        positive, plain = self.y > 0, self.modelling(())
+        sizes = np.where(positive, self.y, np.quantile(self.y[positive], 0.5, method="lower") if positive.any() else 1)
+        size = plain._with(_family=Size(self._family), y=sizes, weights=self.counts * positive)
+        return size, plain._with(_family=Presence(self._family))
+
     def for_averages(self) -> "Likelihood":
         """One that serves to average the cdf over η, and may be much faster at it."""
         return self._with(_family=_ROUGH_TWEEDIE) if type(self._family) is Tweedie else self
@@ -153,6 +160,14 @@ class Likelihood:
     def has_presence(self) -> bool:
         """Whether the zeros have the parameter `presence`, and η is that of the size."""
         return isinstance(self._family, Hurdle)
+
+    @property
+    def factorises(self) -> bool:
+        """Whether the log-density is a term in η plus one in the predictor of presence."""
+        family = self._family
+        if not isinstance(family, Hurdle) or type(family).log_density is not Hurdle.log_density:
+            return False
+        return family.link == "logit" and self.modelled == ("presence",)
 
     @property
     def discrete(self) -> bool:
@@ -231,7 +246,7 @@ class Likelihood:
             interval = Interval(each.lower, each.upper)
             found[name] = ParameterPrior(interval, float(interval.free(each.start)), _LINK_SPREAD)
         if isinstance(self._family, Hurdle):
-            level = Presence(self._family).level(self.y[self._counted_rows()])
+            level = float(Presence(self._family).initial_predictor(self.y[self._counted_rows()])[0])
             found["presence"] = ParameterPrior(found["presence"].interval, level, Bernoulli.coefficient_spread)
         if (unit := self.log_unit(edition)) is not None:
             found["dispersion"] = found["dispersion"]._replace(level=(2 - self._starts()["power"]) * unit)
@@ -263,9 +278,9 @@ class Likelihood:
     def partials(self, eta: Array, links: Mapping[str, Array]) -> dict[tuple[int, ...], Array] | None:
         """The derivatives in η and in these parameters' predictors, by their orders; None if there is no formula."""
         family = self._family
-        if not isinstance(family, Hurdle) or list(links) != ["presence"]:
+        if not isinstance(family, Hurdle) or type(family).log_density is not Hurdle.log_density:
             return None
-        if outdated(type(family), "_partials", "log_density", Family):
+        if list(links) != ["presence"]:
             return None
         found = family._partials(self.y, eta, links["presence"], **self.values)
         return {orders: self._counted(each) for orders, each in found.items()}

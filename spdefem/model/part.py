@@ -54,6 +54,15 @@ class Part:
         return bool(self.named) or self.observed.form.pooling is not None
 
     @property
+    def halved(self) -> bool:
+        """Whether it is a hurdle model that can be fitted as two likelihoods with one predictor each."""
+        if not self.likelihood.factorises or list(self.named) != ["presence"]:
+            return False
+        sources = {name: each.name if isinstance(each, Copy) else name for name, each in self.effects.items()}
+        size, presence = ({sources[c.name] for c in self.formula.calls if c.predictor == k} for k in ("", "presence"))
+        return not size & presence
+
+    @property
     def data(self) -> pd.DataFrame:
         """The user's rows."""
         return self.observed.data

@@ -46,8 +46,8 @@ class Problem:
 
     @cached_property
     def coupled(self) -> bool:
-        """Whether any term of the likelihood depends on several linear predictors."""
-        return any(part.coupled for part in self.parts.values())
+        """Whether any term of the likelihood depends on several linear predictors, and is no sum of two halves."""
+        return any(part.coupled and not part.halved for part in self.parts.values())
 
     @property
     def pooled(self) -> bool:
@@ -62,7 +62,7 @@ class Problem:
     @property
     def has_latent_parameters(self) -> bool:
         """Whether any parameter of a family depends on the latent field."""
-        return any(each.latent(each.form.parameters) for each in self.table_designs.values())
+        return self.coupled and any(each.latent(each.form.parameters) for each in self.table_designs.values())
 
     @cached_property
     def designs(self) -> dict[str, Composite]:
@@ -213,11 +213,14 @@ class Problem:
     def likelihood(self, values: Values) -> StackedLikelihood:
         """That of all the parts, if it is not."""
         return StackedLikelihood(
-            [
-                (self.likelihood_of(key, values), self.rows[key], self.free_of(qualified(key, "family")))
-                for key in self.parts
-            ]
+            [(each.at(self.family_values(key, values)), rows, free) for key, each, rows, free in self._stacked]
         )
+
+    def half_rows(self, key: str) -> tuple[slice, slice]:
+        """A halved part's rows of `predictor`: those of the size, and those of presence."""
+        rows = self.rows[key]
+        middle = (rows.start + rows.stop) // 2
+        return slice(rows.start, middle), slice(middle, rows.stop)
 
     def reported(self, theta: Array) -> dict[str, Array]:
         """The hyperparameters that users see, for draws of θ (one a row). Those held fixed are left out."""
@@ -236,6 +239,19 @@ class Problem:
     @property
     def _free_parameters(self) -> list[Hyperparameter]:
         return [self.hyperparameters[name] for name in self.free]
+
+    @cached_property
+    def _stacked(self) -> list[tuple[str, Likelihood, slice, dict[str, int]]]:
+        """Each likelihood of one predictor, with its part, its rows and its free hyperparameters."""
+        found = []
+        for key, likelihood in self.likelihoods.items():
+            free = self.free_of(qualified(key, "family"))
+            if self.parts[key].halved:
+                (size, presence), rows = likelihood.halves(), self.half_rows(key)
+                found += [(key, size, rows[0], free), (key, presence, rows[1], {})]
+            else:
+                found.append((key, likelihood, self.rows[key], free))
+        return found
 
     @cached_property
     def _units(self) -> list[DispersionUnit]:
@@ -271,7 +287,7 @@ class Problem:
 
     def _twin(self) -> "Problem":
         twin = copy.copy(self)
-        for cached in ("designs", "predictor", "observed_nodes", "rows"):
+        for cached in ("designs", "predictor", "observed_nodes", "rows", "_stacked"):
             vars(twin).pop(cached, None)
         return twin
 

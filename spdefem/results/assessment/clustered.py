@@ -75,8 +75,8 @@ class Members:
 class HardClusters:
     """Those that are skewed, not log-concave or pulled far by one row; and any row whose cavity is improper."""
 
-    def __init__(self, posterior: Posterior, key: str) -> None:
-        self._rows, gaussian = posterior.problem.rows[key], posterior.engine.gaussian(posterior.points[0])
+    def __init__(self, posterior: Posterior, rows: slice) -> None:
+        self._rows, gaussian = rows, posterior.engine.gaussian(posterior.points[0])
         self._clusters = clusters = Clusters(gaussian)
         self._hard = np.zeros(len(np.bincount(clusters.units)), bool)
         if clusters.together.any():

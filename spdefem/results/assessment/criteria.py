@@ -12,6 +12,7 @@ from spdefem._types import Array
 from spdefem.inference import Posterior, joint_draws
 from spdefem.model import Likelihood, Problem
 from spdefem.results.assessment.coupled import CoupledPointwise
+from spdefem.results.assessment.halved import HalvedPointwise
 from spdefem.results.assessment.pointwise import Pointwise
 
 _UNIT_DRAWS = 4000
@@ -22,8 +23,7 @@ class ModelCriteria:
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior, self._parts = posterior.propagated(), posterior.problem.parts
-        kind = CoupledPointwise if posterior.problem.coupled else Pointwise
-        self._pointwise = {key: kind(self._posterior, key) for key in self._parts}
+        self._pointwise = {key: _pointwise(self._posterior, key) for key in self._parts}
         #: Leave-one-out tables by part, once refits have mended them.
         self.mended: dict[str, pd.DataFrame] = {}
 
@@ -70,6 +70,12 @@ class ModelCriteria:
             pit[observed.rows] = np.where(observed.censored(), np.nan, pointwise.pit)
         columns = {"cpo": np.exp(log_cpo), "pit": pit, "log_cpo": log_cpo, "reliable": reliable}
         return pd.DataFrame(columns, index=table.index)
+
+
+def _pointwise(posterior: Posterior, key: str) -> Pointwise:
+    if posterior.problem.coupled:
+        return CoupledPointwise(posterior, key)
+    return (HalvedPointwise if posterior.problem.parts[key].halved else Pointwise)(posterior, key)
 
 
 def warn_unreliable(table: pd.DataFrame) -> None:

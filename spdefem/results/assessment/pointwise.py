@@ -139,4 +139,4 @@ class Pointwise:
 
     @cached_property
     def _hard(self) -> HardClusters:
-        return HardClusters(self._posterior, self._key)
+        return HardClusters(self._posterior, self._rows)
