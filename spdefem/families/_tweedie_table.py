@@ -1,4 +1,4 @@
-"""The Tweedie cdf to about 1e-4 at the cost of a few exponentials, for predictions at many rows."""
+"""The Tweedie cdf to within 5e-4 at the cost of a few exponentials, for predictions at many rows."""
 
 from functools import lru_cache
 from typing import Any

@@ -100,6 +100,49 @@ CASES = {
         [0, -1],
         {"event": 1.0},
     ),
+    **{
+        f"beta-binomial-{name}": Case(
+            families.BetaBinomial(link=name),
+            {"precision": 6.0},
+            lambda e, p=p: stats.betabinom(20, 6 * p(e), 6 * (1 - p(e))),
+            [-1, 0.5, 21],
+            {"trials": 20.0},
+        )
+        for name, p in LINKS.items()
+        if name != "probit"
+    },
+    **{
+        f"ordinal-{link}": Case(families.Ordinal([1, 2, 3, 5], link), {"gap1": 0.6, "gap2": 1.1}, None, [0, 4, 1.5])
+        for link in ("logit", "probit")
+    },
+    "truncated-poisson": Case(families.TruncatedPoisson(), {}, None, [0, 0.5]),
+    "truncated-negative-binomial": Case(families.TruncatedNegativeBinomial(), {"size": 1.7}, None, [0, 0.5]),
+    "hurdle-poisson": Case(families.HurdlePoisson(), {"presence": 0.6}, None, NOT_COUNTS),
+    "hurdle-negative-binomial": Case(
+        families.HurdleNegativeBinomial(), {"presence": 0.6, "size": 2.5}, None, NOT_COUNTS
+    ),
+    "delta-gamma": Case(families.DeltaGamma(), {"presence": 0.6, "shape": 2.5}, None, [-1]),
+    "delta-lognormal": Case(families.DeltaLogNormal(link="poisson"), {"presence": 1.3, "sigma": 0.4}, None, [-1]),
+    "delta-generalised-gamma": Case(
+        families.DeltaGeneralisedGamma(), {"presence": 0.6, "sigma": 0.5, "shape": 0.01}, None, [-1]
+    ),
+    **{
+        f"generalised-gamma{q:+}": Case(
+            families.GeneralisedGamma(),
+            {"sigma": 0.3, "shape": q},
+            lambda e, q=q: stats.gengamma(q**-2, q / 0.3, scale=np.exp(e) * (q * q) ** (0.3 / q)),
+            [0, -1],
+        )
+        for q in (0.8, -0.4)
+    },
+    "extreme-value": Case(
+        families.GeneralisedExtremeValue(),
+        {"sigma": 2.0, "tail": 0.05},
+        lambda e: stats.genextreme(-0.05, e, 2.0),
+        [],
+        support=(-12, np.inf),
+    ),
+    "pareto": Case(families.GeneralisedPareto(), {"tail": 0.1}, lambda e: stats.genpareto(0.1, 0, np.exp(e)), [0, -1]),
 }
 #: Exported families that are no law of one observation, and are tested elsewhere.
 NOT_LAWS = {"Family", "CoxPH"}
@@ -124,7 +167,7 @@ def expectation(case, eta, function, upto=np.inf):
 
     if case.family.discrete:
         return weighted(np.arange(min(upto, 1 if isinstance(case.family, families.Bernoulli) else 300) + 1)).sum()
-    atom = weighted(np.array(0.0)) if isinstance(case.family, families.Tweedie) else 0.0
+    atom = weighted(np.array(0.0)) if isinstance(case.family, families.Tweedie | families.Hurdle) else 0.0
     low, high = case.support[0], min(upto, case.support[1])
     edges = np.unique(np.clip([-np.inf, -3, 0, 0.5, 1, 2, 4, 10, np.inf], low, high))
     if case.support[0] == 0:  # keep off the ends, which lie outside the support
@@ -241,7 +284,8 @@ def test_response_scale_is_the_mean_per_trial(case):
 
 def test_claims_to_be_quadratic_only_if_it_is(case):
     y, eta = case.draw()
-    assert case.family.quadratic == (not np.any(case.family.derivatives(y, eta, **case.given)[2]))
+    straight = not np.any(case.family.derivatives(y, eta, **case.given)[2])
+    assert case.family.quadratic == (straight and "presence" not in case.values)
 
 
 def test_far_tails_stay_finite_and_quiet(case):
@@ -313,7 +357,9 @@ def test_a_response_outside_the_support_is_named(case):
 
 @pytest.mark.parametrize("setting", [-1.0, np.nan, np.inf, True, "wide", [1.0], stats.poisson(2)])
 def test_a_bad_setting_is_refused_at_once(case, setting):
-    for name in [*case.values, *(["link"] if hasattr(case.family, "link") else [])]:
+    own = {each.name for each in dataclasses.fields(case.family)}
+    signed = {name for name, each in case.family.hyperparameters().items() if each.lower < -1}
+    for name in own & {*case.values, "link"} - (signed if setting == -1 else set()):
         with pytest.raises(InputError, match=name):
             dataclasses.replace(case.family, **{name: setting})
     for keyword in case.columns:

@@ -61,6 +61,10 @@ def tied():
     return spde.Model.joint({"one": first, "two": spde.Model("positive ~ z", data, family, priors=same)})
 
 
+def shorthand():
+    return spde.Model("real ~ s(x, k=5) + (1 + z | node)", table(), families.Gaussian(0.3))
+
+
 def joint():
     counts = spde.Model("count ~ soil + u(x, y)", table(), "poisson", {"u": spde.Matern(square(), range=0.8)})
     marks = spde.Model("real ~ v(x, y)", table(), effects={"v": spde.Copy("u")})
@@ -116,6 +120,7 @@ EFFECTS = {
     "besag": ("u(node)", lambda: spde.Besag(ring())),
     "bym2": ("u(node)", lambda: spde.BYM2(ring(), 0.5, priors.PCPhi(0.5, 0.7))),
     "car": ("u(node)", lambda: spde.CAR(ring(), sigma=0.5, phi=priors.LogitNormal(0, 1))),
+    "sar": ("u(node)", lambda: spde.SAR(ring(), sigma=0.5)),
     "generic": ("u(node)", lambda: spde.Generic(sparse.eye_array(6), constraints=np.ones((1, 6)))),
     "separable": ("u(x, y, t)", lambda: spde.Separable(spde.Matern(square(), range=0.8), spde.AR1(rho=0.5))),
     "anisotropic": ("u(x, y)", lambda: spde.AnisotropicMatern(square(), range=0.8, sigma=1.0)),
@@ -131,16 +136,28 @@ EFFECTS = {
 FAMILIES = {
     "bernoulli": ("binary", families.Bernoulli("probit")),
     "beta": ("share", families.Beta()),
+    "beta_binomial": ("count", families.BetaBinomial("trials")),
     "binomial": ("count", families.Binomial("trials")),
     "cox": ("positive", families.CoxPH("event", 3)),
     "cox_strata": ("positive", families.CoxPH("event", 3, sigma=0.5, strata="soil")),
+    "delta_gamma": ("count", families.DeltaGamma(link="poisson")),
+    "delta_generalised_gamma": ("count", families.DeltaGeneralisedGamma(shape=0.5)),
+    "delta_log_normal": ("count", families.DeltaLogNormal()),
     "exponential": ("positive", families.Exponential("event")),
     "gamma": ("positive", families.Gamma()),
     "gaussian": ("real", families.Gaussian(variance="share")),
+    "generalised_extreme_value": ("real", families.GeneralisedExtremeValue(tail=0.1)),
+    "generalised_gamma": ("positive", families.GeneralisedGamma(shape=0.5)),
+    "generalised_pareto": ("positive", families.GeneralisedPareto(0.1)),
+    "hurdle_negative_binomial": ("count", families.HurdleNegativeBinomial(5.0)),
+    "hurdle_poisson": ("count", families.HurdlePoisson()),
     "log_normal": ("positive", families.LogNormal()),
     "negative_binomial": ("count", families.NegativeBinomial()),
-    "poisson": ("count", families.Poisson()),
+    "ordinal": ("t", families.Ordinal(gaps=1.0)),
+    "poisson": ("count", families.Poisson(event="event")),
     "student_t": ("real", families.StudentT(df=8.0)),
+    "truncated_negative_binomial": ("trials", families.TruncatedNegativeBinomial(5.0)),
+    "truncated_poisson": ("trials", families.TruncatedPoisson()),
     "tweedie": ("count", families.Tweedie(power=1.5)),
     "volatility": ("real", families.Volatility()),
     "weibull": ("positive", families.Weibull("event")),
@@ -150,7 +167,7 @@ FAMILIES = {
 MODELS = {
     **{name: with_effect(*case) for name, case in EFFECTS.items()},
     **{name: with_family(*case) for name, case in FAMILIES.items()},
-    **{make.__name__: make for make in (joint, pattern, transforms, projected, modelled, curved, tied)},
+    **{make.__name__: make for make in (joint, pattern, transforms, projected, modelled, curved, tied, shorthand)},
 }
 OPTIONS = {
     "modelled": {"strategy": "ep", "integration": "mode"},

@@ -67,10 +67,12 @@ class Arguments(NamedTuple):
         """A rule over the parameters, heaviest first: the weight, η's mean and variance there, and their values."""
         root, sds = self._root(), np.sqrt(np.einsum("iin->in", self.covariance)[1:].max(axis=1, initial=0))
         rules = [normal_rule(next(count for count, most in _NODES.items() if not sd > most)) for sd in sds]
+        own = np.sqrt(np.maximum(np.einsum("iin->in", self.covariance)[1:], 1e-300))
         nodes = [np.reshape(each, (-1, 2)).T for each in itertools.product(*(zip(*rule) for rule in rules))]
         for z, logs in sorted(nodes, key=lambda node: -node[1].sum()):
-            eta, *links = self.mean + np.einsum("ijn,j->in", root[:, 1:], z)
-            yield float(np.exp(logs.sum())), eta, root[0, 0] ** 2, self._values(links)
+            gaps = np.einsum("ijn,j->in", root[:, 1:], z)
+            links = [*(self.mean[1:] + own * skewed(gaps[1:] / own, self.skewness[1:]))]
+            yield float(np.exp(logs.sum())), self.mean[0] + gaps[0], root[0, 0] ** 2, self._values(links)
 
     def cloud(self) -> tuple[Array, dict[str, Array]]:
         """Evenly spread, equally likely values of η and of the parameters, with a row for each."""
