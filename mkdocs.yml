@@ -52,6 +52,7 @@ nav:
       - families-continuous.md
       - families-counts.md
       - families-binary.md
+      - families-delta.md
   - Results:
       - prediction.md
       - checking.md

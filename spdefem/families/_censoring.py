@@ -65,7 +65,7 @@ class Censorable(Family):
         """log(−∂F/∂η) less the log-density. This one holds for a log link."""
         return np.log(limit)
 
-    def _check_censoring(self, y: Array, rows: Any, event: Any = None, lower: Any = None) -> None:
+    def _check_censoring(self, y: Array, rows: Any, event: Any, lower: Any) -> None:
         if event is not None:
             need = f"Column {self.event!r} must be 0 where the true value is above the response, and otherwise 1"
             remedy = "Recode it. Values below a detection limit are marked in the column named by `lower`."
@@ -82,7 +82,7 @@ class Censorable(Family):
 
 def is_censored(given: Mapping[str, Any]) -> bool:
     """Whether a method's keywords say how y was recorded."""
-    return "event" in given or "lower" in given
+    return any(given.get(keyword) is not None for keyword in _KEYWORDS)
 
 
 def uncensored(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,7 +101,8 @@ def censored_derivatives(family: Censorable, y: Any, eta: Any, **given: Any) -> 
 
 
 def _bounds(y: Any, given: Mapping[str, Any]) -> tuple[Array, Array]:
-    return np.fmin(given.get("lower", np.nan), y), np.where(given.get("event", 1.0) == 0, np.inf, y)
+    event, lower = map(given.get, _KEYWORDS)
+    return y if lower is None else np.fmin(lower, y), y if event is None else np.where(event == 0, np.inf, y)
 
 
 class _Within:

@@ -55,8 +55,10 @@ class Gaussian(Censorable, name="gaussian"):
     def columns(self) -> dict[str, str]:
         return ({} if self.variance is None else {"variance": self.variance}) | super().columns()
 
-    def check(self, y: Array, rows: Any, variance: Array | None = None, **censoring: Any) -> None:
-        self._check_censoring(y, rows, **censoring)
+    def check(
+        self, y: Array, rows: Any, variance: Array | None = None, *, event: Any = None, lower: Any = None
+    ) -> None:
+        self._check_censoring(y, rows, event, lower)
         if variance is None:
             return
         negative = variance < -_ROUNDING * max(np.median(variance), 0)
@@ -87,8 +89,8 @@ class Gaussian(Censorable, name="gaussian"):
         spread, size = float(np.std(rough)), float(np.abs(rough).max())
         return spread if spread > 1e-13 * size else size or 1.0
 
-    def noise_variance(self, sigma: Any = 0.0, variance: Any = 0.0, **censoring: Any) -> Any:
-        if is_censored(censoring):
+    def noise_variance(self, sigma: Any = 0.0, variance: Any = 0.0, *, event: Any = None, lower: Any = None) -> Any:
+        if event is not None or lower is not None:
             return None
         return abs(variance) + sigma**2  # rounding may have left a variance of 0 just below it
 

@@ -20,7 +20,7 @@ class Presence(Family):
     discrete = True
 
     def initial_predictor(self, y: Array) -> Array:
-        return np.full(len(y), self.whole._link.predictor((np.sum(y > 0) + 0.5) / (len(y) + 1)))
+        return self.whole._link.predictor(np.full(len(y), (np.sum(y > 0) + 0.5) / (len(y) + 1)))
 
     def log_density(self, y: Array, eta: Array, **values: Any) -> Array:
         return self.whole._link.log_outcome(1.0 * (y > 0), eta)

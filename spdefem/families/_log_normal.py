@@ -36,25 +36,25 @@ class LogNormal(Censorable, name="lognormal"):
     def hyperparameters(self, scale: float = 1.0) -> dict[str, Hyperparameter]:
         return Gaussian(self.sigma).hyperparameters(scale)
 
-    def check(self, y: Array, rows: Any, **censoring: Any) -> None:
+    def check(self, y: Array, rows: Any, *, event: Any = None, lower: Any = None) -> None:
         require_positive(self, y, rows)
-        self._check_censoring(y, rows, **censoring)
+        self._check_censoring(y, rows, event, lower)
 
-    def initial_predictor(self, y: Array, **censoring: Any) -> Array:
+    def initial_predictor(self, y: Array, *, event: Any = None, lower: Any = None) -> Array:
         return np.log(y)
 
     def predictor_scale(self, rough: Array) -> float:
         return _LOGS.predictor_scale(rough)
 
-    def log_density(self, y: Array, eta: Array, sigma: Any, **censoring: Any) -> Array:
-        if censoring:
-            return censored_log_density(self, y, eta, sigma=sigma, **censoring)
+    def log_density(self, y: Array, eta: Array, sigma: Any, *, event: Any = None, lower: Any = None) -> Array:
+        if event is not None or lower is not None:
+            return censored_log_density(self, y, eta, sigma=sigma, event=event, lower=lower)
         log_y = np.log(y)
         return _LOGS.log_density(log_y, eta, sigma=sigma) - log_y
 
-    def derivatives(self, y: Array, eta: Array, sigma: Any, **censoring: Any) -> Derivatives:
-        if censoring:
-            return censored_derivatives(self, y, eta, sigma=sigma, **censoring)
+    def derivatives(self, y: Array, eta: Array, sigma: Any, *, event: Any = None, lower: Any = None) -> Derivatives:
+        if event is not None or lower is not None:
+            return censored_derivatives(self, y, eta, sigma=sigma, event=event, lower=lower)
         return _LOGS.derivatives(np.log(y), eta, sigma=sigma)
 
     def sensitivity(self, name: str, y: Array, eta: Array, **given: Any) -> Derivatives:
@@ -65,13 +65,15 @@ class LogNormal(Censorable, name="lognormal"):
     def mean(self, eta: Array, sigma: Any) -> Array:
         return quiet_exp(eta + sigma**2 / 2)
 
-    def moments(self, eta: Array, sigma: Any, **censoring: Any) -> tuple[Array, Array]:
+    def moments(self, eta: Array, sigma: Any, *, event: Any = None, lower: Any = None) -> tuple[Array, Array]:
         return self.mean(eta, sigma), quiet_exp(2 * eta + 2 * sigma**2) * -np.expm1(-(sigma**2))
 
-    def cdf(self, y: Array, eta: Array, sigma: Any, **censoring: Any) -> Array:
+    def cdf(self, y: Array, eta: Array, sigma: Any, *, event: Any = None, lower: Any = None) -> Array:
         return _LOGS.cdf(quiet_log(y), eta, sigma=sigma)
 
-    def sample(self, eta: Array, rng: np.random.Generator, sigma: Any, **censoring: Any) -> Array:
+    def sample(
+        self, eta: Array, rng: np.random.Generator, sigma: Any, *, event: Any = None, lower: Any = None
+    ) -> Array:
         return quiet_exp(_LOGS.sample(eta, rng, sigma=sigma))
 
     def _log_tails(self, limit: Array, eta: Array, **values: Any) -> tuple[Array, Array]:

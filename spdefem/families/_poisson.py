@@ -32,41 +32,41 @@ class Poisson(Censorable, name="poisson"):
     lower: str | None = censoring_column()
     discrete = True
 
-    def check(self, y: Array, rows: Any, **censoring: Any) -> None:
+    def check(self, y: Array, rows: Any, *, event: Any = None, lower: Any = None) -> None:
         require_counts(self, y, rows)
-        self._check_censoring(y, rows, **censoring)
-        if (lower := censoring.get("lower")) is not None:
+        self._check_censoring(y, rows, event, lower)
+        if lower is not None:
             need = f"Column {self.lower!r} must hold whole numbers"
             require_rows(~(lower > np.floor(lower)), lower, rows, need, "Give the least count that is possible.")
 
-    def initial_predictor(self, y: Array, **censoring: Any) -> Array:
+    def initial_predictor(self, y: Array, *, event: Any = None, lower: Any = None) -> Array:
         return np.log(y + min(0.5, (y.sum() + 0.5) / len(y)))
 
-    def log_density(self, y: Array, eta: Array, **censoring: Any) -> Array:
-        if censoring:
-            return censored_log_density(self, y, eta, **censoring)
+    def log_density(self, y: Array, eta: Array, *, event: Any = None, lower: Any = None) -> Array:
+        if event is not None or lower is not None:
+            return censored_log_density(self, y, eta, event=event, lower=lower)
         # Small counts, the usual case, lose nothing in the plain formula and need no special function.
         index = np.clip(y, 0, len(_LOG_FACTORIALS) - 1).astype(np.intp)
         if (index == y).all():
             return y * eta - capped_exp(eta) - _LOG_FACTORIALS.take(index)
         return log_poisson(y, eta)
 
-    def derivatives(self, y: Array, eta: Array, **censoring: Any) -> Derivatives:
-        if censoring:
-            return censored_derivatives(self, y, eta, **censoring)
+    def derivatives(self, y: Array, eta: Array, *, event: Any = None, lower: Any = None) -> Derivatives:
+        if event is not None or lower is not None:
+            return censored_derivatives(self, y, eta, event=event, lower=lower)
         mean = capped_exp(eta)
         return y - mean, -mean, -mean
 
     def mean(self, eta: Array) -> Array:
         return quiet_exp(eta)
 
-    def moments(self, eta: Array, **censoring: Any) -> tuple[Array, Array]:
+    def moments(self, eta: Array, *, event: Any = None, lower: Any = None) -> tuple[Array, Array]:
         return quiet_exp(eta), quiet_exp(eta)
 
-    def cdf(self, y: Array, eta: Array, **censoring: Any) -> Array:
+    def cdf(self, y: Array, eta: Array, *, event: Any = None, lower: Any = None) -> Array:
         return (y >= 0) * gammaincc(np.floor(np.maximum(y, 0)) + 1, capped_exp(eta))
 
-    def sample(self, eta: Array, rng: np.random.Generator, **censoring: Any) -> Array:
+    def sample(self, eta: Array, rng: np.random.Generator, *, event: Any = None, lower: Any = None) -> Array:
         return draw_poisson(quiet_exp(eta), rng)
 
     def _log_tails(self, limit: Array, eta: Array, **values: Any) -> tuple[Array, Array]:

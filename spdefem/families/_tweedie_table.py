@@ -60,7 +60,7 @@ class _Table:
 
     def _nodes(self) -> Array:
         """The log x at even steps of the coordinate, by Newton's method from above."""
-        first, last = map(self._coordinate, self._ends)
+        first, last = (float(self._coordinate(end)) for end in self._ends)
         wanted = np.arange(first, last + 2 * _STEP, _STEP)
         log_x = np.full(len(wanted), self._ends[1] + 1)
         for _ in range(30):

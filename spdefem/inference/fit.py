@@ -14,6 +14,7 @@ from spdefem.inference.curvature import SLIGHT_CURVATURE, curvature
 from spdefem.inference.directions import facing_the_posterior
 from spdefem.inference.engines import STRATEGIES, Laplace, Propagation, engine_for
 from spdefem.inference.ep_check import Sweep
+from spdefem.inference.halves import joined_halves, places_in
 from spdefem.inference.hyper import INTEGRATIONS, Integration, Mode, find_mode, integrate, roughly
 from spdefem.inference.memory import affordable_evaluations, require_room_to_fit
 from spdefem.inference.objective import Evaluations
@@ -21,7 +22,7 @@ from spdefem.inference.parallel import Workers, single_blas_thread, thread_count
 from spdefem.inference.posterior import Posterior
 from spdefem.inference.shear import Sheared, sheared_pairs
 from spdefem.inference.workspace import Workspace
-from spdefem.model import Problem
+from spdefem.model import Problem, independent_halves
 
 _WORTH_THREADS = 1e7  # operations in one evaluation; below this the interpreter's lock eats the gain
 _FULL_LAPLACE_WORK = 3e8  # operations in one evaluation, times the number of coefficients
@@ -60,10 +61,23 @@ def infer(
         )
     require_room_to_fit(problem)
     problem, start = facing_the_posterior(problem, start, settings.solver, threads)
+    halves = [
+        infer(each, settings, threads, executor, progress, None if start is None else start[places_in(problem, each)])
+        for each in (() if rough else _halves_worth_fitting(problem, settings))
+    ]
     with single_blas_thread(), progress_bar(progress) as bar, ExitStack() as stack:
         workspace = Workspace(problem, settings.solver, threads=threads)
+        if halves and (joined := joined_halves(workspace, halves, threads)) is not None:
+            return joined
         run = _Run(workspace, settings, threads, rough, bar, lambda engine: _workers(stack, engine, executor))
         return run.posterior(problem.initial_theta() if start is None else start)
+
+
+def _halves_worth_fitting(problem: Problem, settings: Settings) -> tuple[Problem, ...]:
+    if settings.integration != "auto" or len(problem.free) < 3 or problem.directions:
+        return ()
+    halves = independent_halves(problem) or ()
+    return halves if all(each.free for each in halves) else ()
 
 
 class _Run:

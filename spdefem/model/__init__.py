@@ -5,6 +5,7 @@ from spdefem.model.defaults import CURRENT, Defaults
 from spdefem.model.doubts import warn_of_twin_labels
 from spdefem.model.expression import FUNCTIONS, Expression
 from spdefem.model.formula import Call
+from spdefem.model.halves import independent_halves
 from spdefem.model.language import GROUP_SUMMARIES, Skeleton
 from spdefem.model.layout import declared_effects, require_places
 from spdefem.model.likelihood import Likelihood
@@ -53,6 +54,7 @@ __all__ = [
     "declared_effects",
     "find_repeats",
     "finite_numbers",
+    "independent_halves",
     "is_dated",
     "is_text",
     "numbers",

@@ -107,6 +107,11 @@ class Likelihood:
         size = plain._with(_family=Size(self._family), y=sizes, weights=self.counts * positive)
         return size, plain._with(_family=Presence(self._family))
 
+    def of_positives(self) -> "Likelihood":
+        """If it `factorises`, that of the values above 0 alone."""
+        assert isinstance(self._family, Hurdle)
+        return self.take(self.y > 0).modelling(())._with(_family=self._family._positive)
+
     def for_averages(self) -> "Likelihood":
         """One that serves to average the cdf over η, and may be much faster at it."""
         return self._with(_family=_ROUGH_TWEEDIE) if type(self._family) is Tweedie else self

@@ -89,7 +89,7 @@ def _constant(name: str, value: Expression) -> Any:
 
 def _labels(factor: Expression, table: pd.DataFrame | None) -> Expression | None:
     """The column, if the factor is one of labels or is written C(column)."""
-    if factor.called == "C" and len(arguments := getattr(factor.tree, "args", ())) == 1:
+    if factor.called == "C" and len(arguments := getattr(factor.tree, "args", [])) == 1:
         return factor.part(arguments[0])
     named = table is not None and list(table.columns).count(factor.column) == 1
     return factor if table is not None and named and is_text(table[factor.column]) else None

@@ -26,7 +26,7 @@ def assert_alike(found, expected, sds=0.03):
 
 @pytest.fixture(scope="module")
 def three_fits():
-    data, effects = hauls(), {"u": spde.RW1(8, sigma=0.8)}
+    data, effects = hauls(), {"u": spde.RW1(8)}
     formula = "y ~ C(year) + u(x) + offset(log(effort))"
     both = spde.Model(formula, data, "delta_gamma", effects).fit()
     size = spde.Model(formula, data.assign(y=data["y"].where(data["y"] > 0)), "gamma", effects).fit()
@@ -37,7 +37,7 @@ def test_the_logit_link_gives_the_two_separate_models(three_fits):
     both, size, presence = three_fits
     assert_alike(both.fixed, pd.concat([size.fixed, presence.fixed]))
     assert_alike(both.effects["presence.u"], presence.effects["u"])
-    assert_alike(both.hyper, size.hyper)
+    assert_alike(both.hyper, pd.concat([size.hyper, presence.hyper]))
     evidence = size.log_marginal_likelihood + presence.log_marginal_likelihood
     assert both.log_marginal_likelihood == pytest.approx(evidence, abs=0.1)
 
@@ -60,6 +60,15 @@ def test_criteria_add_over_the_two_halves(three_fits):
     pit = (1 - of_presence["cpo"] * (1 - of_size["pit"])).fillna(of_presence["cpo"])
     assert own["pit"].to_numpy() == pytest.approx(pit, abs=0.003)
     assert [both.waic, both.dic] == pytest.approx([size.waic + presence.waic, size.dic + presence.dic], abs=0.2)
+
+
+def test_halves_that_are_fitted_apart_match_one_integration_and_are_saved(three_fits, tmp_path):
+    apart = three_fits[0]
+    together = spde.Model.joint({"a": apart.model, "b": spde.Model("y ~ 1", hauls(), families.Gaussian(9.0))}).fit()
+    assert_alike(apart.hyper, together.hyper, 0.1)
+    assert_alike(apart.predict(scale="response"), together.predict(scale="response", part="a"), 0.1)
+    apart.save(tmp_path / "fit.spde")
+    assert spde.load(tmp_path / "fit.spde").sample(5, seed=0).fixed.equals(apart.sample(5, seed=0).fixed)
 
 
 def test_a_year_with_no_catch_is_named_and_has_the_size_of_the_others():

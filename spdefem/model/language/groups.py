@@ -21,7 +21,8 @@ class Bar(NamedTuple):
 
 def take_bars(skeleton: Skeleton) -> list[Bar]:
     """Remove them from the skeleton's text. Nested groups a/b give one for a and one for a:b."""
-    text, bars = skeleton.text, []
+    text = skeleton.text
+    bars: list[Bar] = []
 
     def taken(match: re.Match[str]) -> str:
         before = text[: match.start()]
