@@ -3,13 +3,12 @@
 import ast
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from itertools import product
 from typing import Any
 
 import pandas as pd
 
 from spdefem._arguments import one_of, whole_number
-from spdefem._errors import InputError, suggest
+from spdefem._errors import InputError, name_rows, suggest
 from spdefem.effects import IID, RW2, Effect, Matern, Slopes, distinct_levels
 from spdefem.model.calls import Call
 from spdefem.model.expression import Expression
@@ -100,24 +99,31 @@ def _slope_columns(terms: Sequence[Sequence[Expression]], table: pd.DataFrame | 
     found: dict[str, Expression | None] = {"Intercept": None} if any(not term for term in terms) else {}
     spanned = bool(found)
     for term in filter(None, terms):
-        labelled = any(_labels(factor, table) is not None for factor in term)
-        if labelled and len(term) > 1:
-            raise InputError(
-                f"A slope that varies cannot be a product with labels, as {':'.join(map(str, term))} is. Add its "
-                "columns to the data as numbers."
-            )
-        for pairs in product(*(_coded(factor, table, spanned).items() for factor in term)):
-            names, trees = zip(*pairs)
-            found[":".join(names)] = Expression(reduce(lambda a, b: ast.BinOp(a, ast.Mult(), b), trees))
-        spanned |= labelled
+        name, labels = ":".join(map(str, term)), [each for factor in term if (each := _labels(factor, table))]
+        if not labels:
+            found[name] = Expression(reduce(lambda a, b: ast.BinOp(a, ast.Mult(), b), (each.tree for each in term)))
+            continue
+        if len(term) > 1 or table is None:
+            raise InputError(f"The slope {name} cannot vary by group as it is written. Give it as columns of numbers.")
+        require_present(values := labels[0].afresh().evaluate(table), f"Column {str(labels[0])!r}")
+        levels = distinct_levels(values.to_frame()).tolist()
+        found |= {f"{labels[0]}[{level}]": _Indicator(labels[0], level, levels) for level in levels[spanned:]}
+        spanned = True
     return found
 
 
-def _coded(factor: Expression, table: pd.DataFrame | None, spanned: bool) -> dict[str, ast.expr]:
-    if (labels := _labels(factor, table)) is None:
-        return {str(factor): factor.tree}
-    if table is None:
-        raise InputError(f"Here a slope that varies must be a number, and {factor} is not. Use columns of 0 and 1.")
-    require_present(values := labels.afresh().evaluate(table), f"Column {str(labels)!r}")
-    levels = distinct_levels(values.to_frame()).tolist()[spanned:]
-    return {f"{labels}[{level}]": ast.Compare(labels.tree, [ast.Eq()], [ast.Constant(level)]) for level in levels}
+class _Indicator(Expression):
+    """Whether a column has one of its `levels`. Any other label would pass for the first level, so it is refused."""
+
+    def __init__(self, labels: Expression, level: Any, levels: list[Any]) -> None:
+        super().__init__(ast.Compare(labels.tree, [ast.Eq()], [ast.Constant(level)]))
+        self._labels, self._levels = labels, levels
+
+    def evaluate(self, table: pd.DataFrame) -> pd.Series:
+        values = self._labels.evaluate(table)
+        if (unknown := ~values.isin(self._levels).to_numpy()).any():
+            raise InputError(
+                f"Column {str(self._labels)!r} has {values[unknown].tolist()[0]!r}, which the fit never saw, in "
+                f"{name_rows(unknown, table.index)}. The known levels are {self._levels[:12]}."
+            )
+        return super().evaluate(table)

@@ -172,7 +172,7 @@ def spoil(column, value):
         (None, "z ~ k:field(x, y)", "by="),
         (None, "z ~ field(x, y, by=soil)", "replicate=soil"),
         (None, "z ~ field(x, y, bye=k)", "Did you mean 'by'"),
-        (None, "z ~ k + (1 | soil)", "IID|Cannot read"),
+        (None, "z ~ k | soil", "out of place"),
         (None, "z / k ~ x", "I\\("),
         (None, "z - k ~ x", "I\\("),
         (None, "~ x", "no response"),

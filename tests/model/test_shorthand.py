@@ -72,6 +72,12 @@ def test_the_origin_and_the_unit_of_a_slope_change_no_prediction(data):
     assert own.predict(terms="1+x|g")["mean"].to_numpy() == pytest.approx(lines)
 
 
+def test_a_new_label_does_not_pass_for_the_first_level_of_a_slope(data):
+    fit = spde.Model("y ~ (0 + kind || g)", data).fit(integration="mode")
+    with pytest.raises(InputError, match="'kind' has 'r', which the fit never saw, in row 0"):
+        fit.predict(data.iloc[:1].assign(kind="r"))
+
+
 def test_each_part_of_a_joint_model_keeps_its_own(data, tmp_path):
     counts = spde.Model("h ~ (1 | g)", data, "hurdle_poisson")
     fit = spde.Model.joint({"a": spde.Model("y ~ (1 | g)", data), "b": counts}).fit(integration="mode")
