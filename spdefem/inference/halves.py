@@ -4,6 +4,7 @@ Each half integrates over its own few hyperparameters, which takes far fewer poi
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -16,6 +17,7 @@ from spdefem.inference.hyper import Integration, Mode, equally_weighted
 from spdefem.inference.parallel import in_threads
 from spdefem.inference.posterior import Posterior
 from spdefem.inference.workspace import Workspace
+from spdefem.linalg.numeric import NotPositiveDefiniteError
 from spdefem.model import Problem
 
 _LEAST_WEIGHT = 1e-12
@@ -37,7 +39,7 @@ def joined_halves(workspace: Workspace, halves: Sequence[Posterior], threads: in
     pairs = [(size.points[i], presence.points[j]) for i, j in zip(first, second)]
     try:
         engine, points = _evaluated(engine_for(workspace, strategy), halves, pairs, order, threads)
-    except ApproximationError:
+    except (ApproximationError, NotPositiveDefiniteError):
         return None
     axes = block_diag(size.mode.axes, presence.mode.axes)[np.ix_(order, order)]
     flags = (size.mode.converged and presence.mode.converged), (size.mode.peaked and presence.mode.peaked)
@@ -53,7 +55,7 @@ def joined_halves(workspace: Workspace, halves: Sequence[Posterior], threads: in
 def _evaluated(
     engine: Laplace, halves: Sequence[Posterior], pairs: Sequence[Sequence[Conditional]], order: Array, threads: int
 ) -> tuple[Laplace, list[Conditional]]:
-    """The whole model at each pair of the halves' points. Their sites leave it next to nothing to do."""
+    """The whole model at each pair of the halves' points. If both have EP's sites, those need no more sweeps."""
     (likelihood,) = engine.problem.likelihoods.values()
     rows = np.r_[np.flatnonzero(likelihood.y > 0), len(likelihood.y) + np.arange(len(likelihood.y))]
 
@@ -61,7 +63,11 @@ def _evaluated(
         own = [half.engine.sites(point) for half, point in zip(halves, pair)]
         arrays = np.zeros((4, 2 * len(likelihood.y)))
         arrays[:, rows] = np.hstack([np.broadcast_arrays(s.eta, s.slope, s.weight, s.third) for s in own])
-        return engine.evaluate(np.concatenate([point.theta for point in pair])[order], Sites(*arrays))
+        theta, gradient = np.hstack([[point.theta, point.gradient] for point in pair])[:, order]
+        if any(half.strategy != "ep" for half in halves):
+            return engine.evaluate(theta, Sites(*arrays))
+        log_joint, sites = sum(point.log_joint for point in pair), Sites(*arrays)
+        return engine.carried(replace(pair[0], theta=theta, log_joint=log_joint, gradient=gradient, sites=sites), sites)
 
     if isinstance(engine, Propagation):
         engine = Propagation(engine.workspace, Sweep(engine, at(pairs[0])).clusters)
