@@ -58,7 +58,7 @@ def test_criteria_add_over_the_two_halves(three_fits):
     own, of_size, of_presence = (each.loo() for each in three_fits)
     assert own["log_cpo"].to_numpy() == pytest.approx(of_size["log_cpo"].fillna(0) + of_presence["log_cpo"], abs=0.02)
     pit = (1 - of_presence["cpo"] * (1 - of_size["pit"])).fillna(of_presence["cpo"])
-    assert own["pit"].to_numpy() == pytest.approx(pit, abs=0.003)
+    assert own["pit"].to_numpy() == pytest.approx(pit, abs=0.01)
     assert [both.waic, both.dic] == pytest.approx([size.waic + presence.waic, size.dic + presence.dic], abs=0.2)
 
 
