@@ -42,11 +42,19 @@ nav:
       - survival.md
       - joint-models.md
       - extending.md
+  - Several predictors:
+      - weights.md
+      - modelled-parameters.md
+      - nonlinear.md
+      - aggregated.md
+      - sharing.md
   - Effects:
       - effects-fields.md
       - effects-space-time.md
       - effects-time.md
       - effects-areal.md
+      - volumes.md
+      - networks.md
   - Families:
       - families.md
       - families-continuous.md
@@ -55,6 +63,8 @@ nav:
       - families-delta.md
   - Results:
       - prediction.md
+      - totals.md
+      - biomass-index.md
       - checking.md
       - comparing-models.md
       - mcmc.md

@@ -19,13 +19,15 @@ BENCHMARKS = {
     "fits": ["--quick"],
     "no_mesh": ["--quick"],
     "scaling": ["--quick"],
+    "domains": ["--quick"],
     "factorisation": ["10000"],
     "meshing": None,
     "bym2": ["3000"],
     "prediction": ["100000"],
+    "totals": ["100000"],
 }
 NEEDS = {"meshing": "skfem"}
-PLAIN_TEXT = {"meshing", "bym2", "prediction"}
+PLAIN_TEXT = {"meshing", "bym2", "prediction", "totals"}
 PACKAGES = ["spdefem", "numpy", "scipy", "numba", "pymetis", "scikit-sparse", "scikit-fem", "gpboost", "gstlearn"]
 
 

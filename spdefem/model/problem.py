@@ -55,6 +55,11 @@ class Problem:
         return any(each.form.pooling is not None for each in self.table_designs.values())
 
     @property
+    def has_coupled_integrals(self) -> bool:
+        """Whether sums over cells or nodes meet several predictors. Sites for single rows would miss their shape."""
+        return self.coupled and any(part.observed.averaged for part in self.parts.values())
+
+    @property
     def curved(self) -> bool:
         """Whether any non-linear term depends on the latent field."""
         return any(each.latent(each.form.curved_names) for each in self.table_designs.values())
@@ -63,6 +68,12 @@ class Problem:
     def has_latent_parameters(self) -> bool:
         """Whether any parameter of a family depends on the latent field."""
         return self.coupled and any(each.latent(each.form.parameters) for each in self.table_designs.values())
+
+    @property
+    def spreads_are_latent(self) -> bool:
+        """Whether any of those parameters is one that the mean does not depend on."""
+        pairs = zip(self.table_designs.values(), self.likelihoods.values())
+        return any(each.latent(each.form.parameters) and not own.mean_is_modelled for each, own in pairs)
 
     @cached_property
     def designs(self) -> dict[str, Composite]:

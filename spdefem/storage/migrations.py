@@ -30,7 +30,7 @@ def _from_format_1(content: Node) -> Node:
     parts = [node | {"defaults": defaults} for node in content["parts"]]
     for node in parts:
         if node["kind"] == "pattern":
-            node["arguments"] = _with_weights_apart(node["arguments"])
+            node["arguments"] = _with_weights_apart(node["arguments"]) | {"marks": None, "predictors": None}
         else:
             node["arguments"] = node["arguments"] | {"weights": None, "predictors": None}
     posterior = content["posterior"] | {"strategy": content["settings"]["strategy"]}
@@ -42,7 +42,9 @@ def _fields_from_format_1(tag: str, fields: Node) -> Node:
     fields = dict(fields)
     if tag.removeprefix("effect/") in _STATIONARY_IN_FORMAT_1:
         fields |= {"subgrid": False, "radius": None, "chosen": None}
-    if tag in ("effect/AR", "effect/AR1", "effect/Seasonal", "effect/Diffusion"):
+    if tag == "effect/Matern":
+        fields["vertical_range"] = None
+    elif tag in ("effect/AR", "effect/AR1", "effect/Seasonal", "effect/Diffusion"):
         fields["added_times"] = fields.pop("_added", None)
     elif tag in ("effect/RW1", "effect/RW2"):
         fields["reach"] = fields.pop("_reach", {"type": "tuple", "items": [0.0, 0.0]})

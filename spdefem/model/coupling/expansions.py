@@ -35,10 +35,10 @@ class Bend:
     strength: Array = field(default_factory=lambda: np.empty(0))
 
     def times(self, change: Array) -> Array:
-        product = np.einsum("ijn,jn->in", self.blocks, change)
+        product = np.einsum("ijn,...jn->...in", self.blocks, change)
         if self.pooling is None:
             return product
-        return product + self.direction * (self.strength * self.totals(change))[self.pooling.owners]
+        return product + self.direction * (self.strength * self.totals(change))[..., None, self.pooling.owners]
 
     def totals(self, change: Array) -> Array:
         """The change of each area's S."""
@@ -114,6 +114,21 @@ class RowExpansion:
         blocks = np.einsum("bjn,...ajn->...abn", self.jacobian, blocks)
         own = np.einsum("abcn,...bcn->...an", self._family.tensor(3), blocks) / 6
         return np.einsum("ain,...an->...in", self.jacobian, own + self._second[0] * self.lift(spread)[..., None, :])
+
+    def bending_of(self, change: Array) -> Array:
+        """The `bending` of one change, which is far cheaper where the family has no modelled parameters."""
+        if self._form.parameters:
+            return self.bending(self.bend.spread_of(change))
+        slope, second = self.jacobian[0], self._eta.second
+        along = np.einsum("in,...in->...n", slope, change)
+        own = self._own_third / 6 * along * along
+        for i, j in zip(*np.nonzero(np.triu(second.any(axis=2)))):
+            own += self._second[0, 0] * second[i, j] / (1 + (i == j)) * change[..., i, :] * change[..., j, :]
+        return slope * own[..., None, :]
+
+    @cached_property
+    def _own_third(self) -> Array:
+        return self._family.tensor(3)[0, 0, 0]
 
     @cached_property
     def jacobian(self) -> Array:
@@ -204,6 +219,15 @@ class AreaExpansion:
 
     def variance(self, spread: Spread) -> Array:
         return spread.totals
+
+    def bending_of(self, change: Array) -> Array:
+        return self.bending(self.bend.spread_of(change))
+
+    def straying(self, eta: Array, spread: Spread) -> Array:
+        """The force with which the data undo what a draw's ζ has beyond second order. `eta` holds its cells."""
+        linear = self.zeta + self._pooling.sums(self._shares[0] * (eta - self._eta.value))
+        excess = np.clip(self._pooling(eta) - linear - self.lift(spread), -2, 2)  # so that steps cannot run away
+        return (np.minimum(self.family[1], 0) * excess)[..., None, self._owners] * self._cells.first
 
     def bending(self, spread: Spread) -> Array:
         """As `RowExpansion.bending`."""

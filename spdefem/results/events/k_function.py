@@ -12,6 +12,7 @@ from spdefem._types import Array
 from spdefem.inference import joint_draws
 from spdefem.mesh import Geometry, unit
 from spdefem.model.events.patterns import check_expected_count
+from spdefem.results.events.residuals import require_areas
 from spdefem.results.events.scope import Scope
 from spdefem.results.events.totals import summarised
 from spdefem.results.marginals import COLUMNS
@@ -27,6 +28,7 @@ def k_envelope(scope: Scope, radii: Any, count: int, rng: np.random.Generator) -
 
     p(d) is the chance that a step of length d from a uniform place stays in the window. Times are ignored.
     """
+    require_areas(scope, "Ripley's K")
     part, survey, domain = scope.part, scope.survey, scope.survey.domain
     pieces = {level: survey.pieces([window], level, "window")[0] for level, window in scope.windows.items()}
     sizes = {level: domain.measure(corners).sum() for level, corners in pieces.items()}
@@ -43,12 +45,12 @@ def k_envelope(scope: Scope, radii: Any, count: int, rng: np.random.Generator) -
 
     places, levels = survey.places(part.data, "points"), part.data.get(survey.replicate)
     observed = k_function({k: places if k is None else places[(levels == k).to_numpy()] for k in scope.windows})
-    simulated = np.stack([k_function(each) for each in _simulations(scope, pieces, count, rng)])
+    simulated = np.stack([k_function(each) for each in simulated_patterns(scope, pieces, count, rng)])
     table = pd.DataFrame(summarised(simulated), pd.Index(radii, name="r"), COLUMNS)
     return table.assign(observed=observed, poisson=domain.ball(radii))
 
 
-def _simulations(scope: Scope, pieces: dict[Any, Array], count: int, rng: Any) -> Iterator[dict[Any, Array]]:
+def simulated_patterns(scope: Scope, pieces: dict[Any, Array], count: int, rng: Any) -> Iterator[dict[Any, Array]]:
     """Each pattern's points, for each draw from the posterior."""
     domain, tables, blocks, numbers = scope.survey.domain, [], [], {level: k for k, level in enumerate(pieces)}
     for where in scope.slices:

@@ -12,6 +12,7 @@ from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.mesh import Geometry, Mesh, geometry_of
 from spdefem.mesh.inputs import geometry_column
+from spdefem.mesh.network import NetworkGeometry
 from spdefem.model.events.covariates import Covariate, require_one_crs
 from spdefem.model.formula import Call
 from spdefem.model.table import column, finite_numbers, require_present
@@ -20,11 +21,12 @@ Result = TypeVar("Result")
 
 
 class Slice(NamedTuple):
-    """One pattern at one time, which stands for `duration`."""
+    """One pattern at one time and with one value of each mark, which stands for `duration`."""
 
     level: Any = None
     time: Any = None
     duration: float = 1.0
+    marks: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +39,22 @@ class Survey:
     replicate: str | None = None
     time: str | None = None
     geometry: str | None = None
+    #: The breaks of each mark's range.
+    marks: Mapping[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.domain.require_regions()
         require_one_crs(self.covariates)
 
-    def table(self, places: Array, where: Slice) -> pd.DataFrame:
-        """The rows at some places in one slice, with every covariate."""
+    def table(self, places: Array, where: Slice, columns: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The rows at some places in one slice, with every covariate. A mark that it leaves open is at its middle."""
         table = pd.DataFrame(places, columns=list(self.coordinates))
+        if self.marks or columns is not None:
+            middles = {name: (ends[0] + ends[-1]) / 2 for name, ends in self.marks.items()}
+            given = (
+                {} if columns is None else {name: each for name, each in columns.items() if name not in self.covariates}
+            )
+            table = table.assign(**middles | dict(where.marks or {}) | given)
         for name, value in (self.replicate, where.level), (self.time, where.time):
             if name is not None:
                 table[name] = value
@@ -74,7 +84,7 @@ class Survey:
             if name == self.geometry:
                 added[name] = shapely.points(places)
             elif name in self.covariates:
-                for needed in self.covariates[name].needs(self.domain.dimension, self.replicate, self.time):
+                for needed in self.covariates[name].needs(len(self.coordinates), self.replicate, self.time):
                     require_present(column(table, needed), f"Column {needed!r}")
                 added[name] = self.covariates[name].at(places, level, time)
         return table.assign(**{name: added[name] for name in lacking})
@@ -86,6 +96,8 @@ class Survey:
         """Simplices that tile the regions and cross no polygon's border, and the region of each."""
         if not self.domain.is_map:
             return self.domain.pieces(regions, name)
+        if isinstance(self.domain, NetworkGeometry):
+            return self._pieces_of_lines(self.domain, *self.domain.pieces(regions, name), level)
         shapes, owners = np.array(regions, object), np.arange(len(regions))
         whole = shapely.union_all(shapes) if self.covariates else None
         for key, covariate in self.covariates.items():
@@ -104,6 +116,16 @@ class Survey:
             pass
         names = [name for name in (*self.coordinates, self.replicate, self.time) if name is not None]
         return compute(table.set_axis(pd.MultiIndex.from_frame(table[names].round(4)), axis="index"))
+
+    def _pieces_of_lines(
+        self, network: NetworkGeometry, corners: Array, owners: Array, level: Any
+    ) -> tuple[Array, Array]:
+        """Covariates are needed only along the lines, so a gap in one shows at the nodes."""
+        for covariate in self.covariates.values() if len(corners) else ():
+            if (own := covariate.of_pattern(level)).stepwise and not own.flat:
+                corners, source = network.cut_at_borders(corners, own.cut(np.array([network.region(None)]))[0])
+                owners = owners[source]
+        return corners, owners
 
     def _refuse_gap(self, name: str, place: Array, where: Slice) -> None:
         named = [*zip(self.coordinates, place), (self.replicate, where.level), (self.time, where.time)]
