@@ -126,4 +126,4 @@ class Hurdle(Family):
 def _product(share: Any, amount: Array) -> Array:
     """0 for a share of 0, even if the amount has overflowed."""
     with np.errstate(over="ignore"):
-        return share * np.where(share > 0, amount, 0.0)
+        return share * (amount if np.min(share, initial=1) > 0 else np.where(share > 0, amount, 0.0))

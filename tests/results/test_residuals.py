@@ -36,8 +36,9 @@ def test_every_family_under_a_flexible_field(name):
     field, t, eta = rough_field(rng)
     columns = {case.family.columns()[keyword]: value for keyword, value in case.columns.items()}
     data = pd.DataFrame({"t": t, "y": case.family.sample(eta, rng, **case.given), **columns})
-    family = dataclasses.replace(case.family, **case.values)
-    assert_standard_normal(spde.Model("y ~ f(t)", data, family, {"f": field}).fit().residuals())
+    family = dataclasses.replace(case.family, **{k: v for k, v in case.values.items() if hasattr(case.family, k)})
+    predictors = {"presence": "~ 1"} if "presence" in case.values else None
+    assert_standard_normal(spde.Model("y ~ f(t)", data, family, {"f": field}, predictors=predictors).fit().residuals())
 
 
 def test_a_wrong_family_shows():
