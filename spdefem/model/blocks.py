@@ -136,5 +136,7 @@ def _scales_others(part: Part, name: str) -> bool:
     if name in with_effects:
         return False
     if name in part.likelihood.modelled:
+        if name == "presence" and part.likelihood.has_presence:
+            return False
         return bool(with_effects) or not part.likelihood.mean_is_modelled
     return any(name in term.names and with_effects.intersection(term.names) for term in part.formula.nonlinear)

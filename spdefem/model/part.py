@@ -54,6 +54,15 @@ class Part:
         return bool(self.named) or self.observed.form.pooling is not None
 
     @property
+    def halved(self) -> bool:
+        """Whether it is a hurdle model that can be fitted as two likelihoods with one predictor each."""
+        if not self.likelihood.factorises or list(self.named) != ["presence"]:
+            return False
+        sources = {name: each.name if isinstance(each, Copy) else name for name, each in self.effects.items()}
+        size, presence = ({sources[c.name] for c in self.formula.calls if c.predictor == k} for k in ("", "presence"))
+        return not size & presence
+
+    @property
     def data(self) -> pd.DataFrame:
         """The user's rows."""
         return self.observed.data
@@ -155,9 +164,14 @@ def as_dict(mapping: Any, argument: str) -> dict[str, Any]:
 
 
 def checked_effects(effects: Any) -> dict[str, Effect | Copy]:
+    """A name such as ``s(x)`` or ``presence.field`` replaces an effect that the formula implies."""
     found = as_dict(effects, "effects")
     for name, effect in found.items():
-        if not isinstance(name, str) or not name.isidentifier() or name in ("offset", "family", "fixed"):
+        if (
+            not isinstance(name, str)
+            or not (name.isidentifier() or {*".(|"} & {*name})
+            or name in ("offset", "family", "fixed")
+        ):
             raise InputError(f"{name!r} cannot name an effect. Use a plain word other than offset, family and fixed.")
         if not isinstance(effect, Effect | Copy):
             raise InputError(f"effects[{name!r}] must be an effect such as spde.Matern(mesh), got {effect!r}.")

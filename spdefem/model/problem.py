@@ -20,6 +20,7 @@ from spdefem.model.part import Part
 from spdefem.model.predictor import Composite, Predictor
 from spdefem.model.sharing import shared_hyperparameters
 from spdefem.model.stacked import StackedLikelihood
+from spdefem.model.units import DispersionUnit
 from spdefem.priors import Direction, Hyperparameter, PerReplicate, Values, with_default
 
 _BYTES_A_NODE = 150  # less than a node with no neighbours takes in a fit
@@ -45,8 +46,8 @@ class Problem:
 
     @cached_property
     def coupled(self) -> bool:
-        """Whether any term of the likelihood depends on several linear predictors."""
-        return any(part.coupled for part in self.parts.values())
+        """Whether any term of the likelihood depends on several linear predictors, and is no sum of two halves."""
+        return any(part.coupled and not part.halved for part in self.parts.values())
 
     @cached_property
     def pooled(self) -> bool:
@@ -71,7 +72,7 @@ class Problem:
     @property
     def has_latent_parameters(self) -> bool:
         """Whether any parameter of a family depends on the latent field."""
-        return any(each.latent(each.form.parameters) for each in self.table_designs.values())
+        return self.coupled and any(each.latent(each.form.parameters) for each in self.table_designs.values())
 
     @property
     def spreads_are_latent(self) -> bool:
@@ -165,7 +166,8 @@ class Problem:
         return twin
 
     def initial_theta(self) -> Array:
-        return np.array([each.interval.free(each.initial) for each in self._free_parameters], float)
+        theta = np.array([each.interval.free(each.initial) for each in self._free_parameters], float)
+        return 2 * theta - self._without_units(theta) if self._units else theta
 
     def values(self, theta: Array) -> dict[str, Any]:
         """All hyperparameters on their natural scales. The last axis of `theta` runs over the free ones."""
@@ -181,14 +183,17 @@ class Problem:
 
     def log_prior(self, theta: Array) -> tuple[float, Array]:
         """log p(θ) and its gradient."""
-        pairs = list(zip(self._free_parameters, theta))
-        return float(sum(each.log_prior(u) for each, u in pairs)), np.array(
-            [each.log_prior_slope(u) for each, u in pairs]
-        )
+        pairs = list(zip(self._free_parameters, self._without_units(theta)))
+        slopes = np.array([each.log_prior_slope(u) for each, u in pairs])
+        for unit in self._units:
+            if (place := self.place_of(unit.power)) is not None:
+                slopes[place] += slopes[unit.place] * unit.log_mean * self.slopes(self.values(theta))[place]
+        return float(sum(each.log_prior(u) for each, u in pairs)), slopes
 
     def log_priors(self, thetas: Array) -> Array:
         """log p(θ) at each row."""
-        return sum((each.log_prior(u) for each, u in zip(self._free_parameters, thetas.T)), np.zeros(len(thetas)))
+        pairs = zip(self._free_parameters, self._without_units(thetas).T)
+        return sum((each.log_prior(u) for each, u in pairs), np.zeros(len(thetas)))
 
     def own(self, owner: str, values: Values) -> dict[str, Any]:
         """The values that belong to one effect or family, under their short names."""
@@ -224,11 +229,14 @@ class Problem:
     def likelihood(self, values: Values) -> StackedLikelihood:
         """That of all the parts, if it is not."""
         return StackedLikelihood(
-            [
-                (self.likelihood_of(key, values), self.rows[key], self.free_of(qualified(key, "family")))
-                for key in self.parts
-            ]
+            [(each.at(self.family_values(key, values)), rows, free) for key, each, rows, free in self._stacked]
         )
+
+    def half_rows(self, key: str) -> tuple[slice, slice]:
+        """A halved part's rows of `predictor`: those of the size, and those of presence."""
+        rows = self.rows[key]
+        middle = (rows.start + rows.stop) // 2
+        return slice(rows.start, middle), slice(middle, rows.stop)
 
     def reported(self, theta: Array) -> dict[str, Array]:
         """The hyperparameters that users see, for draws of θ (one a row). Those held fixed are left out."""
@@ -247,6 +255,34 @@ class Problem:
     @property
     def _free_parameters(self) -> list[Hyperparameter]:
         return [self.hyperparameters[name] for name in self.free]
+
+    @cached_property
+    def _stacked(self) -> list[tuple[str, Likelihood, slice, dict[str, int]]]:
+        """Each likelihood of one predictor, with its part, its rows and its free hyperparameters."""
+        found = []
+        for key, likelihood in self.likelihoods.items():
+            free = self.free_of(qualified(key, "family"))
+            if self.parts[key].halved:
+                (size, presence), rows = likelihood.halves(), self.half_rows(key)
+                found += [(key, size, rows[0], free), (key, presence, rows[1], {})]
+            else:
+                found.append((key, likelihood, self.rows[key], free))
+        return found
+
+    @cached_property
+    def _units(self) -> list[DispersionUnit]:
+        found = []
+        for key, part in self.parts.items():
+            name, unit = qualified(key, "family.dispersion"), part.likelihood.log_unit(part.defaults.edition)
+            if unit is not None and self.hyperparameters[name].given is None:
+                found.append(DispersionUnit(self.free.index(name), qualified(key, "family.power"), unit))
+        return found
+
+    def _without_units(self, theta: Array) -> Array:
+        theta = np.array(theta, float)
+        for unit in self._units:
+            theta[..., unit.place] -= unit.shift(self.values(theta))
+        return theta
 
     def _lay_out(self, layout: Layout) -> None:
         for name, effect in layout.effects.items():
@@ -267,7 +303,7 @@ class Problem:
 
     def _twin(self) -> "Problem":
         twin = copy.copy(self)
-        for cached in ("designs", "predictor", "observed_nodes", "rows"):
+        for cached in ("designs", "predictor", "observed_nodes", "rows", "_stacked"):
             vars(twin).pop(cached, None)
         return twin
 

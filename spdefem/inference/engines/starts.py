@@ -54,7 +54,9 @@ def _best_guesses(terms: Terms, u: Array, latent: list[int]) -> list[Array]:
     for k, sizes in _plausible_levels(sample, latent):
         levels[k, 1:] = rng.choice(sizes, count - 1)
     levels, heights = climb.steps(levels, 3)
-    levels, heights = climb.steps(levels[:, np.argsort(-heights, kind="stable")[:_CLIMBERS]], 30)
+    levels = levels[:, np.argsort(-heights, kind="stable")]
+    different = np.sort(np.unique(np.round(np.arcsinh(100 * levels), 1), axis=1, return_index=True)[1])
+    levels, heights = climb.steps(levels[:, different[:_CLIMBERS]], 30)
     kept: list[int] = []
     for k in np.argsort(-heights, kind="stable"):
         if heights[k] > heights.max() - _HOPELESS and all(climb.apart(levels[:, k], levels[:, j]) for j in kept):

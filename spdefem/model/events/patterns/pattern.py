@@ -147,7 +147,9 @@ def pattern_part(
     effects, refine = checked_effects(effects), real_number(refine, "refine", 0)
     covariates, marks = as_dict(covariates, "covariates"), checked_marks(marks)
     predictors = checked_predictors(predictors, effects, pd.DataFrame(columns=[*covariates, *marks]))
-    parsed, known = _parsed(formula, effects, defaults.edition, predictors), {**(originals or {}), **effects}
+    parsed = _parsed(formula, effects, defaults.edition, predictors)
+    effects = parsed.with_implied(effects)
+    known = {**(originals or {}), **effects}
     sources = {name: known.get(e.name, e) if isinstance(e, Copy) else e for name, e in effects.items()}
     if (time is None) != (period is None):
         raise InputError("`time` names the column of times and `period` is (start, end). Give both or neither.")
