@@ -1,7 +1,7 @@
 """Fields in volumes and on networks.
 
 python benchmarks/domains.py              all three parts
-python benchmarks/domains.py volume       50,000 vertices, beside PyKrige and GSTools on the same data
+python benchmarks/domains.py volume       50,000 vertices, beside PyKrige and GSTools on as many sites as they manage
 python benchmarks/domains.py network      streets of 12,500 to 200,000 segments
 python benchmarks/domains.py accuracy     krige with no mesh, beside exact kriging
 
@@ -92,9 +92,9 @@ def kriged(method, sites, *settings):
 
 
 def volume(quick):
-    """The peers are given the true parameters. Each doubles its sites while the next run should take under 2 minutes."""
+    """The peers get the true parameters. Each doubles its sites while the next run may take under two minutes."""
     sites, side = (2500, 16) if quick else (20_000, 37)
-    apart(kriged, ours, 100, 6)  # compiles
+    apart(kriged, ours, 100, 14)  # compiles
     own = apart(kriged, ours, sites, side)
     print("| Method | Sites | Time | Over the first | CPU time | Peak memory | Error | Coverage |\n" + "|---" * 8 + "|")
 
@@ -110,7 +110,7 @@ def volume(quick):
         if not util.find_spec(peer.__name__):
             print(f"| {peer.__name__} is not installed |")
             continue
-        for count in [sites] if quick else [sites // 4, sites // 2, sites]:
+        for count in [625] if quick else [1250, 2500, 5000, 10_000, sites]:
             if (row := apart(kriged, peer, count, limit=150)) is None:
                 print(f"| {peer.__name__} | {count:,} | stopped after 150 s |")
                 break
@@ -130,7 +130,7 @@ def streets(segments, rng):
 
 def on_streets(segments, alpha):
     """One observation for every five segments, and two edges or so for each segment."""
-    rng = np.random.default_rng(0)
+    rng, busy = np.random.default_rng(0), time.process_time()
     lines = streets(segments, rng)
     start = time.perf_counter()
     mesh = spde.mesh_network(lines, max_edge=0.7)
@@ -142,20 +142,18 @@ def on_streets(segments, alpha):
     start = time.perf_counter()
     fit = spde.Model("value ~ field(x, y)", data, effects={"field": spde.Matern(mesh, alpha)}).fit(progress=False)
     figures = {"vertices": mesh.size, "built": built, "fitted": time.perf_counter() - start}
-    return figures | {"range": fit.hyper.loc["field.range", "q0.5"]}
+    return figures | {"CPU": time.process_time() - busy, "range": fit.hyper.loc["field.range", "q0.5"]}
 
 
 def network(quick):
     apart(on_streets, 2000, 1)  # compiles
-    print(
-        "| Segments | α | Vertices | Mesh | Fit | For 1,000 segments | Peak memory | Range (20) |\n" + "|---" * 8 + "|"
-    )
+    print("| Segments | α | Vertices | Mesh | Fit | CPU time in all | Peak memory | Range (20) |\n" + "|---" * 8 + "|")
     for alpha in 1, 2:
         for segments in [12_500] if quick else [12_500, 50_000, 100_000, 200_000]:
             row = apart(on_streets, segments, alpha)
             print(
                 f"| {segments:,} | {alpha} | {row['vertices']:,} | {row['built']:.1f} s | {row['fitted']:.1f} s "
-                f"| {1000 * (row['built'] + row['fitted']) / segments:.2f} s | {row['GB']:.1f} GB "
+                f"| {row['CPU']:.1f} s | {row['GB']:.1f} GB "
                 f"| {row['range']:.1f} |",
                 flush=True,
             )

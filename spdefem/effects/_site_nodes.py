@@ -30,10 +30,9 @@ _CROWDED = 16  # with more sites than this in a cell, none has a say beyond itse
 class WithSiteNodes(Effect):
     """An effect's nodes, then one for each of `sites`, which all the rows at that site share.
 
-    Being nodes like any other, they serve every family and strategy. Each touches one cell, so it adds no fill;
-    in a volume it is also linked to its nearest neighbours.
-    On a chosen mesh a site is one more vertex of its cell, so that predictions are continuous at it. In a volume
-    they are regressed on the nearest two sites instead.
+    Being nodes like any other, they serve every family and strategy. Each touches one cell, so it adds no fill,
+    but in a volume it is linked to its nearest neighbours. Predictions on a chosen mesh are continuous at a site: it is
+    one more vertex of its cell, or in a volume they are regressed on it.
     """
 
     effect: Effect
@@ -61,7 +60,7 @@ class WithSiteNodes(Effect):
         rows = np.flatnonzero(hat)
         own = sparse.csr_array((hat[rows], (rows, site[rows])), shape=(len(site), self._count))
         if self._nearby is not None:
-            own = own + self._nearby.loan(found, found.open & (hat == 0)).weights
+            own = own + self._nearby.loan(found, found.open & (hat < 1)).weights
         return sparse.csr_array(sparse.hstack([sparse.csr_array(self.effect.projector(columns)), own], format="csr"))
 
     def constraints(self) -> Any:
@@ -85,12 +84,11 @@ class WithSiteNodes(Effect):
     def _subgrid(self, columns: pd.DataFrame) -> Subgrid:
         found = self._inner_subgrid(columns)
         site, hat = self._site_of(found)
+        elsewhere = found.open & (hat < 1)
         if self._nearby is not None:
-            left = self._nearby.loan(found, found.open & (hat == 0)).left
-            return replace(
-                found, open=found.open & (hat == 0), left=left, unsplit=(1 - left, found.nodes, found.weights)
-            )
-        return replace(found.split(self.sites, site, hat * (hat < 1)), open=found.open & (hat < 1))
+            left = self._nearby.loan(found, elsewhere).left
+            return replace(found, open=elsewhere, left=left, unsplit=(1 - left, found.nodes, found.weights))
+        return replace(found.split(self.sites, site, hat * (hat < 1)), open=elsewhere)
 
     def _readout(self) -> sparse.csr_array:
         readout = self.effect._readout()
@@ -127,6 +125,7 @@ class WithSiteNodes(Effect):
 
     @cached_property
     def _nearby(self) -> NearbySites | None:
+        """Only a chosen mesh is known to be stretched as the field is, which fixed weights rely on."""
         field = self._domain.field
         if self._tree is None or not self._domain.chosen or self._domain.layers:
             return None
