@@ -13,6 +13,7 @@ from spdefem.inference.posterior import Moments, Posterior
 from spdefem.inference.sampling import joint_draws
 from spdefem.inference.skew_normal import MOST_SKEW, skewed, standard_parameters
 from spdefem.inference.state import State
+from spdefem.inference.walls import Walls
 from spdefem.inference.workspace import Workspace
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "infer",
     "interpolation",
     "joint_draws",
+    "Walls",
     "laplace_curves",
     "needs_polish",
     "rival_share",

@@ -15,6 +15,7 @@ from spdefem.linalg import AnyFactor
 from spdefem.linalg.numeric import NotPositiveDefiniteError
 
 _DEEPEST = 14.0  # the drop in log-density at which a tail is left
+_UNEVEN = 2.5  # the ratio of a step to the next
 _MOST_HELD = 200  # nodes in t
 _BUDGET = 2e9  # operations in one evaluation, times the number of θ that get a curve of their own
 
@@ -72,12 +73,13 @@ def laplace_curves(posterior: Posterior, row: Array) -> dict[int, tuple[Array, A
     count = max(1, int(_BUDGET / (40 if posterior.problem.coupled else 1) / posterior.engine.workspace.work))
     chosen = np.argsort(-posterior.weights, kind="stable")[:count]
     with single_blas_thread():
-        curves = in_threads(lambda k: _curve(posterior, posterior.points[k], row), chosen, posterior.threads)
+        curves = in_threads(lambda k: laplace_curve(posterior, posterior.points[k], row), chosen, posterior.threads)
         found = {int(k): curve for k, curve in zip(chosen, curves) if curve is not None}
     return found if chosen[0] in found else {}
 
 
-def _curve(posterior: Posterior, point: Conditional, row: Array) -> tuple[Array, Array] | None:
+def laplace_curve(posterior: Posterior, point: Conditional, row: Array) -> tuple[Array, Array] | None:
+    """One of `laplace_curves`, or None if the method fails."""
     from scipy.interpolate import CubicSpline
 
     state: Any = _Held(state_at(posterior.engine.workspace, point.theta), row)
@@ -101,7 +103,7 @@ def _curve(posterior: Posterior, point: Conditional, row: Array) -> tuple[Array,
 def _walk(state: _Held, start: tuple[float, Array, Array], unit: float) -> tuple[Array, Array]:
     """Distances in `unit` and log-densities along one side, in steps over which the density falls moderately."""
     (height, x, direction), step = start, 1.0
-    distances, heights = [0.0], [height]
+    distances, heights, places = [0.0], [height], [(x, direction)]
     for _ in range(60):
         try:
             height, *reached = _height(state, x + step * unit * direction)
@@ -114,10 +116,25 @@ def _walk(state: _Held, start: tuple[float, Array, Array], unit: float) -> tuple
         x, direction = reached
         distances.append(distances[-1] + step)
         heights.append(height)
+        places.append((x, direction))
         if depth + fall > _DEEPEST:
-            return np.array(distances), np.array(heights)
+            return _evened(state, distances, heights, places, unit)
         step *= 1.5 if fall < 1 + depth / 3 else 1.0
     raise ApproximationError("the marginal's tail was not reached")
+
+
+def _evened(
+    state: _Held, distances: list[float], heights: list[float], places: list[tuple[Array, Array]], unit: float
+) -> tuple[Array, Array]:
+    """With a long step halved where a far shorter one follows, as at a wall, since a spline would swing there."""
+    for k in reversed(range(len(distances) - 2)):
+        while (step := distances[k + 1] - distances[k]) > _UNEVEN * (distances[k + 2] - distances[k + 1]):
+            height, x, direction = _height(state, places[k][0] + step / 2 * unit * places[k][1])
+            k += 1
+            distances.insert(k, distances[k - 1] + step / 2)
+            heights.insert(k, height)
+            places.insert(k, (x, direction))
+    return np.array(distances), np.array(heights)
 
 
 def _height(state: Any, start: Array) -> tuple[float, Array, Array]:

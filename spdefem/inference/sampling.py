@@ -15,6 +15,7 @@ from spdefem.inference.parallel import single_blas_thread
 from spdefem.inference.polish import LEAST_POLISHED, needs_polish, polished
 from spdefem.inference.posterior import Posterior
 from spdefem.inference.state import State, state_at
+from spdefem.inference.walls import Walls
 from spdefem.linalg import AnyFactor
 from spdefem.linalg.numeric import NotPositiveDefiniteError
 from spdefem.priors import Values
@@ -45,6 +46,8 @@ def _batches(posterior: Posterior, count: int, rng: np.random.Generator) -> Iter
     operator = interpolation(problem, integration, thetas)
     means = np.stack([source.mean(point) for point in source.points])
     size = max(1, _VALUES_AT_ONCE // max(posterior.problem.layout.size, len(problem.predictor) * source.corrected))
+    walls = Walls.of(source)
+    shares = np.random.default_rng([seed, count]).random((len(walls.rows) if walls else 0, count))
     for theta, point, places in _strata(source, thetas):
         with single_blas_thread():
             noise = _Noise(source, theta, point)
@@ -54,6 +57,7 @@ def _batches(posterior: Posterior, count: int, rng: np.random.Generator) -> Iter
             with single_blas_thread():
                 latent = noise.draws(len(batch), values := problem.values(under), rng)
                 latent += source.mean(point)[:, None] if operator is None else means.T @ operator[batch].T
+                latent = walls.placed(latent, shares[:, batch]) if walls else latent
                 latent = extend(latent, seed, batch) if extend else latent
             yield JointDraws(batch, latent, thetas[batch], values, seed, [(noise.values, slice(None))])
 

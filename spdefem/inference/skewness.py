@@ -36,11 +36,11 @@ class Skewness:
 
     def __init__(self, gaussian: Gaussian, threads: int = 1) -> None:
         self._gaussian, self._threads = gaussian, threads
-        self._state, self._third = gaussian.state, self._own_thirds(gaussian)
+        self._state, self.third = gaussian.state, self._own_thirds(gaussian)
 
     @property
     def affordable(self) -> bool:
-        return self._state.workspace.analysis.factor_nnz + 50 * len(self._third) < _SOLVES_AFFORDABLE
+        return self._state.workspace.analysis.factor_nnz + 50 * len(self.third) < _SOLVES_AFFORDABLE
 
     def third_cumulants(self, targets: sparse.csr_array, exact: bool) -> Array:
         if not exact:
@@ -82,7 +82,7 @@ class Skewness:
 
     def _cubed(self, covariances: Array) -> Array:
         """l‴ applied three times to each column."""
-        return self._third @ (covariances * covariances * covariances)
+        return self.third @ (covariances * covariances * covariances)
 
     @cached_property
     def _of_predictors(self) -> Array:
@@ -108,14 +108,14 @@ class Skewness:
         units, loadings = clusters.units, clusters.loadings(gaussian)
         wide = np.bincount(units) > _WIDEST
         wide[units[clusters.broad]] = True
-        skews = wide * np.bincount(units, self._third * loadings**3)
+        skews = wide * np.bincount(units, self.third * loadings**3)
         chosen = np.argsort(-np.abs(skews), kind="stable")[: min(_MOST_WIDE, int((np.abs(skews) > _SLIGHT).sum()))]
         if len(chosen) == 0:
-            return self._third, np.empty((0, 0))
+            return self.third, np.empty((0, 0))
         sums = (group_sums(units, loadings / gaussian.variances, len(skews))[chosen] @ self._state.matrix).toarray()
         covariances = gaussian.factor.solve(sums.T).T
         scales = np.cbrt(skews[chosen]) / np.sqrt((sums * covariances).sum(axis=1))
-        return self._third * ~np.isin(units, chosen), covariances * scales[:, None]
+        return self.third * ~np.isin(units, chosen), covariances * scales[:, None]
 
 
 class CoupledSkewness(Skewness):
@@ -169,7 +169,7 @@ class CoupledSkewness(Skewness):
 
     @cached_property
     def _wide_clusters(self) -> tuple[Array, Array]:
-        return self._third, np.empty((0, 0))
+        return self.third, np.empty((0, 0))
 
 
 def _expansions(gaussian: Any) -> list[Expansion]:

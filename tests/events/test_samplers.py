@@ -176,3 +176,26 @@ def test_bad_sightings_and_samplers_are_named(change, window, message):
         data.loc[3, name] = value
     with pytest.raises(spde.InputError, match=message):
         spde.Model.point_process(f"~ {HALF_NORMAL}", data, window, **OPTIONS)
+
+
+def test_a_mark_range_far_past_the_sightings_changes_nothing():
+    seen, found = sightings(), []
+    for end in (1.5, 1500):
+        options = OPTIONS | {"marks": {"distance": (0, end)}}
+        found.append(spde.Model.point_process(f"~ {HALF_NORMAL}", seen, LINES, **options).fit().fixed)
+    assert_allclose(*found, atol=0.003)
+
+
+def test_lines_with_the_column_of_the_patterns_count_in_their_own_pattern():
+    seen = sightings().assign(year=lambda table: 1 + (table["y"] > 5))
+    window = pd.DataFrame({"geometry": LINES, "year": [1, 1, 2, 2]})
+    fit = spde.Model.point_process("~ C(year)", seen, window, replicate="year").fit()
+    assert_allclose(fit.integrate(window)["mean"], np.repeat(seen.groupby("year").size() / 2, 2), rtol=0.03)
+    with pytest.raises(spde.InputError, match="Column 'year' of `region`.* rows 2"):
+        fit.integrate(window, covariates={"year": 1})
+
+
+def test_degrees_beside_distances_get_a_warning():
+    seen = sightings().rename(columns={"x": "lon", "y": "lat"})
+    with pytest.warns(spde.SpdefemWarning, match="radius=6371"):
+        spde.Model.point_process(f"~ {HALF_NORMAL}", seen, LINES, **OPTIONS)

@@ -266,3 +266,18 @@ def test_bad_arguments_of_a_total(counts, arguments, words):
 def test_bad_functions(counts, function, words):
     with pytest.raises(InputError, match=words):
         counts.derive(function, grid(2020), n=20)
+
+
+def test_a_function_may_take_the_two_factors_of_a_delta_model():
+    data = pd.DataFrame({"catch": np.tile([0, 0, 1.0, 2.0, 3.0], 30)})
+    fit = spde.Model("catch ~ 1", data, "delta_gamma").fit()
+    found = fit.derive(lambda presence, size, catch: [*presence, *size, *(presence * size - catch)], data[:1], n=400)
+    assert found["mean"].tolist() == pytest.approx([0.6, 2.0, 0.0], abs=0.03)
+
+
+def test_a_region_far_larger_than_the_data_gets_a_warning():
+    data = pd.DataFrame(np.random.default_rng(0).random((30, 3)), columns=["x", "y", "z"])
+    effects = {"field": spde.Matern(range=0.5, sigma=0.2)}
+    fit = spde.Model("z ~ field(x, y)", data, spde.families.Gaussian(0.3), effects).fit()
+    with pytest.warns(spde.SpdefemWarning, match="times as far as the data"):
+        fit.integrate(np.array([[0, 0], [1000, 0], [0, 1000]]), n=10)

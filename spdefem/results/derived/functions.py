@@ -32,6 +32,7 @@ def derive(
     if not callable(function):
         raise InputError(f"`function` must be a function, and it comes before `data`; got {type(function).__name__}.")
     keys = _chosen_parts(part, data, parts)
+    hurdles = [key for key in keys if parts[key].likelihood.has_presence and "presence" in parts[key].named]
 
     def quantity(key: str, scale: str, terms: Any) -> Quantity:
         return Quantity(source, for_part(data, key, parts), scale, terms, key or None, for_part(projectors, key, parts))
@@ -40,11 +41,12 @@ def derive(
         if name in keys:
             return quantity(name, scale, terms)
         if (key := next((key for key in keys if name in parts[key].named), None)) is None:
-            return name
+            return quantity(hurdles[0], "link" if scale == "link" else "size", None) if name == "size" else name
         linked = scale != "link" and name in parts[key].likelihood.modelled
         return quantity(key, "response" if linked else "link", name)
 
-    names, keywords = _arguments(function, keys, {name for key in keys for name in parts[key].named}, parts)
+    named = {name for key in keys for name in parts[key].named} | ({"size"} if hurdles else set())
+    names, keywords = _arguments(function, keys, named, parts)
     asked = [wanted(name) for name in names]
     posterior = with_all_nodes(source, [each for each in asked if isinstance(each, Quantity)])
     inputs = [_Rows(each, posterior) if isinstance(each, Quantity) else _Parameters(each, posterior) for each in asked]

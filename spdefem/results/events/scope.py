@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from spdefem._arguments import real_number
-from spdefem._errors import InputError, warn
+from spdefem._errors import InputError, name_rows, warn
 from spdefem._types import Array
 from spdefem.fem import projector
 from spdefem.inference import Posterior
@@ -41,6 +41,7 @@ from spdefem.model.events.patterns.quadrature import (
 from spdefem.results.prediction import Targets, choose_part, name_list
 
 _GRID = 60
+_FAR = 5  # times the width of the data's mesh
 
 
 class Scope:
@@ -90,11 +91,27 @@ class Scope:
         if self.samplers and all(sampler_shapes(each) is not None for each in shapes):
             columns = [name for name in self.samplers[0].columns if name in getattr(region, "columns", ())]
             tables = [region.iloc[[k]] for k in range(len(shapes))] if columns else shapes
-            return labels, dict.fromkeys(levels, [Samplers.of(each, domain, columns, "region") for each in tables])
+            samplers = [Samplers.of(each, domain, columns, "region") for each in tables]
+            return labels, self._by_pattern(samplers, region, list(levels))
         names = ["region"] if len(shapes) == 1 else [f"region {label!r}" for label in labels]
         regions = [domain.region(*each) for each in zip(shapes, names)]
         self._reach(regions)
         return labels, dict.fromkeys(levels, regions)
+
+    def _by_pattern(self, samplers: list[Samplers], region: Any, levels: list[Any]) -> dict[Any, list[Any]]:
+        """A table with the column of the patterns gives each sampler to one of them, as it does in `window`."""
+        name = self.survey.replicate
+        if name is None or name not in getattr(region, "columns", ()):
+            return dict.fromkeys(levels, samplers)
+        if (stray := ~region[name].isin(levels).to_numpy()).any():
+            raise InputError(
+                f"Column {name!r} of `region` is none of {levels!r:.80} in {name_rows(stray, region.index)}. Drop "
+                "those rows, or drop the column and choose the pattern in `covariates`."
+            )
+        return {
+            level: [each.take(np.full(len(each.table), own == level)) for each, own in zip(samplers, region[name])]
+            for level in levels
+        }
 
     @property
     def samplers(self) -> list[Samplers]:
@@ -108,6 +125,8 @@ class Scope:
         )
         if isinstance(mesh, PlanarMesh) and not any(given) and self.survey.domain.clip(regions)[2].max() > 0:
             west, south, east, north = shapely.total_bounds(regions)
+            if self._fields:
+                _warn_if_far(mesh.vertices, np.array([[west, south], [east, north]]))
             grid = mesh_grid(np.linspace(west, east, _GRID), np.linspace(south, north, _GRID), mesh.crs)
             self.survey = replace(self.survey, domain=geometry_of(grid))
 
@@ -178,6 +197,15 @@ class Scope:
         wanted = np.unique(np.clip(np.r_[wanted, self._pattern.period], wanted[0], wanted[-1]))
         breaks = time_breaks(self.part.formula, self._effects, self.survey.time, wanted)
         return time_rule(breaks, time_cuts(self.survey, self.part.formula, breaks, self.part.data))
+
+
+def _warn_if_far(vertices: Array, corners: Array) -> None:
+    own, whole = (np.linalg.norm(np.ptp(each, axis=0)) for each in (vertices, np.r_[vertices, corners]))
+    if whole > _FAR * own:
+        warn(
+            f"`region` reaches about {whole / own:.0f} times as far as the data, so its integral rests on "
+            "extrapolation. Check that both have the same unit and CRS."
+        )
 
 
 def _mark(name: str, value: Any) -> float:

@@ -46,7 +46,10 @@ def full_marginal(posterior: Posterior, row: Predictor) -> Marginal | None:
     if not mixture.sd[0] > 1e-100:  # a constraint fixes it
         return None
     if not (curves := laplace_curves(posterior, row.matrix_at(posterior.values[0]).toarray()[0])):
-        warn("The full Laplace approximation failed for one marginal, which is the simplified one instead.")
+        warn(
+            "The full Laplace approximation failed for one marginal, which is the simplified one instead. The data "
+            "may hardly bound it: give the coefficients priors, or compare with `model.mcmc()`."
+        )
         return None
     places = known = integration.standardised(np.array([point.theta for point in posterior.points]))
     if mixture.weights is not posterior.weights:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from spdefem._types import Array
-from spdefem.inference import JointDraws, Moments, Posterior, joint_draws, skewed
+from spdefem.inference import JointDraws, Moments, Posterior, Walls, joint_draws, skewed
 from spdefem.inference.engines import normal_rule
 from spdefem.model import Composite, Design, Likelihood, qualified
 from spdefem.priors import Interval
@@ -94,11 +94,16 @@ class Arguments(NamedTuple):
         return root
 
 
+def needs_draws(posterior: Posterior) -> bool:
+    """With several predictors, only draws know the shape of a level that the data bound from one side."""
+    return posterior.problem.coupled and Walls.of(posterior) is not None
+
+
 def modelled_predictions(
     posterior: Posterior, key: str, design: Design, kind: type[LinkScale], likelihood: Likelihood
 ) -> Iterator[tuple[slice, LinkScale | Drawn]]:
     """For a `Composite`, or a predictor whose coefficients are part of θ. `likelihood` is that of its rows."""
-    if not isinstance(design, Composite) or design.form.curve is not None:
+    if not isinstance(design, Composite) or design.form.curve is not None or needs_draws(posterior):
         yield from _drawn_predictions(posterior, key, design, kind, likelihood)
     elif kind is ObservationScale:
         yield from observation_scales(posterior, key, design, likelihood)

@@ -13,7 +13,7 @@ from spdefem.inference import Posterior
 from spdefem.inference.parallel import spread
 from spdefem.model import Likelihood, Predictor
 from spdefem.results.marginals import COLUMNS, mixtures
-from spdefem.results.prediction.modelled import Drawn, modelled_predictions
+from spdefem.results.prediction.modelled import Drawn, modelled_predictions, needs_draws
 from spdefem.results.prediction.observation import ObservationScale
 from spdefem.results.prediction.scales import LinkScale, ResponseScale
 from spdefem.results.prediction.targets import Targets
@@ -59,7 +59,7 @@ def predictions(targets: Targets, scale: str) -> Iterator[tuple[slice, LinkScale
     """The distribution of the prediction on a scale, for one block of the targets' rows after another."""
     kind, likelihood = chosen_scale(targets, scale)
     for outer, posterior, design in targets.blocks():
-        if not isinstance(design, Predictor) or design.moving:
+        if not isinstance(design, Predictor) or design.moving or needs_draws(posterior):
             for inner, each in modelled_predictions(posterior, targets.key, design, kind, likelihood.take(outer)):
                 yield slice(outer.start + inner.start, outer.start + inner.stop), each
             continue

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from spdefem._arguments import real_number
-from spdefem._errors import InputError, name_rows
+from spdefem._errors import InputError, name_rows, warn
 from spdefem._tables import is_table
 from spdefem.effects import Domain
 from spdefem.mesh import Mesh, NetworkMesh, PlanarMesh, geometry_of, mesh_1d, mesh_grid, mesh_sphere
@@ -144,6 +144,18 @@ def plain_mesh(windows: list[Any], table: pd.DataFrame, dimension: int, radius: 
         )
     west, south, east, north = shapely.total_bounds([as_region(each, name="window", crs=crs) for each in windows])
     return mesh_grid(np.linspace(west, east, 13), np.linspace(south, north, 13), crs=crs)
+
+
+def warn_if_flat_degrees(survey: Survey, points: pd.DataFrame) -> None:
+    """Along samplers, the lengths of lines and the area of a region would be in degrees, beside distances in km."""
+    names, domain = list(survey.coordinates), survey.domain
+    if len(names) != 2 or domain.geographic or domain.mesh.crs is not None or not survey.marks:
+        return
+    if "lon" in names[0].lower() and "lat" in names[1].lower() and (points[names].abs() <= [360, 90]).all(axis=None):
+        warn(
+            f"The columns {names[0]!r} and {names[1]!r} seem to be in degrees, which are no unit of length, so a "
+            "density or an abundance would be wrong. Give `radius=6371` to measure in km, or project the places."
+        )
 
 
 def checked_points(survey: Survey, table: pd.DataFrame) -> pd.DataFrame:

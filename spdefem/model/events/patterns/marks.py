@@ -15,6 +15,8 @@ from spdefem.model.table import column, finite_numbers
 
 #: Panels, and Gauss nodes in each, for one mark and for several.
 _ALONE, _TOGETHER = (5, 4), (4, 3)
+_MANY = 12  # breaks of a mark's own, beyond which two nodes in each panel serve
+_ENOUGH = 5  # points, to show where a mark's intensity lies
 
 
 def checked_marks(marks: Any) -> dict[str, Array]:
@@ -47,17 +49,29 @@ def mark_rule(
 ) -> tuple[pd.DataFrame, Array]:
     """Nodes over all the marks together, and their weights."""
     panels, order = _ALONE if len(marks) == 1 else _TOGETHER
+    needed = {name: time_breaks(formula, effects, name, ends) for name, ends in marks.items()}
     rules = [
-        _gauss(
-            _graded(time_breaks(formula, effects, name, ends), points[name].to_numpy(), round(panels * refine)), order
-        )
-        for name, ends in marks.items()
+        _gauss(_graded(each, points[name].to_numpy(), round(panels * refine)), order if len(each) < _MANY else 2)
+        for name, each in needed.items()
     ]
     values, weights = (np.array(list(itertools.product(*(rule[k] for rule in rules)))) for k in (0, 1))
     return pd.DataFrame(values, columns=list(marks)), weights.prod(axis=1)
 
 
 def _graded(breaks: Array, seen: Array, panels: int) -> Array:
+    """With further breaks. Where the range reaches far past the points, panels grow threefold from one to the next."""
+    span = np.ptp(seen) if len(seen) >= _ENOUGH else 0.0
+    if not span > 0:
+        return _shared(breaks, seen, panels)
+    reaches = span / 2 * (3.0 ** np.arange(1, 30) - 2)
+    below, above = seen.min() - reaches, seen.max() + reaches
+    below, above = below[below - reaches / 2 > breaks[0]], above[above + reaches / 2 < breaks[-1]]
+    start, end = np.r_[below, breaks[0]][0], np.r_[above, breaks[-1]][0]
+    core = _shared(np.unique(np.clip(breaks, start, end)), seen, panels)
+    return np.unique(np.r_[breaks, below, core, above])
+
+
+def _shared(breaks: Array, seen: Array, panels: int) -> Array:
     """With further breaks, so that no panel has more than its share of the range and the points together."""
     grid = np.linspace(breaks[0], breaks[-1], 2001)
     shares = (np.linspace(0, 1, len(grid)) + np.searchsorted(np.sort(seen), grid, "right") / len(seen)) / 2
@@ -68,6 +82,6 @@ def _graded(breaks: Array, seen: Array, panels: int) -> Array:
 
 
 def _gauss(breaks: Array, order: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(order if len(breaks) < 16 else 2)
+    nodes, weights = np.polynomial.legendre.leggauss(order)
     halves = np.diff(breaks)[:, None] / 2
     return (breaks[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()

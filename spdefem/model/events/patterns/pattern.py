@@ -31,6 +31,7 @@ from spdefem.model.events.patterns.inputs import (
     saved_window,
     spatial_fields,
     waiting_field,
+    warn_if_flat_degrees,
 )
 from spdefem.model.events.patterns.marks import checked_marks, mark_rule, mark_values
 from spdefem.model.events.patterns.piles import refuse_spikes
@@ -176,6 +177,7 @@ def pattern_part(
         **{name: mark_values(table, name, each) for name, each in marks.items()}
     )
     if boxes:
+        warn_if_flat_degrees(survey, points)
         windows = sampler_windows(survey, window, points, columns)
         points = attached(
             survey, windows, points.assign(**{name: table[name].array for name in columns if name in table})
@@ -298,6 +300,11 @@ def _rows(pattern: PointPattern, formula: Formula, nodes: pd.DataFrame, weights:
         raise InputError(
             f"The offset is −∞ at the points in {name_rows(~effort[: len(points)], points.index)}, so nothing could "
             "have been seen there. Correct the effort or drop those points."
+            + (
+                " A distance that was rounded to 0 may be given as a third of its rounding step."
+                if survey.marks
+                else ""
+            )
         )
     return table[effort].reset_index(drop=True), np.r_[np.zeros(len(points)), weights][effort]
 
