@@ -119,3 +119,15 @@ def test_a_file_keeps_everything(suffix, tmp_path):
     copy = spde.read_mesh(tmp_path / f"a.{suffix}")
     assert (copy.crs, copy.max_distance, counts(copy)) == (mesh.crs, 0.2, [0, 4, 2])
     assert_allclose(copy.vertices[copy.edges], mesh.vertices[mesh.edges])
+
+
+@pytest.mark.parametrize("origin", [0, 5e6])
+def test_lines_along_a_slanted_border_are_inside(origin):
+    corners = origin + np.array([(0, 0), (100, 30), (40, 90)])
+    block = shapely.Polygon(corners)
+    mesh = spde.mesh_network([block.exterior, [corners[0], corners[0] - [50, 15]]], 5)
+    assert spde.quadrature(mesh, block)[1].sum() == pytest.approx(block.length)
+    half = shapely.Polygon([corners[0], corners[:2].mean(axis=0), corners.mean(axis=0)])
+    assert spde.quadrature(mesh, half)[1].sum() == pytest.approx(np.hypot(50, 15))
+    spots = shapely.line_interpolate_point(block.exterior, np.arange(0.5, 40) / 40, normalized=True)
+    assert geometry_of(mesh).contains(block, shapely.get_coordinates(spots)).all()

@@ -92,7 +92,7 @@ class NetworkGeometry(SimplexGeometry):
         from spdefem.mesh.network._parts import in_polygons, merged, pieces_of_spans
 
         segments = self.clip([window])[0]
-        owners, cells, spans = merged(*in_polygons(segments, regions))
+        owners, cells, spans = merged(*in_polygons(segments, regions, self._border_slack))
         found = np.full(len(regions), shapely.MultiLineString())
         lines = shapely.linestrings(pieces_of_spans(segments, cells, spans))
         return list(shapely.multilinestrings(lines, indices=owners, out=found) if len(lines) else found)
@@ -123,14 +123,15 @@ class NetworkGeometry(SimplexGeometry):
 
         shapes, segments = np.asarray(regions, object), self.cells
         followed, missed = along_lines(self.mesh, shapes)
-        owners, cells, spans = merged(*map(np.concatenate, zip(followed, in_polygons(segments, shapes))))
+        held = in_polygons(segments, shapes, self._border_slack)
+        owners, cells, spans = merged(*map(np.concatenate, zip(followed, held)))
         return pieces_of_spans(segments, cells, spans), owners, missed
 
     def cut_at_borders(self, corners: Array, polygons: Array) -> tuple[Array, Array]:
         """Segments in pieces that cross no polygon's border, and the segment of each piece."""
         from spdefem.mesh.network._parts import cut_at_borders
 
-        return cut_at_borders(corners, polygons)
+        return cut_at_borders(corners, polygons, self._border_slack)
 
     def averaging_rule(self, geometries: Any) -> tuple[Array, Array, Array, Array]:
         corners, owners, missed = self.clip(self.shapes(geometries, "geometries"))
@@ -145,6 +146,11 @@ class NetworkGeometry(SimplexGeometry):
     @property
     def _reach(self) -> float:
         return self.mesh.max_distance + self.mesh._slack
+
+    @property
+    def _border_slack(self) -> float:
+        """As far as `mesh_network` moves a vertex when it closes rounding errors."""
+        return min(1.5e-6 * self.mesh.extent, 1e-3 * self.mesh.typical_edge) + self.mesh._slack
 
     def _region(self, given: Any, name: str) -> Any:
         import shapely

@@ -23,20 +23,40 @@ def pieces_of_spans(segments: Array, which: Array, spans: Array) -> Array:
     return np.stack([at_shares(segments[which], spans[:, k]) for k in (0, 1)], axis=1)
 
 
-def in_polygons(segments: Array, shapes: Array) -> Spans:
-    """A line that runs along a polygon's border counts as inside."""
+def in_polygons(segments: Array, shapes: Array, slack: float) -> Spans:
+    """A line that runs within `slack` of a polygon's border counts as inside. Spans may overlap."""
     polygons, rows = owned_parts(shapes, POLYGON)
     if not len(polygons):
         return rows, rows, np.empty((0, 2))
-    lines: Any = shapely.linestrings(segments)
+    tree = shapely.STRtree(shapely.linestrings(segments))
+    found = _inside(segments, tree, polygons), _on_borders(segments, tree, polygons, slack)
+    polygon, cell, spans = map(np.concatenate, zip(*found))
+    return rows[polygon], cell, spans
+
+
+def _inside(segments: Array, tree: Any, polygons: Array) -> Spans:
+    lines = tree.geometries
     shapely.prepare(polygons)
-    polygon, cell = shapely.STRtree(lines).query(polygons, "intersects")
+    polygon, cell = tree.query(polygons, "intersects")
     whole = shapely.covers(polygons[polygon], lines[cell])
     cut, source = owned_edges(shapely.intersection(polygons[polygon[~whole]], lines[cell[~whole]]), LINE)
     source = np.flatnonzero(~whole)[source]
     spans = np.vstack([np.tile([0.0, 1.0], (whole.sum(), 1)), _projected(cut, segments[cell[source]])])
     pairs = np.r_[np.flatnonzero(whole), source]
-    return rows[polygon[pairs]], cell[pairs], spans
+    return polygon[pairs], cell[pairs], spans
+
+
+def _on_borders(segments: Array, tree: Any, polygons: Array, slack: float) -> Spans:
+    """Rounding puts a vertex of a slanted line on either side of a border that follows it."""
+    sides, polygon = owned_edges(shapely.boundary(polygons), LINE)
+    real = lengths_of(sides) > 0
+    sides, polygon = sides[real], polygon[real]
+    side, cell = tree.query(shapely.linestrings(sides), "dwithin", slack)
+    spans = _projected(sides[side], segments[cell])
+    pieces = pieces_of_spans(segments, cell, spans)
+    gaps = np.maximum(*(feet(pieces[:, k], sides[side])[1] for k in (0, 1)))
+    along = (gaps <= slack) & ((lengths_of(pieces) > 4 * slack) | (spans[:, 1] - spans[:, 0] > 0.5))
+    return polygon[side[along]], cell[along], spans[along]
 
 
 def along_lines(mesh: Any, shapes: Array) -> tuple[Spans, Array]:
@@ -70,9 +90,9 @@ def merged(owners: Array, cells: Array, spans: Array) -> Spans:
     return owners[starts], cells[starts], np.column_stack([spans[starts, 0], np.maximum.reduceat(spans[:, 1], starts)])
 
 
-def cut_at_borders(segments: Array, polygons: Array) -> tuple[Array, Array]:
+def cut_at_borders(segments: Array, polygons: Array, slack: float) -> tuple[Array, Array]:
     """The segments in pieces that cross no polygon's border, and the segment of each piece."""
-    _, cell, spans = in_polygons(segments, polygons)
+    _, cell, spans = in_polygons(segments, polygons, slack)
     cell = np.r_[np.repeat(cell, 2), runs(np.full(len(segments), 2))[0]]
     shares = np.r_[spans.ravel(), np.tile([0.0, 1.0], len(segments))]
     order = np.lexsort([shares, cell])
