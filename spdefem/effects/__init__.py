@@ -8,6 +8,7 @@ from spdefem.effects._iid import IID
 from spdefem.effects._levels import distinct_levels as distinct_levels
 from spdefem.effects._matern import Matern
 from spdefem.effects._replicated import Replicated as Replicated
+from spdefem.effects._short_pieces import DETACHED as DETACHED
 from spdefem.effects._site_nodes import WithSiteNodes as WithSiteNodes
 from spdefem.effects._slopes import Slopes
 from spdefem.effects._stationary import Chosen as Chosen

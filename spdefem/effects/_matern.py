@@ -14,10 +14,12 @@ from spdefem._types import Array
 from spdefem.effects._covariance import Covariance
 from spdefem.effects._layers import LayeredStructure, cell_pairs, volume_doubts
 from spdefem.effects._operator import Operator
+from spdefem.effects._resolution import range_doubts
+from spdefem.effects._short_pieces import HeldPieces, short_pieces, without_slivers
 from spdefem.effects._stationary import RANGE_SPREAD, StationaryField
 from spdefem.effects._structure import LinearStructure, Structure
 from spdefem.fem import matern_scales
-from spdefem.mesh import Mesh, VolumeMesh
+from spdefem.mesh import Mesh, NetworkMesh, VolumeMesh
 from spdefem.priors import Hyperparameter, LogNormal, PCRange, Setting, Values
 
 #: Tetrahedra give the exponential field too much variance at their vertices, which stands for a part of what they miss
@@ -107,6 +109,8 @@ class Matern(StationaryField):
     def _doubts(self, values: Values) -> list[str]:
         if self._layered and self._chosen is None:
             return volume_doubts(self.mesh, values["range"], values["vertical_range"])  # type: ignore[arg-type]
+        if isinstance(self.mesh, NetworkMesh):
+            return range_doubts(without_slivers(self.mesh), values["range"], alpha=self.alpha)
         return super()._doubts(values)
 
     def _covariances(self, values: Values) -> list[Covariance]:
@@ -118,14 +122,19 @@ class Matern(StationaryField):
     def _build_structure(self) -> Structure:
         if self._layered:
             return LayeredStructure(self.mesh, self.alpha, self.hyperparameters())
-        return _MaternStructure(self)
+        mesh = without_slivers(self.mesh)
+        plain, (vertices, lengths) = _MaternStructure(self, mesh), short_pieces(mesh)
+        if not len(vertices):
+            return plain
+        kappa, tau_squared = matern_scales(1.0, 1.0, self.alpha, 1)
+        return HeldPieces(plain, vertices, lengths, 1 / (tau_squared * kappa ** (2 * self.alpha)))
 
 
 class _MaternStructure(LinearStructure):
     """Q = τ² Σₖ binom(α, k) κ^{2(α−k)} Gₖ, and log|Q| = α log|K| − (α − 1) log|C| + n log τ²."""
 
-    def __init__(self, field: Matern) -> None:
-        self._operator, self._alpha, self._dimension = Operator(field.mesh), field.alpha, field.mesh.dimension
+    def __init__(self, field: Matern, mesh: Mesh) -> None:
+        self._operator, self._alpha, self._dimension = Operator(mesh), field.alpha, mesh.dimension
         self._nu = max(field.alpha - self._dimension / 2, 0.5)
         self._kappa_powers = 2.0 * np.arange(field.alpha, -1, -1)
         self._binomials = np.array([math.comb(field.alpha, k) for k in range(field.alpha + 1)])

@@ -6,6 +6,7 @@ from scipy import sparse
 from spdefem.effects._base import Effect
 from spdefem.effects._domain import Domain
 from spdefem.effects._resolution import range_doubts
+from spdefem.effects._short_pieces import piece_doubts
 from spdefem.fem import projector
 from spdefem.mesh import Mesh, check_mesh
 from spdefem.priors import Hyperparameter, PCRange, Setting, Values
@@ -45,4 +46,4 @@ class MeshEffect(Effect):
         return self._mesh_doubts(values["range"]) if "range" in values else []
 
     def _mesh_doubts(self, shortest: float, longest: float | None = None) -> list[str]:
-        return range_doubts(self.mesh, shortest, longest, self._alpha)
+        return range_doubts(self.mesh, shortest, longest, self._alpha) + piece_doubts(self.mesh, longest or shortest)

@@ -20,7 +20,8 @@ def mesh_error(mesh: Mesh, range: float, alpha: int = 2) -> Array:
     It rises towards 2 along a boundary and 4 in a right-angled corner, so values well above 1 in ``mesh.inner`` call
     for a wider ring. Away from the boundary, values far from 1 mean that the edges are too long for this range.
     On a sphere or a circle the reference is the exact variance there, which exceeds σ² at long ranges. On a network
-    the continuous field itself has 2 σ² at a dead end, and 2 σ² / k where k lines meet.
+    the continuous field itself has 2 σ² at a dead end, and 2 σ² / k where k lines meet; and on a short detached
+    piece this is the variance before `Matern` scales it down.
     """
     from spdefem.gmrf import GMRF
 

@@ -14,6 +14,7 @@ from spdefem._types import Array
 from spdefem.effects._gram import Gram
 from spdefem.effects._on_mesh import MeshEffect
 from spdefem.effects._resolution import range_doubts
+from spdefem.effects._short_pieces import piece_doubts
 from spdefem.effects._structure import Structure
 from spdefem.effects.fields._arguments import signed_parameter
 from spdefem.effects.fields._varying import at_vertices, covariates_at_vertices
@@ -89,7 +90,8 @@ class NonstationaryMatern(MeshEffect):
 
     def _doubts(self, values: Values) -> list[str]:
         ranges = _local(self._covariates, values, "range") * np.sqrt(self._shape[0]) * np.ones(self.size)
-        return range_doubts(self.mesh, *np.quantile(ranges[self.mesh.inner], [0.05, 0.95]))
+        shortest, longest = np.quantile(ranges[self.mesh.inner], [0.05, 0.95])
+        return range_doubts(self.mesh, shortest, longest) + piece_doubts(self.mesh, longest)
 
     def _build_structure(self) -> Structure:
         return _NonstationaryStructure(self)

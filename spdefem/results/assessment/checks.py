@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from spdefem._types import Array
+from spdefem.effects import DETACHED
 from spdefem.inference import (
     SLIGHT_CURVATURE,
     Posterior,
@@ -128,7 +129,8 @@ def effect_findings(posterior: Posterior) -> Iterator[Finding]:
     values = problem.values(integration.draw_weights @ integration.draws)
     for name, effect in problem.layout.effects.items():
         for doubt in effect._doubts(problem.own(name, values)):
-            yield Finding("effect", f"For {name!r}, {doubt}")
+            if DETACHED not in doubt:  # which is among the findings on meshes
+                yield Finding("effect", f"For {name!r}, {doubt}")
     for part in problem.parts.values():
         used = [problem.layout.effects[problem.layout.source(call.name)] for call in part.linear_calls(None)]
         if (

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from spdefem.adaptive import MeshError, mesh_error_of
-from spdefem.effects import Domain, Matern
+from spdefem.effects import DETACHED, Domain, Matern
 from spdefem.inference import Posterior
 from spdefem.mesh import NetworkMesh, VolumeMesh
 from spdefem.results.assessment.finding import Finding
@@ -18,6 +18,9 @@ def mesh_findings(posterior: Posterior) -> Iterator[Finding]:
         error = mesh_error_of(posterior, name)
         if error is not None and (error.shift > _MOST_SHIFT if error.counted else error.coverage < _LEAST_COVERAGE):
             yield Finding("mesh", _message(name, effect._domain, error), serious=True)
+        if isinstance(effect._domain.mesh, NetworkMesh):
+            doubts = effect._doubts(posterior.problem.own(name, posterior.values[0]))
+            yield from (Finding("mesh", f"For {name!r}, {each}", serious=True) for each in doubts if DETACHED in each)
 
 
 def _message(name: str, domain: Domain, error: MeshError) -> str:

@@ -68,6 +68,7 @@ SPECIAL = {
     "smooth layers": (spde.Matern(MESHES["volume"], 3), USUAL | {"vertical_range": 2.0}),
     "no layers": (spde.Matern(MESHES["volume"], vertical_range="same"), USUAL),
     "rough network": (spde.Matern(MESHES["network"], 1), USUAL),
+    "short piece": (spde.Matern(spde.mesh_network([[(0, 0), (3, 0)], [(0, 1), (0.55, 1)]], 0.4)), USUAL),
     "barrier": (spde.BarrierMatern(PLANE, LAND), USUAL),
     "drift": (
         spde.NonstationaryMatern(
