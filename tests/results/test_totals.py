@@ -266,3 +266,15 @@ def test_bad_arguments_of_a_total(counts, arguments, words):
 def test_bad_functions(counts, function, words):
     with pytest.raises(InputError, match=words):
         counts.derive(function, grid(2020), n=20)
+
+
+def test_depth_is_extrapolated_by_the_vertical_range():
+    rng = np.random.default_rng(0)
+    sites = np.c_[np.repeat(1000 * rng.random((12, 2)), 4, axis=0), np.tile([0, -4, -8, -12], 12)]
+    data = pd.DataFrame(sites, columns=list("xyz")).assign(v=rng.normal(size=48))
+    mesh = spde.mesh_grid(*[np.linspace(-600, 1600, 13)] * 2, z=np.linspace(-40, 16, 15))
+    field = spde.Matern(mesh, range=600, vertical_range=15, sigma=1, subgrid=True)
+    fit = spde.Model("v ~ f(x, y, z)", data, spde.families.Gaussian(1), {"f": field}).fit()
+    rows = data.iloc[[0, 0]].assign(z=[-6, -32], row=[0, 1])
+    with pytest.warns(spde.SpdefemWarning, match="outside the surveyed area"):
+        assert fit.total(rows, by="row", n=20)["extrapolated"].tolist() == [0, 1]

@@ -1,6 +1,6 @@
 """The geometry of a network. shapely is imported on use."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,7 +13,7 @@ from spdefem.mesh._base import Mesh
 from spdefem.mesh._interval import IntervalGeometry, subdivided_segments
 from spdefem.mesh._simplex_geometry import SimplexGeometry
 from spdefem.mesh.inputs import LINE, POLYGON, as_shapes, geometry_table, lengths_of, parts, row_labels
-from spdefem.mesh.network._segments import at_shares, path_lengths
+from spdefem.mesh.network._segments import at_shares, distances_from, path_lengths
 
 _OFF_CENTRE = np.array([0.3819, 0.4142])  # in sides of a square, so that no street runs along a border
 
@@ -67,6 +67,21 @@ class NetworkGeometry(SimplexGeometry):
         found = path_lengths(self.mesh.vertices, self.mesh.edges, cells, weights[:, 1], *np.split(numbers, 2))
         return found.reshape(first.shape[:-1])
 
+    def distance_to_nearest(self, sites: Array) -> Callable[[Array], Array]:
+        """The function that gives each place's shortest way along the lines to any of the `sites`."""
+        mesh, (homes, along, _) = self.mesh, self.mesh._tree.nearest(sites)
+        at_vertices = distances_from(mesh.vertices, mesh.edges, homes, along[:, 1])
+        keys = np.r_[-2, np.sort(2 * homes + along[:, 1]), 2 * len(mesh.edges)]  # sites in order along each edge
+
+        def distances(places: Array) -> Array:
+            cells, weights, _ = mesh._tree.nearest(places)
+            lengths, own = mesh._lengths[cells, None], 2 * cells + weights[:, 1]
+            beside = keys[np.searchsorted(keys, own)[:, None] - [1, 0]]
+            direct = np.where(beside // 2 == cells[:, None], np.abs(beside - own[:, None]) * lengths, np.inf)
+            return np.minimum(direct, at_vertices[mesh.edges[cells]] + (1 - weights) * lengths).min(axis=1)
+
+        return distances
+
     def moved(self, places: Array, ways: Array, length: float) -> NoReturn:
         raise InputError("Ripley's K is for straight distances, and not for a network. Use fit.pattern_residuals().")
 
@@ -109,14 +124,21 @@ class NetworkGeometry(SimplexGeometry):
         import shapely
 
         segments = self.clip([window])[0]
-        low, spans = segments.min(axis=(0, 1)), np.ptp(segments, axis=(0, 1))
+        spans = np.ptp(segments, axis=(0, 1))
         side = min(np.sqrt(spans.prod() / count), lengths_of(segments).sum() / count) or spans.max() / count
-        side = max(side, spans.max() / count)
-        corners = low + side * (np.indices((spans // side + 2).astype(int)).reshape(2, -1).T - _OFF_CENTRE)
-        boxes = shapely.box(*corners.T, *(corners + side).T)
-        boxes = boxes[shapely.length(self.intersections(boxes, window)) > 1e-9 * side]
+        boxes = self.squares(window, max(side, spans.max() / count))
         cell = shapely.STRtree(boxes).query_nearest(shapely.points(places), all_matches=False)[1]
         return boxes, np.bincount(cell, minlength=len(boxes)), {"geometry": boxes}
+
+    def squares(self, window: Any, side: float) -> Array:
+        """Those of a grid that hold some of the window's lines."""
+        import shapely
+
+        segments = self.clip([window])[0]
+        low, spans = segments.min(axis=(0, 1)), np.ptp(segments, axis=(0, 1))
+        steps = np.indices((spans // side + 2).astype(int)).reshape(2, -1).T
+        boxes = shapely.box(*(low + side * (steps - _OFF_CENTRE)).T, *(low + side * (steps + 1 - _OFF_CENTRE)).T)
+        return boxes[shapely.length(self.intersections(boxes, window)) > 1e-9 * side]
 
     def clip(self, regions: Any) -> tuple[Array, Array, Array]:
         from spdefem.mesh.network._parts import along_lines, in_polygons, merged, pieces_of_spans

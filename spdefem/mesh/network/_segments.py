@@ -29,15 +29,22 @@ def components(pairs: Array, size: int) -> Array:
     return connected_components(links, directed=False)[1].astype(np.int64)
 
 
+def distances_from(vertices: Array, edges: Array, cells: Array, shares: Array) -> Array:
+    """From each vertex, the shortest way to any of the places at `shares` along `cells`. ∞ if there is none."""
+    from scipy.sparse.csgraph import dijkstra
+
+    graph = _with_places(vertices, edges, cells, shares)
+    own = np.arange(len(vertices), graph.shape[0])
+    return dijkstra(graph, directed=False, indices=own, min_only=True)[: len(vertices)]
+
+
 def path_lengths(vertices: Array, edges: Array, cells: Array, shares: Array, first: Array, second: Array) -> Array:
     """The shortest ways between pairs of some places, which lie at `shares` along `cells`. ∞ if there is none."""
     from scipy.sparse.csgraph import dijkstra
 
     lengths, size = norm(vertices[edges[:, 1]] - vertices[edges[:, 0]]), len(vertices) + len(cells)
     own = len(vertices) + np.arange(len(cells))
-    ends = np.r_[edges[:, 0], own, own], np.r_[edges[:, 1], edges[cells, 0], edges[cells, 1]]
-    weights = np.r_[lengths, lengths[cells] * shares, lengths[cells] * (1 - shares)]
-    graph = csr_array((weights + 1e-300, tuple(each.astype(np.int32) for each in ends)), shape=(size, size))
+    graph = _with_places(vertices, edges, cells, shares)
     found = np.where(
         cells[first] == cells[second], np.abs(shares[first] - shares[second]) * lengths[cells[first]], np.inf
     )
@@ -47,3 +54,12 @@ def path_lengths(vertices: Array, edges: Array, cells: Array, shares: Array, fir
         table = dijkstra(graph, directed=False, indices=own[some])
         found[rows] = np.minimum(found[rows], table[np.searchsorted(some, first[rows]), own[second[rows]]])
     return found
+
+
+def _with_places(vertices: Array, edges: Array, cells: Array, shares: Array) -> csr_array:
+    """The lengths of the edges, and of the ways from each place to the ends of its own. The places come last."""
+    lengths, size = norm(vertices[edges[:, 1]] - vertices[edges[:, 0]]), len(vertices) + len(cells)
+    own = len(vertices) + np.arange(len(cells))
+    ends = np.r_[edges[:, 0], own, own], np.r_[edges[:, 1], edges[cells, 0], edges[cells, 1]]
+    weights = np.r_[lengths, lengths[cells] * shares, lengths[cells] * (1 - shares)]
+    return csr_array((weights + 1e-300, tuple(each.astype(np.int32) for each in ends)), shape=(size, size))

@@ -13,6 +13,7 @@ from spdefem._arrays import distinct
 from spdefem._types import Array
 from spdefem.inference import Posterior
 from spdefem.mesh import geometry_of, unit
+from spdefem.mesh.network import NetworkGeometry
 from spdefem.model import Call, Composite, Part, Problem, numbers
 from spdefem.model.columns import Role, kind_of
 from spdefem.results.prediction import Targets
@@ -166,14 +167,25 @@ def _new_levels(given: pd.Series, seen: pd.Series, name: str, groups: Array) -> 
 
 
 def _far_places(posterior: Posterior, name: str, given: pd.DataFrame, seen: pd.DataFrame) -> Gap:
-    """Outside the data's convex hull, or in a hole among them that is wider than the field's range."""
+    """Outside the data's convex hull, or in a hole among them that is wider than the field's range.
+
+    A volume is judged also with depth in vertical ranges, and on a network a hole is measured along the lines.
+    """
     mesh: Any = posterior.problem.layout.effects[name]._domain.mesh
-    geometry = geometry_of(mesh)
+    geometry, values = geometry_of(mesh), posterior.values[0]
+    reach, down = values.get(f"{name}.range"), values.get(f"{name}.vertical_range")
 
     def positions(table: pd.DataFrame) -> Array:
         return np.reshape(geometry.positions(geometry.points(table, "data")), (len(table), -1))
 
-    is_far = _far_from(distinct(positions(seen))[0], posterior.values[0].get(f"{name}.range"))
+    sites = distinct(positions(seen))[0]
+    along = geometry.distance_to_nearest(sites) if isinstance(geometry, NetworkGeometry) else None
+    stretches: list[Any] = [1.0, np.array([1, 1, reach / down])] if reach and down else [1.0]
+    tests = [(each, _far_from(each * sites, reach, along)) for each in stretches]
+
+    def is_far(places: Array) -> Array:
+        return np.logical_or.reduce([test(stretch * places) for stretch, test in tests])
+
     tiles = (given.iloc[first : first + _ROWS_AT_ONCE] for first in range(0, len(given), _ROWS_AT_ONCE))
     return Gap(
         np.concatenate([is_far(positions(each)) for each in tiles]),
@@ -182,7 +194,7 @@ def _far_places(posterior: Posterior, name: str, given: pd.DataFrame, seen: pd.D
     )
 
 
-def _far_from(sites: Array, reach: float | None) -> Callable[[Array], Array]:
+def _far_from(sites: Array, reach: float | None, along: Callable[[Array], Array] | None) -> Callable[[Array], Array]:
     tree, ways = cKDTree(sites), unit(np.random.default_rng(0).standard_normal((_DIRECTIONS, sites.shape[1])))
     ways, middle = np.vstack([ways, -ways]).T, sites.mean(axis=0)
     hull = np.array([((sites - middle) @ way).max() for way in ways.T])
@@ -191,7 +203,7 @@ def _far_from(sites: Array, reach: float | None) -> Callable[[Array], Array]:
     margin, hole = max(_MARGIN * extent, 2 * spacing), max(_GAP * extent, 3 * spacing, reach or 2 * _GAP * extent)
 
     def is_far(places: Array) -> Array:
-        distance = tree.query(places)[0]
+        distance = tree.query(places)[0] if along is None else along(places)
         far, doubtful = distance > hole, np.flatnonzero((distance > margin) & (distance <= hole))
         far[doubtful] = ((places[doubtful] - middle) @ ways - hull).max(axis=1) > margin
         return far
