@@ -12,9 +12,11 @@ from spdefem._arguments import whole_number
 from spdefem._errors import InputError
 from spdefem._types import Array
 from spdefem.api.future import periods
+from spdefem.api.network_blocks import network_within
 from spdefem.inference import infer
 from spdefem.inference.parallel import spread
 from spdefem.mesh import Geometry
+from spdefem.mesh.network import NetworkGeometry
 from spdefem.model import Problem
 from spdefem.model.events.patterns import PointPattern, Samplers
 from spdefem.results.assessment import Refits, count_scores, serious_messages, warn_of_refits
@@ -48,11 +50,14 @@ def pattern_rows(
     pattern: Any = refits.problem.parts[refits.key].observed
     domain = pattern.survey.domain
     window = pattern.whole_window
-    if not (window.area > 0 if domain.is_map else len(domain.axes) == 1):
+    on_network = isinstance(domain, NetworkGeometry)
+    if not (on_network or (window.area > 0 if domain.is_map else len(domain.axes) == 1)):
         raise InputError("Only a window of polygons, or of intervals on a line, can be cut into `blocks`.")
     count = 5 if future is not None else whole_number(folds, "folds", 2, remedy="A pattern's folds are its `blocks`.")
     places = domain.wrapped(_places(pattern))
-    shapes, owners, columns = _blocks(domain, window, places, blocks, _BLOCKS_A_FOLD * count)
+    shapes, owners, columns = (_network_blocks if on_network else _blocks)(
+        domain, window, places, blocks, _BLOCKS_A_FOLD * count
+    )
     if pattern.samplers:  # only the blocks that hold any
         used = np.unique(np.concatenate([_homes(shapes, domain.wrapped(each.middles)) for each in pattern.samplers]))
         shapes, owners, columns = shapes[used], np.searchsorted(used, owners), {"geometry": shapes[used]}
@@ -88,6 +93,8 @@ def _in_blocks(domain: Geometry, window: Any, shapes: Array, chosen: Array) -> l
 def _size(domain: Geometry, region: Any) -> float:
     if isinstance(region, Samplers):
         return len(region.table)
+    if isinstance(domain, NetworkGeometry):
+        return region.length
     return region.area if domain.is_map else np.diff(region).sum()
 
 
@@ -100,6 +107,8 @@ def _without(domain: Geometry, window: Any, shapes: Array, kept: Array) -> Any:
     if isinstance(window, Samplers):
         left = window.table[kept[_homes(shapes, domain.wrapped(window.middles))]]
         return left if len(left) else None
+    if isinstance(domain, NetworkGeometry):
+        return network_within(domain, window, shapes[kept])
     left = domain.union(domain.intersections(shapes[kept], window))
     left = _areal(left) if domain.is_map else left[left[:, 0] < left[:, 1]]
     return left if _size(domain, left) > 0 else None
@@ -114,25 +123,45 @@ def _blocks(
         if domain.is_map
         else (window.min(keepdims=True)[0], window.max(keepdims=True)[0])
     )
-    if size is True or size is None or size is False:
+    if (size := _side(size)) is None:
         size = ((window.area if domain.is_map else np.diff(window).sum()) / count) ** (1 / len(low))
         counts = np.maximum(np.rint((high - low) / size), 1)
         sides = (high - low) / counts
-    elif isinstance(size, Real) and 0 < float(size) < np.inf:
-        counts, sides = np.maximum(np.ceil((high - low) / size - 1e-9), 1), np.full(len(low), float(size))
     else:
-        raise InputError(f"`blocks` must be True, or the side of a block in the coordinates' unit; got {size!r}.")
-    if counts.prod() > 100 * _MOST_BLOCKS:
-        raise InputError(
-            f"`blocks` of side {size:g} are too many: {counts.prod():.3g}. Check the unit, or use larger ones."
-        )
+        counts, sides = np.maximum(np.ceil((high - low) / size - 1e-9), 1), np.full(len(low), float(size))
+    _refuse_many(size, counts.prod(), 100 * _MOST_BLOCKS)
     edges = [np.r_[a + side * np.arange(n), b] for a, b, side, n in zip(low, high, sides, counts.astype(int))]
     shapes, owners, columns = (_squares if domain.is_map else _intervals)(edges, window, places)
-    if len(shapes) > _MOST_BLOCKS:
-        raise InputError(
-            f"`blocks` of side {size:g} are too many: {len(shapes):,}. Check the unit, or use larger ones."
-        )
+    _refuse_many(size, len(shapes), _MOST_BLOCKS)
     return shapes, owners, columns
+
+
+def _network_blocks(
+    domain: Any, window: Any, places: Array, size: Any, count: int
+) -> tuple[Array, Array, dict[str, Array]]:
+    """As `_blocks`, with whole squares."""
+    if (size := _side(size)) is None:
+        shapes = domain.binned(window, places, count)[0]
+    else:
+        _refuse_many(size, (np.ptp(domain.clip([window])[0], axis=(0, 1)) / size + 1).prod(), 100 * _MOST_BLOCKS)
+        shapes = domain.squares(window, size)
+        _refuse_many(size, len(shapes), _MOST_BLOCKS)
+    return shapes, _homes(shapes, places), {"geometry": shapes}
+
+
+def _side(size: Any) -> float | None:
+    """None leaves it to the number of folds."""
+    if size is True or size is None or size is False:
+        return None
+    if not (isinstance(size, Real) and 0 < float(size) < np.inf):
+        raise InputError(f"`blocks` must be True, or the side of a block in the coordinates' unit; got {size!r}.")
+    return float(size)
+
+
+def _refuse_many(side: float, count: float, most: int) -> None:
+    if count > most:
+        shown = f"{count:,.0f}" if count < 1e6 else f"{count:.3g}"
+        raise InputError(f"`blocks` of side {side:g} are too many: {shown}. Check the unit, or use larger ones.")
 
 
 def _squares(edges: list[Array], window: Any, places: Array) -> tuple[Array, Array, dict[str, Array]]:
