@@ -114,7 +114,9 @@ def test_bad_input(make, message):
 
 @pytest.mark.parametrize("suffix", ["vtu", "vtk", "msh"])
 def test_a_file_keeps_everything(suffix, tmp_path):
-    mesh = spde.mesh_network(CROSS, 1, crossings="apart", max_distance=0.2, crs="EPSG:28992")
+    mesh = spde.mesh_network(
+        list(np.add(CROSS, [155_000, 463_000])), 1, crossings="apart", max_distance=0.2, crs="EPSG:28992"
+    )
     spde.write_mesh(mesh, tmp_path / f"a.{suffix}")
     copy = spde.read_mesh(tmp_path / f"a.{suffix}")
     assert (copy.crs, copy.max_distance, counts(copy)) == (mesh.crs, 0.2, [0, 4, 2])
@@ -131,3 +133,22 @@ def test_lines_along_a_slanted_border_are_inside(origin):
     assert spde.quadrature(mesh, half)[1].sum() == pytest.approx(np.hypot(50, 15))
     spots = shapely.line_interpolate_point(block.exterior, np.arange(0.5, 40) / 40, normalized=True)
     assert geometry_of(mesh).contains(block, shapely.get_coordinates(spots)).all()
+
+
+def test_bare_degrees_are_not_taken_for_metres():
+    lines = [shapely.LineString([(10, 50), (10.01, 50)])]
+    with pytest.warns(spde.SpdefemWarning, match=r"look like degrees.*crs=4326"):
+        spde.mesh_network(lines, crs=32632)
+    mesh = spde.mesh_network(geopandas.GeoSeries(lines, crs=4326), crs=32632)
+    assert mesh.quality()["length"] == pytest.approx(717, abs=1)
+    spde.mesh_network(lines, crs=3857)  # whose area holds them
+
+
+def test_the_way_to_the_nearest_site():
+    rng, mesh = np.random.default_rng(0), spde.mesh_network([shapely.box(0, 0, 1, 1), [(3, 0), (4, 0)]], 0.6)
+    places = shapely.get_coordinates(
+        shapely.line_interpolate_point(shapely.box(0, 0, 1, 1).exterior, 4 * rng.random(40))
+    )
+    sites, places, geometry = places[:6], np.r_[places, [[3.5, 0]]], geometry_of(mesh)
+    expected = geometry.distance(places[:, None], sites).min(axis=1)
+    assert_allclose(geometry.distance_to_nearest(sites)(places), expected, atol=1e-12)

@@ -123,7 +123,8 @@ def mesh_network(
         A place snaps to the nearest line, and is refused if that is farther than this. By default it is 2% of the
         network's diameter.
     crs
-        The mesh's coordinate reference system, by default that of the input. Geo-input is transformed to it.
+        The mesh's coordinate reference system, by default that of the input. Geo-input is transformed to it. Lines
+        with no CRS of their own must be in it already.
     max_vertices
         A larger mesh is refused.
     """

@@ -1,7 +1,16 @@
 """Points, regions and coordinate systems as users bring them."""
 
 from spdefem.mesh.inputs._axes import east_then_north, is_swapped, warn_if_swapped
-from spdefem.mesh.inputs._crs import EARTH_RADIUS, LONLAT, crs_name, crs_of, is_geographic, lonlat_crs, transformation
+from spdefem.mesh.inputs._crs import (
+    EARTH_RADIUS,
+    LONLAT,
+    are_stray_degrees,
+    crs_name,
+    crs_of,
+    is_geographic,
+    lonlat_crs,
+    transformation,
+)
 from spdefem.mesh.inputs._lonlat import on_the_map
 from spdefem.mesh.inputs._points import (
     as_points,
@@ -21,6 +30,7 @@ __all__ = [
     "LINE",
     "LONLAT",
     "POLYGON",
+    "are_stray_degrees",
     "as_intervals",
     "as_points",
     "as_region",

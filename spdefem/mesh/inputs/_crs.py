@@ -13,6 +13,7 @@ from spdefem._types import Array
 LONLAT = "lonlat"  # as a target: longitude and latitude on whichever datum the input has
 
 EARTH_RADIUS = 6371.0  # km
+_BEYOND_USE = 1000  # in the unit of a projected CRS
 
 
 def crs_name(crs: Any) -> str | None:
@@ -44,6 +45,19 @@ def is_geographic(crs: str, otherwise: bool = False) -> bool:
     if importlib.util.find_spec("pyproj") is None:
         return otherwise or crs.upper() in ("EPSG:4326", "EPSG:4269", "EPSG:4258", "OGC:CRS84")
     return require("pyproj", "geo").CRS(crs).is_geographic
+
+
+def are_stray_degrees(places: Array, crs: str) -> bool:
+    """Whether places could be longitudes and latitudes, and are far outside the area of use of a projected `crs`."""
+    if (np.abs(places) > [360, 90]).any() or importlib.util.find_spec("pyproj") is None:
+        return False
+    system = require("pyproj", "geo").CRS(crs)
+    if not system.is_projected or system.area_of_use is None:
+        return False
+    box = _transformer(lonlat_crs(system), system).transform_bounds(*system.area_of_use.bounds)
+    low, high = np.reshape(box, (2, 2))
+    outside = (places < low - _BEYOND_USE) | (places > high + _BEYOND_USE)
+    return bool(np.isfinite(box).all() and outside.any(axis=1).all())
 
 
 def lonlat_crs(source: Any) -> Any:

@@ -7,14 +7,25 @@ import shapely
 
 from spdefem._arguments import one_of, whole_number
 from spdefem._arrays import distinct
-from spdefem._errors import InputError, name_rows
+from spdefem._errors import InputError, name_rows, warn
 from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.mesh._base import as_length
 from spdefem.mesh.generate.network._crossings import noded
 from spdefem.mesh.generate.network._gaps import closed, warn_of_near_misses
 from spdefem.mesh.generate.network._wiring import Wiring
-from spdefem.mesh.inputs import LINE, POLYGON, as_shapes, crs_name, crs_of, lengths_of, owned_edges, parts, row_labels
+from spdefem.mesh.inputs import (
+    LINE,
+    POLYGON,
+    are_stray_degrees,
+    as_shapes,
+    crs_name,
+    crs_of,
+    lengths_of,
+    owned_edges,
+    parts,
+    row_labels,
+)
 from spdefem.mesh.network import NetworkMesh
 
 _EDGES_ACROSS, _MOST_ADDED = 100, 100_000  # for the default `max_edge`
@@ -28,6 +39,12 @@ def build_network(
     crs, most = crs_name(crs_of(lines) if crs is None else crs), whole_number(max_vertices, "max_vertices")
     paths = _checked_paths(lines, crs)
     wiring = _as_drawn(paths)
+    if crs is not None and crs_of(lines) is None and are_stray_degrees(wiring.vertices, crs):
+        warn(
+            f"`lines` has no CRS, so its coordinates are taken to be in crs={crs:.40} already. But they look like "
+            "degrees, and lie outside the area of that CRS. To have them projected, give "
+            "geopandas.GeoSeries(lines, crs=4326), or lines.set_crs(4326). If they are local units, leave out `crs`."
+        )
     lengths, across = lengths_of(wiring.segments), float(np.hypot(*np.ptp(wiring.vertices, axis=0)))
     longest = _checked_edge(max_edge, lengths, across, most)
     rounding, reach = min(1e-6 * across, 1e-3 * np.median(lengths)), _NEAR_MISS * np.median(shapely.length(paths))
