@@ -102,3 +102,52 @@ def test_the_plot_colours_each_line_by_its_value():
     pieces = np.array(lines.get_segments())
     assert_allclose(lines.get_array(), pieces.mean(axis=1) @ [1, 2])
     assert np.linalg.norm(np.diff(pieces, axis=1), axis=2).sum() == pytest.approx(24.5)
+
+
+@pytest.mark.parametrize("alpha", [1, 2, 3])
+def test_a_tiny_detached_piece_has_the_variance_of_the_field(alpha):
+    lines = [[(0, 0), (30, 0)], [(0, 5), (3, 5)], [(0, 9), (1e-4, 9)]]
+    mesh, alone = spde.mesh_network(lines, 0.1), spde.mesh_network(lines[1:2], 0.1)
+
+    def variance(mesh, place):
+        row = spde.projector(mesh, [place]).toarray()[0]
+        return row @ spsolve(spde.Matern(mesh, alpha).precision(range=1.5, sigma=2), row)
+
+    assert variance(mesh, (0, 9)) == pytest.approx(4, rel=0.01)
+    assert variance(mesh, (1, 5)) == pytest.approx(variance(alone, (1, 5)), rel=0.002)
+
+
+def test_a_tiny_detached_piece_leaves_the_total_alone():
+    mesh = spde.mesh_network([*STREETS, [(0.5, 0.5), (0.51, 0.5)]], 0.5)
+    events = on_streets(100, np.random.default_rng(0))
+    fit = spde.Model.point_process("~ u(x, y)", events, effects={"u": spde.Matern(mesh, range=3, sigma=1)}).fit()
+    assert fit.integrate(n=200)["mean"].iloc[0] == pytest.approx(100, rel=0.05)
+    field = spde.OscillatingMatern(mesh, range=3, sigma=1, oscillation=0.1)
+    with pytest.warns(spde.SpdefemWarning, match=r"detached pieces .* length 0\.01 at \(0\.5"):
+        spde.Model("z ~ u(x, y)", events.assign(z=events["x"]), spde.families.Gaussian(1), {"u": field}).fit()
+
+
+@pytest.mark.parametrize(("blocks", "with_field"), [(2, True), (True, False)])
+def test_blocks_of_a_pattern_hold_each_line_once(blocks, with_field):
+    mesh, events = spde.mesh_network(STREETS, 1), on_streets(200, np.random.default_rng(0))
+    effects = {"u": spde.Matern(mesh, range=4, sigma=0.01)} if with_field else {}
+    fit = spde.Model.point_process("~ u(x, y)" if with_field else "~ 1", events, mesh, effects=effects).fit()
+    table = spde.cross_validate(fit, folds=2, blocks=blocks, threads=1).rows
+    lengths = shapely.length(shapely.intersection(table["geometry"].to_numpy(), shapely.union_all(STREETS)))
+    assert table["observed"].sum() == 200 and lengths.sum() == pytest.approx(40)
+    own = (table["fold"] == 0).to_numpy()
+    rate = table["observed"][~own].sum() / lengths[~own].sum()
+    assert table["mean"][own].sum() == pytest.approx(rate * lengths[own].sum(), rel=0.02)
+
+
+def test_lines_that_the_data_do_not_reach_are_extrapolated():
+    mesh = spde.mesh_network(
+        [[(0, 0), (10, 0), (10, 1), (0, 1)], [(0, 0.5), (9, 0.5)], [(0, 0), (0, 0.2), (9, 0.2)]], 0.5
+    )
+    data = pd.DataFrame({"x": np.tile(np.arange(11.0), 2), "y": np.repeat([0, 1], 11), "z": np.sin(np.arange(22))})
+    fit = spde.Model("z ~ u(x, y)", data, spde.families.Gaussian(1), {"u": spde.Matern(mesh, range=3, sigma=1)}).fit()
+    rows = pd.DataFrame({"x": [5.5, 1, 8, 5], "y": [0, 0.2, 0.2, 0.5], "row": range(4)})
+    with pytest.warns(spde.SpdefemWarning, match="outside the surveyed area"):
+        assert fit.total(rows, by="row", n=20)["extrapolated"].tolist() == [0, 0, 1, 1]
+    with pytest.raises(spde.InputError, match=r"on a network .* fit\.predict"):
+        fit.predict_grid(0.5)

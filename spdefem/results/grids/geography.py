@@ -32,13 +32,13 @@ class Geography:
         ]
         self._pattern = part.observed if isinstance(part.observed, PointPattern) else None
         survey = self._pattern.survey if self._pattern and self._pattern.survey.domain.is_map else None
-        self._names = self._place_columns() if survey is None else survey.coordinates
-        self._map: Any = self._domain() if survey is None else survey.domain
-        if any(isinstance(each.mesh, NetworkMesh) for each in (self._map, *self._terms)):
+        if any(isinstance(each.mesh, NetworkMesh) for each in ([survey.domain] if survey else []) + self._meshes):
             raise InputError(
                 "A model on a network has values only along its lines, and none on a grid. Use fit.predict at places "
                 "on them, such as mesh.vertices, and draw the result with plot.field."
             )
+        self._names = self._place_columns() if survey is None else survey.coordinates
+        self._map: Any = self._domain() if survey is None else survey.domain
         #: The CRS to which a raster's is related.
         self.crs = domain_crs(self._map)
         #: The names of the grid's axes, x first.
