@@ -281,3 +281,15 @@ def test_a_region_far_larger_than_the_data_gets_a_warning():
     fit = spde.Model("z ~ field(x, y)", data, spde.families.Gaussian(0.3), effects).fit()
     with pytest.warns(spde.SpdefemWarning, match="times as far as the data"):
         fit.integrate(np.array([[0, 0], [1000, 0], [0, 1000]]), n=10)
+
+
+def test_depth_is_extrapolated_by_the_vertical_range():
+    rng = np.random.default_rng(0)
+    sites = np.c_[np.repeat(1000 * rng.random((12, 2)), 4, axis=0), np.tile([0, -4, -8, -12], 12)]
+    data = pd.DataFrame(sites, columns=list("xyz")).assign(v=rng.normal(size=48))
+    mesh = spde.mesh_grid(*[np.linspace(-600, 1600, 13)] * 2, z=np.linspace(-40, 16, 15))
+    field = spde.Matern(mesh, range=600, vertical_range=15, sigma=1, subgrid=True)
+    fit = spde.Model("v ~ f(x, y, z)", data, spde.families.Gaussian(1), {"f": field}).fit()
+    rows = data.iloc[[0, 0]].assign(z=[-6, -32], row=[0, 1])
+    with pytest.warns(spde.SpdefemWarning, match="outside the surveyed area"):
+        assert fit.total(rows, by="row", n=20)["extrapolated"].tolist() == [0, 1]
