@@ -129,7 +129,8 @@ class Sites:
         return total / (1 + total * other_variance)
 
     def _spread_flatness(self) -> float:
-        require_thickness(self.positions, f"The sites of {self.name!r}", f"{self.name}(x, y), or krige on two columns")
+        call = self.name + "({axes})"
+        require_thickness(self.positions, f"The sites of {self.name!r}", call, call)
         across, along, down = self.positions.var(axis=0)
         return 0.0 if isinstance(self.field.vertical_range, str) else math.log((across + along) / (2 * down)) / 2
 

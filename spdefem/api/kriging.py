@@ -42,6 +42,7 @@ def krige(
     scale: str = "link",
     radius: float | None = None,
     vertical_range: Setting = None,
+    subgrid: bool | None = None,
 ) -> pd.DataFrame:
     """Predict at `targets` from `values` at `points`, by an intercept, a Matérn field and Gaussian noise.
 
@@ -66,6 +67,9 @@ def krige(
         a geographic CRS are on the Earth, in kilometres, unless `range` is given without `radius`.
     vertical_range
         In a volume, as for `Matern`. By default it is estimated apart from `range`, which is the horizontal one.
+    subgrid
+        As for `Matern`: whether to add the variance that lies between the vertices. By default it is added only if no
+        `mesh` is given. A volume's mesh needs it.
 
     Returns
     -------
@@ -83,10 +87,10 @@ def krige(
     data = _without_copies(_frame(known).set_axis(values.index).assign(values=values.array))
     noise = sd_of_equal_values(values, "values")
     sigma = noise if sigma is None else sigma
-    field = Matern(mesh, range=range, sigma=sigma, radius=radius, vertical_range=vertical_range)  # type: ignore[arg-type]
+    field = Matern(mesh, range=range, sigma=sigma, radius=radius, vertical_range=vertical_range, subgrid=subgrid)  # type: ignore[arg-type]
     fit = _fitted(data, {"field": field}, noise)
     if all(each is None for each in (mesh, range, sigma, vertical_range)):
-        fit = _with_broad_field(fit, data, radius)
+        fit = _with_broad_field(fit, data, radius, subgrid)
     if noise is None:
         fit._warn()
     index = targets.index if isinstance(targets, pd.DataFrame | pd.Series) else pd.RangeIndex(len(wanted))
@@ -126,7 +130,7 @@ def _fitted(data: pd.DataFrame, fields: dict[str, Matern], noise: float | None =
     return Fit(model, settings, model._infer(settings, None, None, "auto"))
 
 
-def _with_broad_field(fit: Fit, data: pd.DataFrame, radius: float | None) -> Fit:
+def _with_broad_field(fit: Fit, data: pd.DataFrame, radius: float | None, subgrid: bool | None) -> Fit:
     """The fit with a second field of a longer range, if the data clearly call for one."""
     seen, field_range = data.dropna().to_numpy(float), float(fit.hyper.loc["field.range", "q0.5"])
     positions = seen[:, :-1] if radius is None else radius * to_xyz(seen[:, :-1])
@@ -137,7 +141,7 @@ def _with_broad_field(fit: Fit, data: pd.DataFrame, radius: float | None) -> Fit
 
     def longer(factor: float) -> Matern:
         across, vertical = (each and LogNormal(np.log(factor * each), 1) for each in (field_range, down))
-        return Matern(range=across, radius=radius, vertical_range=vertical)
+        return Matern(range=across, radius=radius, vertical_range=vertical, subgrid=subgrid)
 
     both = _fitted(data, {"field": longer(1), "broad": longer(10)})
     return both if both.log_marginal_likelihood > fit.log_marginal_likelihood + _CLEAR_GAIN else fit

@@ -85,7 +85,8 @@ def places_without_mesh(
     elif crs is None:
         warn_if_degrees("`points`", _column_names(points), known)
     if known.shape[1] == 3:
-        require_thickness(known, "`points`", "krige(points[:, :2], values, targets[:, :2])")
+        call = "krige(points[:, {columns}], values, targets[:, {columns}])"
+        require_thickness(known, "`points`", call, call)
     _refuse_far_targets(known, wanted, radius is not None, row_labels(targets))
     return known, wanted, radius
 

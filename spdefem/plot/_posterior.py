@@ -10,10 +10,11 @@ from scipy.special import ndtr
 from spdefem._errors import InputError, suggest
 from spdefem._types import Array
 from spdefem.api import Fit
-from spdefem.mesh import IntervalMesh, Mesh
+from spdefem.mesh import IntervalMesh, Mesh, VolumeMesh
 from spdefem.model import qualified
 from spdefem.plot._axes import BLUE, GREY, ORANGE, given_or_new
 from spdefem.plot._field import field
+from spdefem.plot._section import NamedSection
 from spdefem.plot._text import name_axes
 from spdefem.priors import Flat
 from spdefem.results.prediction import name_list
@@ -31,14 +32,15 @@ def field_mean(
     at
         The time, variable or replicate, if the field has several; a tuple for more than one of those.
     region, **style
-        As for `field`. None for the whole mesh, with its outer ring. In a volume pass `section` too.
+        As for `field`. None for the whole mesh, with its outer ring. In a volume pass `section` too, whose plane
+        may be named as the formula names its column.
     """
     from matplotlib.colors import CenteredNorm
 
     mesh, values, name = _column(fit, effect, at, "mean")
     if not isinstance(mesh, IntervalMesh) and not style.keys() & {"norm", "vmin", "vmax"}:
         style = {"cmap": "RdBu_r", "norm": CenteredNorm()} | style
-    return field(mesh, values.rename(name), ax, style.pop("label", None), region, **style)
+    return field(mesh, values.rename(name), ax, style.pop("label", None), region, **_with_axes(fit, mesh, style))
 
 
 def field_sd(
@@ -51,7 +53,7 @@ def field_sd(
     mesh, values, name = _column(fit, effect, at, "sd")
     if not isinstance(mesh, IntervalMesh):
         style = {"cmap": "cividis"} | style
-    return field(mesh, values.rename(name), ax, style.pop("label", None), region, **style)
+    return field(mesh, values.rename(name), ax, style.pop("label", None), region, **_with_axes(fit, mesh, style))
 
 
 def prior_posterior(fit: Fit, name: str, ax: Any = None) -> Any:
@@ -134,6 +136,17 @@ def _column(fit: Fit, effect: str | None, at: Any, statistic: str) -> tuple[Mesh
         raise InputError(f"`at` must choose one map of {name!r}, from {slices[0]!r} to {slices[-1]!r}; got {at!r}.")
     size = meshes[name].size
     return meshes[name], values.iloc[found[0] * size : (found[0] + 1) * size], f"{label} at {at}"
+
+
+def _with_axes(fit: Fit, mesh: Mesh, style: dict[str, Any]) -> dict[str, Any]:
+    """In a volume, the section learns the names of the columns on which the field is called."""
+    layout = fit._posterior.problem.layout
+    terms = (term for key in layout.parts for term in layout.spatial_terms(key) if term.mesh is mesh)
+    places = (tuple(each.column for each in term.place) for term in terms)
+    names: Any = next((each for each in places if len(each) == 3 and None not in each), None)
+    if names is None or not isinstance(mesh, VolumeMesh):
+        return style
+    return style | {"section": NamedSection(style.get("section"), names)}
 
 
 def _smooth_density(marginal: Any, x: Array) -> Array:

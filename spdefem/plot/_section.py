@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,14 @@ from spdefem.plot._text import name_axes
 
 _FORMS = "one coordinate and its value, as in {'z': 10}, or one line on the map, as in [(0, 0), (50, 20), (90, 0)]"
 _FACES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
+_XYZ = ("x", "y", "z")
+
+
+class NamedSection(NamedTuple):
+    """A `section` as it was given, and what a model calls the three axes."""
+
+    given: Any
+    names: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +32,7 @@ class Plane:
     box: Array
     axis: int
     level: float
+    names: tuple[str, ...]
 
     @property
     def limits(self) -> Array:
@@ -37,9 +46,10 @@ class Plane:
         return np.delete(places, self.axis, axis=-1)
 
     def style(self, ax: Any) -> None:
-        name_axes(ax, *(name for k, name in enumerate("xyz") if k != self.axis))
+        name_axes(ax, *(name for k, name in enumerate(self.names) if k != self.axis))
         ax.set_aspect("equal" if self.axis == 2 else "auto")
-        ax.set_title(f"{'xyz'[self.axis]} = {self.level:.6g}")
+        ax.set_title(f"{self.names[self.axis]} = {_digits(self.level, self.box[:, self.axis])}", parse_math=False)
+        ax.ticklabel_format(style="plain", useOffset=False)
         ax.locator_params(nbins=4)
 
     def traces(self, tetrahedra: Array) -> Array:
@@ -60,6 +70,7 @@ class Curtain:
 
     box: Array
     path: Array
+    names: tuple[str, ...]
 
     @property
     def limits(self) -> Array:
@@ -69,7 +80,7 @@ class Curtain:
         return np.column_stack([*(np.interp(flat[:, 0], self._distances, each) for each in self.path.T), flat[:, 1]])
 
     def style(self, ax: Any) -> None:
-        name_axes(ax, "distance along the section", "z")
+        name_axes(ax, "distance along the section", self.names[2])
         ax.set_aspect("auto")
 
     @property
@@ -84,11 +95,12 @@ def as_section(given: Any, mesh: Mesh, region: Any) -> Plane | Curtain | None:
             raise InputError(f"`section` is for a volume, and this is a {type(mesh).__name__}. Leave it out.")
         return None
     box = _box(mesh, region)
+    given, names = given if isinstance(given, NamedSection) else (given, _XYZ)
     if given is None:
-        return Plane(box, 2, float(box[:, 2].mean()))
+        return Plane(box, 2, float(box[:, 2].mean()), names)
     if isinstance(given, Mapping) and "type" not in given:
-        return _plane(given, box)
-    return Curtain(box, _path(given, mesh.crs))
+        return _plane(given, box, names)
+    return Curtain(box, _path(given, mesh.crs), names)
 
 
 def _box(mesh: VolumeMesh, region: Any) -> Array:
@@ -98,15 +110,25 @@ def _box(mesh: VolumeMesh, region: Any) -> Array:
     return geometry.inner_bounds() if isinstance(region, str) and region == "inner" else geometry.region(region).T  # type: ignore[attr-defined]
 
 
-def _plane(given: Mapping[str, Any], box: Array) -> Plane:
+def _plane(given: Mapping[str, Any], box: Array, names: tuple[str, ...]) -> Plane:
     if len(given) != 1:
         raise InputError(f"`section` must be {_FORMS}; got {given!r}.")
     ((name, value),) = given.items()
-    axis, level = "xyz".index(one_of(name, "section", ["x", "y", "z"])), real_number(value, "section")
+    choices = [*names, *_XYZ]
+    axis, level = (
+        choices.index(one_of(name, "section", list(dict.fromkeys(choices)))) % 3,
+        real_number(value, "section"),
+    )
     low, high = box[:, axis]
     if abs(level - (low + high) / 2) > (0.5 + 1e-9) * (high - low):
-        raise InputError(f"`section` is at {name} = {level:g}, but the region spans {name} = {low:g} to {high:g}.")
-    return Plane(box, axis, level)
+        at, start, end = (_digits(each, box[:, axis]) for each in (level, low, high))
+        raise InputError(f"`section` is at {name} = {at}, but the region spans {name} = {start} to {end}.")
+    return Plane(box, axis, level, names)
+
+
+def _digits(value: float, ends: Array) -> str:
+    """With no exponent, and to a millionth or so of the distance between the `ends`."""
+    return np.format_float_positional(value, max(0, 5 - int(np.floor(np.log10(np.ptp(ends))))), trim="-")
 
 
 def _path(given: Any, crs: str | None) -> Array:

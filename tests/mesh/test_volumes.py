@@ -86,9 +86,32 @@ def moved_through_a_face():
     return spde.VolumeMesh(grid.vertices + [1.4, 0.1, 0.2] * (np.arange(27) == 13)[:, None], grid.tetrahedra)
 
 
+def two_cubes(scale, shift):
+    cube = spde.mesh_grid([0, 1], [0, 1], z=[0, 1])
+    vertices = np.r_[cube.vertices, scale * cube.vertices + shift]
+    return spde.VolumeMesh(vertices, np.r_[cube.tetrahedra, 8 + cube.tetrahedra])
+
+
+def test_bodies_that_lie_apart_are_one_mesh():
+    assert two_cubes(1, [1.01, 0, 0]).quality()["volume"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("suffix", ["ply", "stl", "obj", "off"])
+def test_a_format_for_surfaces_is_refused(suffix, tmp_path):
+    with pytest.raises(spde.InputError, match=r"lose the tetrahedra\. Use \.vtu"):
+        spde.write_mesh(shaken_grid(), tmp_path / f"a.{suffix}")
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
+        (lambda: two_cubes(1, 0.4), "overlap in row"),
+        (lambda: two_cubes(0.01, [0.2, 0.5, 0.7]), "overlap in row"),
+        (lambda: two_cubes(100, [-20, -50, -70]), "overlap in row"),
+        (lambda: spde.mesh_3d(CORNERS * [0, 0, 1]), r"one line.*mesh_1d.*points\[:, 2\]"),
+        (lambda: spde.mesh_3d(CORNERS[:, [0, 0, 2]]), r"one plane.*points\[:, \[0, 2\]\]"),
+        (lambda: spde.krige(CORNERS[:2], [1, 2], CORNERS), r"one line.*krige\(points\[:, 2\]"),
         (lambda: spde.VolumeMesh(CORNERS, [[0, 1, 2, 3], [4, 5, 6, 0], [5, 6, 7, 0]]), "flat in row 0"),
         (lambda: spde.VolumeMesh(CORNERS[[0, 1, 2, 4]], [[0, 1, 2, 3], [3, 1, 2, 0]]), "tangled in rows 0"),
         (moved_through_a_face, "tangled"),

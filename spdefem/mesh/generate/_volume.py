@@ -52,7 +52,7 @@ def _checked_points(points: Any, crs: str | None) -> Array:
     if places.shape[1] == 2:
         raise InputError("points has two coordinates, and a volume needs three. For a plane use mesh_2d(points).")
     check_width(places, (3,), "points")
-    require_thickness(places, "points", "mesh_2d(points[:, :2])")
+    require_thickness(places, "points", "mesh_2d(points[:, {columns}])", "mesh_1d(np.unique(points[:, {columns}]))")
     return places
 
 

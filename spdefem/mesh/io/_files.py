@@ -18,6 +18,11 @@ from spdefem.mesh.io._settings import KINDS, as_point_data, from_point_data, set
 _FORMATS = {".msh": "gmsh22", ".vtk": "vtk42"}  # the versions that most other programs read
 _TETRAHEDRA_ONLY = (".node", ".ele")
 _NO_ROOM_FOR_NAMES = (".e", ".exo", ".ex2", ".dat", ".tec")
+#: For each dimension, the formats that cannot hold its cells, or cannot give them back.
+_NO_ROOM_FOR_CELLS = {
+    1: (".stl", ".obj", ".off", ".wkt", ".ugrid", ".cgns", ".su2"),
+    3: (".ply", ".stl", ".obj", ".off", ".wkt", ".ugrid", ".svg"),
+}
 #: For each dimension: meshio's name for a cell, ours for several, and what finds them in a file.
 _CELLS = {
     1: ("line", "lines", edges_of),
@@ -35,6 +40,9 @@ def write_mesh(mesh: Mesh, path: str | os.PathLike[str]) -> None:
 
     check_mesh(mesh)
     path = _checked_path(path)
+    if path.suffix.lower() in _NO_ROOM_FOR_CELLS.get(mesh.dimension, ()):
+        noun = "tetrahedra" if mesh.dimension == 3 else "lines"
+        raise InputError(f"`path` is a {path.suffix} file, which would lose the {noun}. Use .vtu, .vtk or .msh.")
     if isinstance(mesh, IntervalMesh):
         places, inner = mesh.knots[:, None], np.ones(len(mesh.knots))
         cells = np.arange(len(places) - 1)[:, None] + np.arange(2)

@@ -15,6 +15,7 @@ from spdefem.mesh._cells import checked_cells, checked_inner, inner_cells_of
 from spdefem.mesh._vectors import diameter, norm
 from spdefem.mesh.inputs import as_points, check_width, crs_name, crs_of, is_geographic
 from spdefem.mesh.volume._geometry import VolumeGeometry
+from spdefem.mesh.volume._overlaps import refuse_overlaps
 from spdefem.mesh.volume._tetrahedra import edge_vectors, require_thickness, signed_volumes, volumes
 
 if TYPE_CHECKING:
@@ -56,7 +57,12 @@ class VolumeMesh(Mesh):
         self._set(crs=crs_name(crs_of(self.vertices) if self.crs is None else self.crs))
         self._set(vertices=as_points(self.vertices, "vertices", self.crs, heights=True))
         check_width(self.vertices, (3,), "vertices")
-        require_thickness(self.vertices, "vertices", "PlanarMesh(vertices[:, :2], triangles)")
+        require_thickness(
+            self.vertices,
+            "vertices",
+            "PlanarMesh(vertices[:, {columns}], triangles)",
+            "mesh_1d(np.unique(vertices[:, {columns}]))",
+        )
         self._set(tetrahedra=checked_cells(self.tetrahedra, "tetrahedra", 4, self.size))
         self._set(inner=checked_inner(self.inner, self.size))
         if self.outer_width is not None:
@@ -94,6 +100,7 @@ class VolumeMesh(Mesh):
             )
         differs = np.r_[True, np.diff(rising >> 1) > 0, True]
         rim = faces[order[differs[1:] & differs[:-1]]]
+        refuse_overlaps(self.vertices, self.tetrahedra, order[:-1][~differs[1:-1]] // 4, order[1:][~differs[1:-1]] // 4)
         places = self.vertices[np.unique(rim)]
         if twins := len(places) - len(distinct(places)[0]):
             warn(f"{twins} vertices repeat others, so the field is cut in two there. Merge them, unless that is meant.")

@@ -1,7 +1,7 @@
 """Vectorised geometry of tetrahedra, whose corners have the shape (tetrahedra, 4, 3)."""
 
 from functools import lru_cache
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -59,18 +59,33 @@ def _subdivision(count: int) -> Array:
     return -np.diff(places, axis=1, prepend=1, append=0)
 
 
-def require_thickness(points: Array, name: str, planar_call: str) -> None:
-    """Refuse points that lie in one plane, whatever the unit of each axis."""
+def require_thickness(points: Array, name: str, planar_call: str, line_call: str) -> None:
+    """Refuse points that lie in one plane, whatever the unit of each axis.
+
+    The calls are the remedies. In them {columns} becomes an index of the coordinates to keep, and {axes} their names.
+    """
     spans = np.ptp(points, axis=0) if len(points) else np.zeros(3)
-    level = spans <= 1e3 * np.spacing(np.abs(points).max(axis=0, initial=0))
-    if level.any():
-        which = f"the {('first', 'second', 'third')[2 - level[::-1].argmax()]} coordinate is the same for all"
-    else:
-        spread = np.linalg.svd((points - points.mean(axis=0)) / spans, compute_uv=False)
-        if len(points) > 3 and spread[-1] > 1e-6 * spread[0]:
-            return
-        which = "each coordinate follows from the other two"
-    raise InputError(
-        f"{name} lie in one plane or on one line ({which}), so they span no volume. "
-        f"Use two coordinates within that plane, as in {planar_call}, or one along the line."
-    )
+    varying = np.flatnonzero(spans > 1e3 * np.spacing(np.abs(points).max(axis=0, initial=0)))
+    if not len(varying):
+        raise InputError(f"{name} span no volume, since no two of them differ. Check the columns of coordinates.")
+    scaled = (points - points.mean(axis=0))[:, varying] / spans[varying]
+    if (rank := _rank(scaled)) == 3:
+        return
+    options = [[k] for k in np.argsort(-spans[varying])] if rank == 1 else combinations(range(len(varying)), 2)
+    kept = varying[list(max(options, key=lambda each: _rank(scaled[:, list(each)])))].tolist()
+    columns = str(kept[0]) if rank == 1 else ":2" if kept == [0, 1] else str(kept)
+    call = (line_call if rank == 1 else planar_call).format(columns=columns, axes=", ".join("xyz"[k] for k in kept))
+    shape, use = ("on one line", "one coordinate along it") if rank == 1 else ("in one plane", "two coordinates in it")
+    raise InputError(f"{name} lie {shape} ({_why_thin(varying)}), so they span no volume. Use {use}, as in {call}.")
+
+
+def _rank(centred: Array) -> int:
+    spread = np.linalg.svd(centred, compute_uv=False)
+    return min(int((spread > 1e-6 * spread[0]).sum()), len(centred) - 1)
+
+
+def _why_thin(varying: Array) -> str:
+    level = [name for k, name in enumerate(("first", "second", "third")) if k not in varying]
+    if not level:
+        return "each coordinate follows from the others"
+    return f"the {' and the '.join(level)} coordinate {'are' if level[1:] else 'is'} the same for all"
