@@ -98,7 +98,7 @@ def _probed(posterior: Posterior, key: str, call: Call) -> tuple[Array, Array, A
     missed = _CELL_MEAN * effect._shortfall(at_middles).variances(own)[0]
     variances = _variances(posterior, key, call, rows[chosen], sparse.csr_array(effect.projector(at_places)))
     if (subgrid := effect._subgrid(at_places)) is not None:
-        missed = missed * subgrid.taper**2 * (1 if subgrid.left is None else subgrid.left)
+        missed = missed * subgrid.taper**2 * (subgrid.loan.left_under(*subgrid.covariances(own)) if subgrid.loan else 1)
         variances = variances + sum(subgrid.variances(own))
     return geometry.arcs(norm(corners - np.roll(corners, 1, axis=1))).mean(axis=1), missed, variances
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,8 @@ class WithSiteNodes(Effect):
     """An effect's nodes, then one for each of `sites`, which all the rows at that site share.
 
     Being nodes like any other, they serve every family and strategy. Each touches one cell, so it adds no fill,
-    but in a volume it is linked to its nearest neighbours. Predictions on a chosen mesh are continuous at a site: it is
-    one more vertex of its cell, or in a volume they are regressed on it.
+    but in a volume it is linked to its nearest neighbours. Predictions there are regressed on the sites nearby. On any
+    other chosen mesh a site is one more vertex of its cell. So both are continuous at a site.
     """
 
     effect: Effect
@@ -60,7 +61,7 @@ class WithSiteNodes(Effect):
         rows = np.flatnonzero(hat)
         own = sparse.csr_array((hat[rows], (rows, site[rows])), shape=(len(site), self._count))
         if self._nearby is not None:
-            own = own + self._nearby.loan(found, found.open & (hat < 1)).weights
+            own = own + self._nearby.loan(found, found.open & (hat < 1)).matrix(self._count)
         return sparse.csr_array(sparse.hstack([sparse.csr_array(self.effect.projector(columns)), own], format="csr"))
 
     def constraints(self) -> Any:
@@ -86,8 +87,8 @@ class WithSiteNodes(Effect):
         site, hat = self._site_of(found)
         elsewhere = found.open & (hat < 1)
         if self._nearby is not None:
-            left = self._nearby.loan(found, elsewhere).left
-            return replace(found, open=elsewhere, left=left, unsplit=(1 - left, found.nodes, found.weights))
+            loan = self._nearby.loan(found, elsewhere)
+            return replace(found, open=elsewhere, loan=loan, unsplit=(1 - loan.left, found.nodes, found.weights))
         return replace(found.split(self.sites, site, hat * (hat < 1)), open=elsewhere)
 
     def _readout(self) -> sparse.csr_array:
@@ -125,12 +126,9 @@ class WithSiteNodes(Effect):
 
     @cached_property
     def _nearby(self) -> NearbySites | None:
-        """Only a chosen mesh is known to be stretched as the field is, which fixed weights rely on."""
-        field = self._domain.field
-        if self._tree is None or not self._domain.chosen or self._domain.layers:
+        if self._tree is None or self._domain.layers:
             return None
-        built_for = Covariance(field._chosen.range, 1.0, field.alpha - 1.5, flatness=field._chosen.flatness)
-        return NearbySites(self.sites, built_for, self._tree)
+        return NearbySites(self.sites, _built_for(self._domain.field), self._tree, guessed=not self._domain.chosen)
 
     @property
     def _count(self) -> int:
@@ -217,6 +215,17 @@ class _SiteStructure(Structure):
     def _log_slopes(self, values: Values, name: str) -> Array:
         innovations = self._sites.innovations
         return self.hyperparameters[name].differentiate(innovations, values, name) / innovations(values)
+
+
+def _built_for(field: Any) -> Covariance:
+    """That which a volume's mesh suits. On a given mesh, a range that is not fixed is taken to span four cells."""
+    if field._chosen is not None:
+        return Covariance(field._chosen.range, 1.0, field.alpha - 1.5, flatness=field._chosen.flatness)
+    across, down = (
+        float(given) if isinstance(given, Real) else 4 * step
+        for given, step in zip((field.range, field.vertical_range), field.mesh._steps)
+    )
+    return Covariance(across, 1.0, field.alpha - 1.5, flatness=float(np.log(across / down)) if field._layered else 0.0)
 
 
 def _keys(rows: Subgrid, effect: Effect) -> pd.MultiIndex:

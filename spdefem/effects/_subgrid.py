@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from spdefem._types import Array
 from spdefem.effects._covariance import Covariance
 from spdefem.mesh import Geometry
 from spdefem.priors import Values
+
+if TYPE_CHECKING:
+    from spdefem.effects._nearby_sites import Loan
 
 _ON_VERTEX = 1 - 1e-6
 _FAR_SPACING = 0.83  # in ranges: interpolated white noise then has the Matérn field's integral of correlation
@@ -62,8 +65,8 @@ class Subgrid:
     #: Each row's weight on a site in its cell, and the cell's own nodes and weights, if sites have split cells.
     unsplit: tuple[Array, Array, Array] | None = None
     memory: Memory | None = None
-    #: In a volume, the share of r's variance that the nodes of nearby sites leave.
-    left: Array | None = None
+    #: In a volume, the nodes of nearby sites stand for a part of r.
+    loan: "Loan | None" = None
 
     @classmethod
     def at(cls, geometry: Geometry, places: Array, covariances: Callable[[Values], Sequence[Covariance]]) -> "Subgrid":
@@ -77,7 +80,7 @@ class Subgrid:
         names = ("positions", "nodes", "weights", "offsets", "taper", "open", "variable")
         taken: dict[str, Any] = {name: getattr(self, name)[rows] for name in names}
         taken["unsplit"] = self.unsplit and tuple(each[rows] for each in self.unsplit)
-        taken["left"] = None if self.left is None else self.left[rows]
+        taken["loan"] = self.loan and self.loan.take(rows)
         taken["memory"] = self.memory and self.memory._replace(weights=self.memory.weights[rows])
         return replace(self, layers=tuple(each[rows] for each in self.layers), **taken)
 
@@ -115,8 +118,10 @@ class Subgrid:
             variance, own = self.factor * covariance.sigma**2, self.variable == number
             rows = self._open_rows(number)[0]
             near[rows] = variance * self.taper[rows] ** 2 * self._shares(number, covariance._replace(sigma=1.0))
+            if self.loan is not None:
+                near[rows] *= self.loan.left_under(covariance)[rows]
             far[own] = variance * (1 - self.taper[own] ** 2)
-        return near if self.left is None else near * self.left, far
+        return near, far
 
     @cached_property
     def noise_bases(self) -> tuple[tuple[Array, sparse.csr_array], ...]:

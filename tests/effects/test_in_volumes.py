@@ -159,3 +159,48 @@ def test_sections_show_the_field_where_they_cut_it():
     assert set(map(tuple, traces.reshape(-1, 2))) == set(map(tuple, mesh.vertices[:, :2]))
     with pytest.raises(spde.InputError, match="spans z = 0 to 1"):
         spde.plot.field(mesh, values, section={"z": -0.5})
+
+
+@pytest.fixture(scope="module")
+def given_mesh(boreholes):
+    return spde.mesh_3d(boreholes[0][AXES], 225, 700, stretch=30)
+
+
+def test_on_a_given_mesh_a_tiny_block_at_a_sample_is_that_point(boreholes, given_mesh, monkeypatch):
+    monkeypatch.setattr("spdefem.results.events.totals._FINE", 2000)
+    monkeypatch.setattr("spdefem.results.events.totals._COARSE", 500)
+    field = spde.Matern(given_mesh, range=900, vertical_range=30, sigma=1, subgrid=True)
+    fit = spde.Model("v ~ 0 + u(x, y, depth)", boreholes[0], spde.families.Gaussian(NOISE), {"u": field}).fit()
+    places = boreholes[0][AXES] + [3, 0, 0.7]
+    ratios = fit.predict(places)["sd"] / np.sqrt(np.diag(exactly(boreholes, places.to_numpy())[1]))
+    assert_allclose(np.quantile(ratios, [0.05, 0.95]), 1, atol=0.15)
+    site = boreholes[0][AXES].to_numpy()[[4]]
+    found = fit.integrate(site.T + [-0.01, 0.01], average=True, n=150)
+    assert found["sd"].item() == pytest.approx(exactly(boreholes, site)[1].item() ** 0.5, rel=0.2)
+
+
+def test_weights_from_a_wrong_guess_of_the_ranges_leave_their_true_variance():
+    mesh, values = spde.mesh_grid([0, 100], [0, 100], z=[0, 100]), {"range": 400, "vertical_range": 400 / np.e**3}
+    sites, target = np.c_[[30.0] * 2, [60] * 2, [10, 12]], pd.DataFrame([[31.0, 60, 11]])
+    effect = WithSiteNodes.at(spde.Matern(mesh, subgrid=True), pd.DataFrame(sites))
+    places = np.r_[target, sites]
+    error = (
+        np.r_[1, -effect.projector(target).toarray()[0, 8:]] @ np.c_[np.eye(3), -spde.projector(mesh, places).toarray()]
+    )
+    scaled = np.r_[places, mesh.vertices] / [400, 400, values["vertical_range"]]
+    exact = 0.85 * error @ np.exp(-2 * cdist(scaled, scaled)) @ error
+    assert effect._subgrid(target).variances(values | {"sigma": 1.0})[0] == pytest.approx(exact, rel=0.01)
+
+
+def test_krige_takes_the_subgrid_variance_that_a_given_mesh_needs(boreholes, given_mesh):
+    data, places = boreholes[0], np.array([[500.0, 500, 10], [100, 800, 3]])
+    known = {"range": 900, "vertical_range": 30, "sigma": 1}
+    found = spde.krige(data[AXES], data["v"], places, mesh=given_mesh, subgrid=True, **known)
+    assert_allclose(found["sd"], np.sqrt(np.diag(exactly(boreholes, places)[1])), rtol=0.12)
+
+
+def test_a_section_has_the_names_of_the_columns_and_all_its_digits(fit):
+    assert spde.plot.field_mean(fit, section={"depth": 9}).get_title() == "depth = 9"
+    assert spde.plot.field_sd(fit, section={"y": 500}).get_ylabel() == "depth"
+    mesh = spde.mesh_grid([0, 1000], [5_412_000, 5_413_000], z=[0, 1])
+    assert spde.plot.field(mesh, np.arange(8), section={"y": 5_412_345.5}).get_title() == "y = 5412345.5"
