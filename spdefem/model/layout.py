@@ -312,7 +312,8 @@ def require_places(name: str, calls: Collection[Call]) -> None:
     if any(call.arguments is None for call in calls):
         raise InputError(
             f"{name!r} has no mesh or has `subgrid`, so it must know where the rows lie. Call it on columns, as in "
-            f"{name}(x, y), in place of giving a projector."
+            f"{name}(x, y), in place of giving a projector. If the rows are averages over regions, keep the projector, "
+            "and give the field a fine mesh and no `subgrid`."
         )
 
 
