@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from spdefem._types import Array
 from spdefem.inference.between_points import interpolation
@@ -46,8 +47,6 @@ def _batches(posterior: Posterior, count: int, rng: np.random.Generator) -> Iter
     operator = interpolation(problem, integration, thetas)
     means = np.stack([source.mean(point) for point in source.points])
     size = max(1, _VALUES_AT_ONCE // max(posterior.problem.layout.size, len(problem.predictor) * source.corrected))
-    walls = Walls.of(source)
-    shares = np.random.default_rng([seed, count]).random((len(walls.rows) if walls else 0, count))
     for theta, point, places in _strata(source, thetas):
         with single_blas_thread():
             noise = _Noise(source, theta, point)
@@ -55,26 +54,29 @@ def _batches(posterior: Posterior, count: int, rng: np.random.Generator) -> Iter
         for batch in np.array_split(places, -(-len(places) // size)):
             under = np.where(problem.lifted, thetas[batch], point.theta) if operator is None else thetas[batch]
             with single_blas_thread():
-                latent = noise.draws(len(batch), values := problem.values(under), rng)
-                latent += source.mean(point)[:, None] if operator is None else means.T @ operator[batch].T
-                latent = walls.placed(latent, shares[:, batch]) if walls else latent
+                mean = source.mean(point)[:, None] if operator is None else means.T @ operator[batch].T
+                latent = noise.draws(len(batch), mean, values := problem.values(under), rng)
                 latent = extend(latent, seed, batch) if extend else latent
             yield JointDraws(batch, latent, thetas[batch], values, seed, [(noise.values, slice(None))])
 
 
 class _Noise:
-    """The latent field less its mean, at a θ near an integration point."""
+    """The latent field around a given mean, at a θ near an integration point."""
 
     def __init__(self, posterior: Posterior, theta: Array, point: Conditional) -> None:
         self._state, self._weight, self._factor = self._factorised(posterior, theta, point)
         self.values, self._bend = self._state.values, None
+        if (walls := Walls.of(posterior)) is not None:
+            self._scores = walls.rows / np.sqrt((walls.rows.T * self._factor.solve(walls.rows.T)).sum(axis=0))[:, None]
+        self._walls = walls
         if posterior.corrected:
             self._bend = posterior.skewness.bend(posterior.engine.gaussian(point), self._state, self._factor)
 
-    def draws(self, count: int, values: Values, rng: np.random.Generator) -> Array:
+    def draws(self, count: int, mean: Array, values: Values, rng: np.random.Generator) -> Array:
         """`values` holds the hyperparameters of each draw."""
         noise = self._factor.colour(rng.standard_normal((count, self._factor.noise_size)).T)
-        return noise + self._rescaling(noise, values) + (self._bend(noise, values) if self._bend else 0.0)
+        latent = noise + self._rescaling(noise, values) + (self._bend(noise, values) if self._bend else 0.0) + mean
+        return self._walls.placed(latent, ndtr(self._scores @ noise)) if self._walls else latent
 
     def _rescaling(self, noise: Array, values: Values) -> Array | float:
         """−Σ AᵀW ΔA x. Under a draw's own scale of a copy, the rest of it takes up what the data would not allow."""

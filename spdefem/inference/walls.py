@@ -15,7 +15,8 @@ from spdefem.inference.parallel import single_blas_thread
 from spdefem.inference.posterior import Posterior
 
 _WIDE = (0.3, 1.0, 4.0)  # variances that coefficients give a predictor; the first that leaves clear groups serves
-_SKEWED, _LOOSE = 0.5, 2.0  # the skewness or the sd that earns a level its own curve
+_SKEWED, _LOOSE = 0.5, 2.0  # the skewness of a wall, and an sd at which first order may not show it
+_RIDGE = 3.0  # a level's variance times the weight of its own rows, beyond which it trades off with something else
 _ALIKE, _APART = 0.95, 0.7  # correlations within a level and between two
 _EVEN = 1.3  # the ratio of two sds within a level
 _MOST_COEFFICIENTS, _MOST_LEVELS, _VALUES_AT_ONCE = 200, 12, 4_000_000
@@ -53,6 +54,7 @@ class Walls:
         chosen = np.flatnonzero((np.abs(skews) > _SKEWED) | (sds > _LOOSE))
         curves = {k: laplace_curve(posterior, point, rows[k]) for k in chosen}
         found = {k: (rows[k] @ point.mean + sds[k] * each[0], each[1]) for k, each in curves.items() if each}
+        found = {k: each for k, each in found.items() if abs(_skewness(*each)) > _SKEWED}
         if not found:
             return None
         rows, covariances = rows[list(found)], covariances[list(found)]
@@ -70,10 +72,24 @@ def _levels(gaussian: Gaussian, third: Array) -> Array:
     count, slots = matrix.shape[1] - first, np.flatnonzero((gaussian.variances > _WIDE[0]) & (third != 0))
     if not (len(slots) and 0 < count <= _MOST_COEFFICIENTS):
         return np.empty(0)
-    slots = slots[:: 1 + len(slots) * count // _VALUES_AT_ONCE]
+    slots = slots[:: (step := 1 + len(slots) * count // _VALUES_AT_ONCE)]
     scores, weights = matrix[slots][:, first:] @ _root_of_coefficients(gaussian, first), np.abs(third[slots])
     groups: list[Array] = next(filter(None, (_groups(scores, weights, least) for least in _WIDE)), [])
-    return np.array([weights[own] / weights[own].sum() @ matrix[slots[own]] for own in groups])
+    rows = [(slots[own], weights[own] / weights[own].sum() @ matrix[slots[own]]) for own in groups]
+    return np.array([row for own, row in rows if not _lies_on_a_ridge(gaussian, own, row, step)])
+
+
+def _lies_on_a_ridge(gaussian: Gaussian, slots: Array, row: Array, step: int) -> bool:
+    """As an intercept does beside a field. `slots` has one in `step` of the level's."""
+    move = np.zeros((1, len(gaussian.variances)))
+    move[0, slots] = 1
+    return bool(step * np.sum(move * (gaussian.sites.weight * move)) * (row @ gaussian.factor.solve(row)) > _RIDGE)
+
+
+def _skewness(values: Array, masses: Array) -> float:
+    middles, shares = (values[1:] + values[:-1]) / 2, np.diff(masses)
+    gaps = middles - shares @ middles
+    return float(shares @ gaps**3 / (shares @ gaps**2) ** 1.5)
 
 
 def _root_of_coefficients(gaussian: Gaussian, first: int) -> Array:
