@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,6 @@ from spdefem._types import Array
 from spdefem.effects._covariance import Covariance
 from spdefem.mesh import Geometry
 from spdefem.priors import Values
-
-if TYPE_CHECKING:
-    from spdefem.effects._nearby_sites import Loan
 
 _ON_VERTEX = 1 - 1e-6
 _FAR_SPACING = 0.83  # in ranges: interpolated white noise then has the Matérn field's integral of correlation
@@ -35,6 +32,15 @@ class Memory(NamedTuple):
         root = np.linalg.cholesky(covariance + 1e-9 * covariance.max() * np.eye(len(covariance)))
         rows = self.weights @ sparse.csr_array(root * (np.abs(root) > 1e-2 * np.abs(root).max(axis=1, keepdims=True)))
         return sparse.csc_array(sparse.diags_array(1 / np.sqrt((rows * rows).sum(axis=1) + 1e-300)) @ rows)
+
+
+class Borrowed(Protocol):
+    """What the nodes of nearby sites stand for in some rows."""
+
+    def take(self, rows: Any) -> "Borrowed": ...
+
+    def left_under(self, covariance: Covariance) -> Array:
+        """The share of each row's subgrid variance that they leave."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +72,7 @@ class Subgrid:
     unsplit: tuple[Array, Array, Array] | None = None
     memory: Memory | None = None
     #: In a volume, the nodes of nearby sites stand for a part of r.
-    loan: "Loan | None" = None
+    loan: Borrowed | None = None
 
     @classmethod
     def at(cls, geometry: Geometry, places: Array, covariances: Callable[[Values], Sequence[Covariance]]) -> "Subgrid":
