@@ -78,6 +78,10 @@ class JointDraws:
     def in_batches(self, rows: int) -> Iterator["JointDraws"]:
         """In batches whose predictors take bounded memory, if they have so many rows. There must be one stratum."""
         size = max(1, _VALUES_AT_ONCE // max(1, rows))
-        for own in (slice(first, first + size) for first in range(0, len(self.places), size)):
-            values = {name: each[own] if np.ndim(each) else each for name, each in self.values.items()}
-            yield JointDraws(self.places[own], self.latent[:, own], self.thetas[own], values, self.seed, self.strata)
+        return (self.take(slice(first, first + size), self.strata) for first in range(0, len(self.places), size))
+
+    def take(self, own: slice | Array, strata: Sequence[tuple[Values, Any]]) -> "JointDraws":
+        """With the latent field in row order, in which a sparse matrix multiplies it without a copy."""
+        values = {name: each[own] if np.ndim(each) else each for name, each in self.values.items()}
+        latent = np.ascontiguousarray(self.latent[:, own])
+        return JointDraws(self.places[own], latent, self.thetas[own], values, self.seed, strata)

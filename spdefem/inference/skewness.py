@@ -144,12 +144,13 @@ class CoupledSkewness(Skewness):
 
         def change(noise: Array, values: Values) -> Array:
             moved = state.workspace.problem.predictor.offset_at(values) - near.state.offset
-            forces = bending(np.add((state.matrix @ noise).T, moved, order="C")) - mean
+            changes = (state.matrix @ noise).T
+            forces = bending(np.add(changes, moved, order="C")) - mean
             if moved.any():
                 forces -= bending(moved)
             found = factor.solve(state.transposed @ forces.T)
             for _ in range(_RIDGE_STEPS * self.stepwise):
-                strays = straying((state.matrix @ noise).T, near.sites.eta + (state.matrix @ (noise + found)).T)
+                strays = straying(changes, near.sites.eta + (state.matrix @ (noise + found)).T)
                 found += _RIDGE_DAMPING * (factor.solve(state.transposed @ (forces + strays).T) - found)
             return found
 

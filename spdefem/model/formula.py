@@ -99,11 +99,6 @@ class Formula:
         offsets = [finite_numbers(each.evaluate(table), f"The offset {each}") for each in self.offsets]
         return sum(offsets, np.zeros(len(table)))
 
-    def effect_columns(self, table: pd.DataFrame) -> list[str]:
-        """The columns on which effects are called as they stand."""
-        names = [each.column for call in self.calls for each in call.expressions]
-        return [name for name in dict.fromkeys(names) if name is not None and name in table.columns]
-
 
 def parse_formula(
     text: str,

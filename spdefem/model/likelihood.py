@@ -169,10 +169,7 @@ class Likelihood:
     @property
     def factorises(self) -> bool:
         """Whether the log-density is a term in η plus one in the predictor of presence."""
-        family = self._family
-        if not isinstance(family, Hurdle) or type(family).log_density is not Hurdle.log_density:
-            return False
-        return family.link == "logit" and self.modelled == ("presence",)
+        return self._hurdle is not None and self._hurdle.link == "logit" and self.modelled == ("presence",)
 
     @property
     def discrete(self) -> bool:
@@ -282,12 +279,9 @@ class Likelihood:
 
     def partials(self, eta: Array, links: Mapping[str, Array]) -> dict[tuple[int, ...], Array] | None:
         """The derivatives in η and in these parameters' predictors, by their orders; None if there is no formula."""
-        family = self._family
-        if not isinstance(family, Hurdle) or type(family).log_density is not Hurdle.log_density:
+        if self._hurdle is None or list(links) != ["presence"]:
             return None
-        if list(links) != ["presence"]:
-            return None
-        found = family._partials(self.y, eta, links["presence"], **self.values)
+        found = self._hurdle._partials(self.y, eta, links["presence"], **self.values)
         return {orders: self._counted(each) for orders, each in found.items()}
 
     def sensitivity(self, name: str, eta: Array) -> tuple[Array, Array, Array]:
@@ -343,6 +337,12 @@ class Likelihood:
                 "Use `predict` or `sample` with no `terms`."
             )
         return getattr(self._family, name)
+
+    @property
+    def _hurdle(self) -> Hurdle | None:
+        """The family, if it is a hurdle one whose density no subclass has changed."""
+        family = self._family
+        return family if isinstance(family, Hurdle) and type(family).log_density is Hurdle.log_density else None
 
     @property
     def _values(self) -> Values:

@@ -111,8 +111,11 @@ class Composite:
 
     def pooled(self, pooling: Pooling) -> "Composite":
         """With its rows as the cells of areas, which average out what varies between the nodes."""
-        predictors = tuple(replace(each, remainders=()) for each in self.predictors)
-        return Composite(predictors, replace(self.form, pooling=pooling))
+        return replace(self.at_nodes(), form=replace(self.form, pooling=pooling))
+
+    def at_nodes(self) -> "Composite":
+        """Without what varies between the nodes, which a likelihood never sees."""
+        return replace(self, predictors=tuple(replace(each, remainders=()) for each in self.predictors))
 
     def __len__(self) -> int:
         return len(self.predictors[0] if self.form.pooling is None else self.form.pooling)

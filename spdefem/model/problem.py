@@ -115,10 +115,6 @@ class Problem:
         return np.isin(self.free, [*self.predictor.moving])
 
     @property
-    def has_remainders(self) -> bool:
-        return any(each.remainders for design in self.table_designs.values() for each in design.predictors)
-
-    @property
     def default_strategy(self) -> str:
         """What an omitted strategy means: that of the newest part."""
         return max((part.defaults for part in self.parts.values()), key=lambda each: each.edition).strategy

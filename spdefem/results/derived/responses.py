@@ -1,6 +1,5 @@
 """New responses from the posterior, and the place of the observed ones among them."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.special import ndtri
 
 from spdefem._errors import InputError
 from spdefem._types import Array
-from spdefem.model import Composite, Likelihood, Part
+from spdefem.model import Likelihood, Part
 from spdefem.model.events import Subjects
 from spdefem.results.derived.quantities import BATCH, Quantity, Tile, with_all_nodes
 from spdefem.results.derived.sources import Source
@@ -89,9 +88,7 @@ def quantile_residuals(source: Source, key: str) -> pd.Series:
     if not part.observed.independent:
         raise InputError("A point pattern has no response in each row. Use `pattern_residuals`, which counts in cells.")
     batch = next(source.batches(source.posterior, 1))
-    # The likelihood never saw what lies between the nodes.
-    seen = Composite(tuple(replace(each, remainders=()) for each in design.predictors), design.form)
-    eta, parameters = batch.arguments(seen)
+    eta, parameters = batch.arguments(design.at_nodes())
     values = {name: np.ravel(each)[0] for name, each in batch.values.items()}
     likelihood = problem.likelihood_of(key, values).given({name: each[0] for name, each in parameters.items()})
     with np.errstate(all="ignore"):

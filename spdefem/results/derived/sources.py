@@ -1,9 +1,7 @@
 """Where joint draws come from: a fit, or the chains of a sampler."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,6 @@ from spdefem._errors import InputError
 from spdefem._types import Array, Seed
 from spdefem.inference import JointDraws, Posterior, joint_draws
 from spdefem.model import Predictor
-from spdefem.priors import Values
 from spdefem.results.marginals import COLUMNS, LEVELS
 
 _SECTIONS = 24  # of the chains, whose means count as independent
@@ -32,7 +29,7 @@ class Source(ABC):
         """At most `size` at a time, from its own posterior or from that with more nodes."""
         for whole in self._draws(posterior):
             for first in range(0, len(whole.places), size):
-                yield _some(whole, slice(first, first + size), whole.strata)
+                yield whole.take(slice(first, first + size), whole.strata)
 
     def evening(self, posterior: Posterior, predictor: Predictor) -> tuple[Array, Array] | None:
         """The shift and the factor that give draws of some rows the variances of `predict`, if they need any."""
@@ -81,20 +78,8 @@ class ChainSource(Source):
                 "`data` has levels or times for which the sampler drew nothing. "
                 "Add those rows to the model's data, with a missing response, and sample again."
             )
-        return (_some(self._joint, own, [(values, slice(None))]) for values, own in self._joint.strata)
+        return (self._joint.take(own, [(values, slice(None))]) for values, own in self._joint.strata)
 
     def _error(self, draws: Array) -> Array:
         """By batch means, since neighbouring draws are correlated."""
         return super()._error(np.stack([each.mean(axis=0) for each in np.array_split(draws, _SECTIONS)]))
-
-
-def _some(draws: JointDraws, own: slice | Array, strata: Sequence[tuple[Values, Any]]) -> JointDraws:
-    """With the latent field in row order, in which a sparse matrix multiplies it without a copy."""
-    return replace(
-        draws,
-        places=draws.places[own],
-        latent=np.ascontiguousarray(draws.latent[:, own]),
-        thetas=draws.thetas[own],
-        values={name: each[own] if np.ndim(each) else each for name, each in draws.values.items()},
-        strata=strata,
-    )

@@ -20,8 +20,9 @@ def simulated_marked(scope: Scope, count: int, rng: np.random.Generator) -> Iter
     table = pd.concat(tables, ignore_index=True)
     posterior, design, seen = scope.design(table)
     table = table.loc[seen, [name for name in table if name not in (*survey.covariates, survey.geometry)]]
+    sizes = np.concatenate(weights)[seen]
     for batch in joint_draws(posterior, count, rng, len(design)):
-        for means in np.concatenate(weights)[seen] * np.exp(batch.of(design)):
+        for means in sizes * np.exp(batch.of(design)):
             check_expected_count(means.sum())
             yield table.iloc[np.repeat(np.arange(len(table)), rng.poisson(means))]
 

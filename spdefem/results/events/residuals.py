@@ -1,6 +1,5 @@
 """How well a fit accounts for a point pattern: counts in cells, and each point given the others."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -64,7 +63,7 @@ def point_scores(scope: Scope) -> pd.Series:
     """
     part, posterior = scope.part, scope.posterior
     whole, count = posterior.problem.table_designs[scope.key], len(part.data)
-    design = replace(whole, predictors=tuple(replace(each, remainders=()) for each in whole.predictors))
+    design = whole.at_nodes()
     left_out = -_log_mean_exp(scope, design.take(slice(0, count)), -1.0)
     prior = part.coefficients
     if "Intercept" in prior.names:

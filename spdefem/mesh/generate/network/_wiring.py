@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from spdefem._arrays import distinct, runs
 from spdefem._types import Array
+from spdefem.mesh._cells import without_unused
 from spdefem.mesh.inputs import lengths_of
 from spdefem.mesh.network import components
 
@@ -33,8 +34,8 @@ class Wiring:
         vertices = anchors + np.column_stack(shifts) / np.bincount(group, weights)[:, None]
         edges = distinct(np.sort(group[self.edges], axis=1))[0]
         edges = edges[edges[:, 0] != edges[:, 1]]
-        used = np.bincount(edges.ravel(), minlength=len(vertices)) > 0
-        return Wiring(vertices[used], (np.cumsum(used) - 1)[edges], (np.bincount(group, self.is_end) > 0)[used])
+        used, edges = without_unused(vertices, edges)
+        return Wiring(vertices[used], edges, (np.bincount(group, self.is_end) > 0)[used])
 
     def welded(self, distance: float) -> "Wiring":
         """With vertices this near each other as one."""

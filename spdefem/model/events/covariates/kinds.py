@@ -151,15 +151,21 @@ def as_covariate(given: Any, name: str, domain: Geometry, replicated: bool) -> C
         return Gridded.of(given, domain_crs(domain))
     if isinstance(given, pd.DataFrame) and (geometry := geometry_column(given)) is not None:
         return _zones(given, geometry, name, domain)
-    if callable(given):
-        return Function(name, given)
-    if pd.api.types.is_scalar(given) and not pd.isna(given):
-        return Constant(given.item() if isinstance(given, np.number | np.bool_) else given)
+    if (found := function_or_constant(given, name)) is not None:
+        return found
     raise InputError(
         f"The covariate {name!r} needs a value at every place, but is a {type(given).__name__}. Give a Raster or "
         "its file, a function of the coordinates, a data frame of polygons, a constant, or with `replicate=` a dict "
         "of those."
     )
+
+
+def function_or_constant(given: Any, name: str) -> Covariate | None:
+    if callable(given):
+        return Function(name, given)
+    if pd.api.types.is_scalar(given) and not pd.isna(given):
+        return Constant(given.item() if isinstance(given, np.number | np.bool_) else given)
+    return None
 
 
 def _zones(table: pd.DataFrame, geometry: pd.Series, name: str, domain: Any) -> Zones:

@@ -186,11 +186,16 @@ def saved_window(given: Any, windows: Mapping[Any, Any]) -> Any:
     return given if isinstance(given, Mesh) else next(iter(windows.values()))
 
 
-def checked_windows(survey: Survey, window: Any, points: pd.DataFrame) -> dict[Any, Any]:
-    """Each pattern's window, which holds its points. Windows that were one object are so still."""
+def patterns_seen(survey: Survey, window: Any, points: pd.DataFrame) -> list[Any]:
+    """The labels of the patterns that have points, each of which `window` must serve."""
     if is_by_pattern(window) and survey.replicate is None:
         raise InputError("`window` is a dict, so name the column of `points` that holds its keys, with `replicate=`.")
-    seen = [None] if survey.replicate is None else points[survey.replicate].drop_duplicates().sort_values().tolist()
+    return [None] if survey.replicate is None else points[survey.replicate].drop_duplicates().sort_values().tolist()
+
+
+def checked_windows(survey: Survey, window: Any, points: pd.DataFrame) -> dict[Any, Any]:
+    """Each pattern's window, which holds its points. Windows that were one object are so still."""
+    seen = patterns_seen(survey, window, points)
     given = dict(window) if is_by_pattern(window) else dict.fromkeys(seen, window)
     if unknown := [level for level in seen if level not in given]:
         raise InputError(f"`window` has no entry for {survey.replicate}={unknown[0]!r}, which has points. Add one.")

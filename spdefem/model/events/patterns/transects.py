@@ -10,7 +10,7 @@ from spdefem._errors import InputError
 from spdefem._machine import require_memory
 from spdefem._types import Array
 from spdefem.mesh import Mesh, NetworkMesh
-from spdefem.model.events.patterns.inputs import is_by_pattern
+from spdefem.model.events.patterns.inputs import is_by_pattern, patterns_seen
 from spdefem.model.events.patterns.quadrature import Terms
 from spdefem.model.events.patterns.samplers import Samplers, outline, sampler_shapes
 from spdefem.model.events.patterns.survey import Slice, Survey
@@ -32,9 +32,7 @@ def stand_ins(windows: list[Any], mesh: Mesh | None, dimension: int) -> list[Any
 
 def sampler_windows(survey: Survey, window: Any, points: pd.DataFrame, columns: list[str]) -> dict[Any, Samplers]:
     """By pattern. A table of samplers with the pattern's column gives each pattern its own."""
-    if is_by_pattern(window) and survey.replicate is None:
-        raise InputError("`window` is a dict, so name the column of `points` that holds its keys, with `replicate=`.")
-    seen = [None] if survey.replicate is None else points[survey.replicate].drop_duplicates().sort_values().tolist()
+    seen = patterns_seen(survey, window, points)
     if survey.replicate in getattr(window, "columns", ()):
         require_present(window[survey.replicate], f"Column {survey.replicate!r} of `window`")
         window = dict(list(window.groupby(survey.replicate, observed=True)))
