@@ -144,6 +144,10 @@ class Family:
         """This family with whatever it learns from the response filled in."""
         return self
 
+    def _resolvable(self, y: Array, columns: dict[str, Array]) -> dict[str, Array]:
+        """The checked columns as a fit should use them."""
+        return columns
+
     def _starts(self) -> dict[str, float]:
         return {name: parameter.initial for name, parameter in self.hyperparameters().items()}
 

@@ -74,7 +74,7 @@ class Gaussian(Censorable, name="gaussian"):
         Their precision would swamp all else in Q + AᵀWA. The posterior has a limit as they go to 0, and misses it
         only by the ratio of the raised variance to that with which the other rows predict the row.
         """
-        if self.sigma is not None or "variance" not in columns:
+        if self.sigma is not None or list(columns) != ["variance"] or not self.quadratic:
             return columns
         variance, spread = columns["variance"], float(np.median((y - np.median(y)) ** 2) or y.var())
         real = variance[variance > _ROUNDING * spread]

@@ -70,6 +70,7 @@ class Likelihood:
         columns = _read_columns(family, table, rows)
         require_own_columns(family)
         family.check(y, table.index[rows], **columns)
+        columns = family._resolvable(y, columns)
         return cls(family, y, columns, rows, unsuited_methods(family, y, columns))
 
     # The same likelihood for other rows or values

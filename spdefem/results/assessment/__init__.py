@@ -5,7 +5,6 @@ from spdefem.results.assessment.criteria import ModelCriteria, row_weights, warn
 from spdefem.results.assessment.data_checks import data_findings
 from spdefem.results.assessment.divergences import divergence
 from spdefem.results.assessment.estimability import Estimability
-from spdefem.results.assessment.exact_rows import exact_row_deviance
 from spdefem.results.assessment.finding import Finding, Findings
 from spdefem.results.assessment.held_out import Refits, affordable_refits, data_rows, serious_messages, warn_of_refits
 from spdefem.results.assessment.mesh_checks import mesh_findings
@@ -26,7 +25,6 @@ __all__ = [
     "data_rows",
     "divergence",
     "effect_findings",
-    "exact_row_deviance",
     "mesh_findings",
     "place_columns",
     "prior_findings",

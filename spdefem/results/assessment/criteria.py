@@ -12,6 +12,7 @@ from spdefem._types import Array
 from spdefem.inference import Posterior, joint_draws
 from spdefem.model import Likelihood, Problem
 from spdefem.results.assessment.coupled import CoupledPointwise
+from spdefem.results.assessment.exact_rows import exact_row_gains
 from spdefem.results.assessment.halved import HalvedPointwise
 from spdefem.results.assessment.pointwise import Pointwise
 
@@ -29,12 +30,12 @@ class ModelCriteria:
 
     @property
     def mean_deviance(self) -> float:
-        return -2 * sum(float(each.observed.counts @ each.mean_log_density) for each in self._pointwise.values())
+        return -2 * sum(float(self._counted(key, each.mean_log_density).sum()) for key, each in self._pointwise.items())
 
     @property
     def effective_parameters(self) -> float:
         return self.mean_deviance + 2 * sum(
-            float(each.observed.counts @ each.plug_in) for each in self._pointwise.values()
+            float(self._counted(key, each.plug_in).sum()) for key, each in self._pointwise.items()
         )
 
     @cached_property
@@ -45,7 +46,7 @@ class ModelCriteria:
             part.observed.require_independent("WAIC")
             observed = self._posterior.problem.likelihoods[key]
             if part.observed.termwise:
-                terms.append(observed.counts * self._pointwise[key].waic_terms)
+                terms.append(self._counted(key, self._pointwise[key].waic_terms))
             else:
                 units, log_mean, variance = unit_likelihoods(self._posterior, key, observed, np.random.default_rng(0))
                 terms.append(row_weights(self._posterior.problem, key)[units] * (log_mean - variance))
@@ -70,6 +71,11 @@ class ModelCriteria:
             pit[observed.rows] = np.where(observed.censored(), np.nan, pointwise.pit)
         columns = {"cpo": np.exp(log_cpo), "pit": pit, "log_cpo": log_cpo, "reliable": reliable}
         return pd.DataFrame(columns, index=table.index)
+
+    def _counted(self, key: str, logs: Array) -> Array:
+        """A part's log-densities at the variances that were given, times their weights."""
+        problem = self._posterior.problem
+        return problem.likelihoods[key].counts * (logs + exact_row_gains(problem, key))
 
 
 def _pointwise(posterior: Posterior, key: str) -> Pointwise:

@@ -32,9 +32,11 @@ def exact_row_findings(posterior: Posterior, key: str) -> Iterator[Finding]:
         yield Finding("data", f"{seen}, so the fit passes through the response there. {remedy}")
 
 
-def exact_row_deviance(problem: Problem) -> float:
-    """What DIC and WAIC lack. At an exact row log p(y | η) is −½ log v, plus a term that does not depend on v."""
-    return float(sum(np.log(_raised(problem, key)[1]).sum() for key in problem.parts))
+def exact_row_gains(problem: Problem, key: str) -> Array:
+    """What each term's log p(y | η) lacks. At an exact row it is −½ log v, plus a term that does not depend on v."""
+    gains, (raised, ratios) = np.zeros(len(problem.likelihoods[key].y)), _raised(problem, key)
+    gains[raised] = -0.5 * np.log(ratios)
+    return gains
 
 
 def _raised(problem: Problem, key: str) -> tuple[Array, Array]:
